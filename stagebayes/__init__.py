@@ -1,0 +1,1 @@
+"""Mortality, stage durations and recruitment from counts of life stages."""

@@ -1,0 +1,59 @@
+"""The error for refused input, and the checks that options share."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from numbers import Integral, Real
+from types import MappingProxyType
+from typing import Any, Literal
+
+Sign = Literal["any", "positive", "non-negative"]
+
+
+class InputError(ValueError):
+    """Data or options that were refused. The message gives the place, the cause and the mend."""
+
+
+def quoted(names: Iterable[object]) -> str:
+    return ", ".join(f'"{name}"' for name in names)
+
+
+def one_of(what: str, value: Any, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f'{what}: "{value}" is not known. Choose from {quoted(known)}.')
+    return value
+
+
+def number(what: str, value: Any, sign: Sign = "any") -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{what} must be a finite number, not {value!r}.")
+    value = float(value)
+    if (sign == "positive" and value <= 0) or (sign == "non-negative" and value < 0):
+        raise InputError(f"{what} must be a {sign} number, not {value:g}.")
+    return value
+
+
+def whole_number(what: str, value: Any, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+def names(what: str, value: Any) -> list[str]:
+    """One name or several, as a list without repeats."""
+    if value is None:
+        return []
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    listed = [str(name).strip() for name in (value if several else [value])]
+    for name in listed:
+        if listed.count(name) > 1:
+            raise InputError(f'{what} names "{name}" twice. Give each name once.')
+    return listed
+
+
+def by_stage(what: str, value: Any, sign: Sign = "positive") -> Mapping[str, float]:
+    """A read-only copy of a number for each stage."""
+    if not hasattr(value, "items"):
+        raise InputError(f'{what} must give a number for each stage, such as {{"C1": 3}}.')
+    return MappingProxyType(
+        {str(stage): number(f'{what} of "{stage}"', each, sign) for stage, each in value.items()}
+    )

@@ -1,0 +1,1 @@
+"""Labelled counts, the files they come from, and durations from temperature."""

@@ -1,0 +1,93 @@
+"""Numbers by sample and life stage."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from stagebayes._checks import InputError
+from stagebayes.data.table import Table
+
+Kind = Literal["counts", "densities", "composition"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StageCounts:
+    """Counts, densities or shares of each stage in each sample. Made by `read_counts`.
+
+    `dataset` holds `abundance` (sample, stage), with NaN for a missing cell, and the table's other
+    columns as text in `covariate` (sample, column). A sample is labelled by its row in the source.
+    """
+
+    dataset: xr.Dataset
+
+    @property
+    def values(self) -> NDArray[np.float64]:
+        return self.dataset["abundance"].values
+
+    @property
+    def stages(self) -> list[str]:
+        return [str(stage) for stage in self.dataset["stage"].values]
+
+    @property
+    def kind(self) -> Kind:
+        return self.dataset.attrs["kind"]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each sample: the other columns, as text, and then the stages."""
+        return self._covariates.cells.join(self.dataset["abundance"].to_pandas())
+
+    def __len__(self) -> int:
+        return self.dataset.sizes["sample"]
+
+    def __repr__(self) -> str:
+        return f"<StageCounts: {len(self)} samples of {', '.join(self.stages)}, as {self.kind}>"
+
+    @property
+    def _source(self) -> str:
+        return self.dataset.attrs["source"]
+
+    @property
+    def _rows(self) -> NDArray[np.int64]:
+        return self.dataset["sample"].values
+
+    @property
+    def _notes(self) -> list[str]:
+        """What the reader decided, and the user should know."""
+        return self.dataset.attrs["notes"].splitlines()
+
+    @property
+    def _counted(self) -> NDArray[np.float64] | None:
+        """The number of animals behind each sample, if that is known."""
+        return self.dataset["counted"].values if "counted" in self.dataset else None
+
+    @property
+    def _covariates(self) -> Table:
+        columns = self.dataset["column"].values
+        cells = self.dataset["covariate"].values
+        return Table(pd.DataFrame(cells, self._rows, columns, dtype=object), self._source)
+
+    def _take(self, samples: NDArray[Any]) -> Self:
+        return type(self)(self.dataset.isel(sample=samples))
+
+    def _labels(self, by: Sequence[str]) -> NDArray[np.object_]:
+        """Each sample's group, empty where one of the `by` cells is."""
+        table = self._covariates
+        keys = list(zip(*(table.text(column) for column in by), strict=True))
+        labels = {key: "|".join(key) for key in keys if all(key)}
+        if len(set(labels.values())) < len(labels):
+            raise InputError(
+                f'{self._source}: two groups get the same name once their columns are joined by "|"'
+                '. Replace "|" in the columns that make the groups.'
+            )
+        return np.array([labels.get(key, "") for key in keys], dtype=object)
+
+
+def look_scaled(values: NDArray[np.float64]) -> bool:
+    """Zeros, yet next to no small numbers: the mark of a subsample that was multiplied up."""
+    seen = values[values > 0]
+    return bool((values == 0).any() and seen.size and np.quantile(seen, 0.05) >= 50)

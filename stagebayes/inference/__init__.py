@@ -1,0 +1,1 @@
+"""What no method owns: BCa, priors, observation models, the sampler and its diagnostics."""

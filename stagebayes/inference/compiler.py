@@ -1,0 +1,122 @@
+"""Compile a model's log density and gradient, once, into a C function that nutpie can call.
+
+The data, the dimensions' lengths and the parameters' shapes all arrive at run time, so one
+compilation serves every data set. nutpie's own compiler fixes the number of parameters.
+"""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import ArrayLike, NDArray
+from pytensor.compile import SharedVariable
+from pytensor.graph import graph_replace, rewrite_graph
+from pytensor.graph.traversal import graph_inputs
+
+_DOUBLES = types.CPointer(types.float64)
+_LOGP = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.CPointer(types.int64))
+_EXPAND = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
+_SLOT = 4  # each argument's address, then the lengths of up to three axes
+
+# Numba cannot unpack a list of arrays of mixed types, so the call is written out for each model.
+# To nutpie, a positive status is a divergence and a negative one is fatal.
+_WRAPPER = """
+def logp(size, point, gradient_out, logp_out, table):
+    try:
+        value, gradient = function({arguments})
+        carray(gradient_out, size)[:] = gradient
+        logp_out[0] = value.item()
+        return 0 if np.isfinite(value.item() + gradient.sum()) else 3
+    except Exception:
+        return -1
+"""
+
+
+@dataclass(frozen=True)
+class CompiledModel:
+    """`logp` reads its arguments through a table, which `bind` fills for one data set."""
+
+    logp: Any
+    expand: Any
+    parameters: tuple[str, ...]
+    dtypes: Mapping[str, str]
+
+    def bind(
+        self, start: Mapping[str, NDArray], data: Mapping[str, ArrayLike]
+    ) -> tuple[NDArray[np.int64], list[NDArray]]:
+        """The table, and the arrays that it points to, which must be kept alive beside it."""
+        arrays = [np.array(data[name], dtype, order="C") for name, dtype in self.dtypes.items()]
+        offsets = np.cumsum([0, *(start[name].nbytes for name in self.parameters)])
+        slots = [
+            (at, *start[name].shape) for at, name in zip(offsets, self.parameters, strict=False)
+        ]
+        slots += [(array.ctypes.data, *array.shape) for array in arrays]
+        table = np.zeros((len(slots), _SLOT), np.int64)
+        for row, slot in zip(table, slots, strict=True):
+            row[: len(slot)] = slot
+        return table, arrays
+
+
+def compile_model(model: pm.Model) -> CompiledModel:
+    """Compile a model whose data are all `pm.Data`, and whose shapes all come from them or dims."""
+    logp = model.logp()
+    shared = [v for v in graph_inputs([logp]) if isinstance(v, SharedVariable)]
+    data = [variable.type(variable.name) for variable in shared]
+    free = [model.rvs_to_values[variable] for variable in model.free_RVs]
+    logp = graph_replace(logp, dict(zip(shared, data, strict=True)))
+    logp = rewrite_graph(logp, include=["canonicalize", "stabilize"])
+    gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, free)])
+
+    views = [_view(i, variable, "address(point) + ") for i, variable in enumerate(free)]
+    views += [_view(i, variable) for i, variable in enumerate(data, len(free))]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", numba.NumbaWarning)
+        function = pytensor.function(
+            [*free, *data], [logp, gradient], mode="NUMBA", on_unused_input="ignore"
+        )
+        scope = {"function": function.vm.jit_fn, "np": np, "carray": numba.carray}
+        scope |= {"pointer": _pointer, "address": _address}
+        exec(_WRAPPER.format(arguments=", ".join(views)), scope)
+        return CompiledModel(
+            logp=numba.cfunc(_LOGP)(scope["logp"]),
+            expand=numba.cfunc(_EXPAND)(_keep_point),
+            parameters=tuple(variable.name for variable in model.free_RVs),
+            dtypes={variable.name: variable.dtype for variable in data},
+        )
+
+
+def _view(index: int, variable: Any, base: str = "") -> str:
+    slot = index * _SLOT
+    shape = "".join(f"table[{slot + 1 + axis}], " for axis in range(variable.ndim))
+    return f"carray(pointer({base}table[{slot}]), ({shape}), np.{variable.dtype})"
+
+
+def _keep_point(size: int, _: int, point: Any, out: Any, __: Any) -> int:
+    """Draws are stored as sampled; the reported quantities follow from them in NumPy."""
+    for i in range(size):
+        out[i] = point[i]
+    return 0
+
+
+@intrinsic
+def _pointer(_: Any, address: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
+
+    return types.voidptr(address), build
+
+
+@intrinsic
+def _address(_: Any, pointer: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ptrtoint(arguments[0], context.get_value_type(types.int64))
+
+    return types.int64(pointer), build

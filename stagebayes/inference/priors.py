@@ -1,0 +1,65 @@
+"""Priors, stated as central 95% ranges in the user's units."""
+
+from collections.abc import Collection, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtri
+
+from stagebayes._checks import InputError, Sign, number, one_of
+
+Range = tuple[float, float]
+Priors = Mapping[str, Range | Mapping[str, Range]]
+
+_Z95 = ndtri(0.975)
+
+
+def checked_priors(priors: Any, known: Collection[str], staged: Collection[str]) -> Priors:
+    """A read-only copy. The names in `staged` may have a range for each stage."""
+    if not isinstance(priors, Mapping):
+        raise InputError('priors must map names to ranges, such as {"mortality": (0.01, 0.5)}.')
+    checked: dict[str, Range | Mapping[str, Range]] = {}
+    for name, stated in priors.items():
+        what = f"The prior of {one_of('priors', name, known)}"
+        if isinstance(stated, Mapping) and name in staged:
+            ranges = {str(s): checked_range(f'{what} in "{s}"', r) for s, r in stated.items()}
+            checked[name] = MappingProxyType(ranges)
+        else:
+            checked[name] = checked_range(what, stated)
+    return MappingProxyType(checked)
+
+
+def checked_range(what: str, stated: Any, sign: Sign = "positive") -> Range:
+    if not isinstance(stated, list | tuple | np.ndarray) or len(stated) != 2:
+        raise InputError(f"{what} must be two numbers, its central 95% range, not {stated!r}.")
+    lower, upper = (number(f"{what}: each end", end, sign) for end in stated)
+    if lower >= upper:
+        raise InputError(f"{what} runs from {lower:g} to {upper:g}. Put the smaller number first.")
+    return lower, upper
+
+
+def ranges_by_stage(
+    priors: Priors, name: str, labels: Sequence[str], default: ArrayLike
+) -> NDArray[np.float64]:
+    """A (label, 2) array of the stated ranges, and of the default where none was stated."""
+    ranges = np.array(np.broadcast_to(default, (len(labels), 2)), dtype=float)
+    stated = priors.get(name, {})
+    if isinstance(stated, Mapping):
+        for label, each in stated.items():
+            ranges[labels.index(one_of(f"The prior of {name}", label, labels))] = each
+    else:
+        ranges[:] = stated
+    return ranges
+
+
+def normal(ranges: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The mean and SD that put 95% inside each range. Pass logs for a lognormal."""
+    lower, upper = np.moveaxis(np.asarray(ranges, dtype=float), -1, 0)
+    return (lower + upper) / 2, (upper - lower) / (2 * _Z95)
+
+
+def central_range(mean: ArrayLike, sd: ArrayLike) -> NDArray[np.float64]:
+    """The inverse of `normal`."""
+    return np.asarray(mean)[..., None] + np.multiply.outer(sd, [-_Z95, _Z95])

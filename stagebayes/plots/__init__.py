@@ -1,0 +1,1 @@
+"""Figures that serve every method. Matplotlib is imported when one is drawn."""
