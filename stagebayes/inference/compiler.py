@@ -11,15 +11,19 @@ from typing import Any
 
 import numba
 import numpy as np
-import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from numba import types
 from numba.extending import intrinsic
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
+from pymc.logprob.utils import local_remove_check_parameter
+from pymc.model.transform.conditioning import remove_value_transforms
 from pytensor.compile import SharedVariable
 from pytensor.graph import graph_replace, rewrite_graph
+from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.traversal import graph_inputs
+
+from stagebayes.inference.sampler import Arrays, Target
 
 _DOUBLES = types.CPointer(types.float64)
 _LOGP = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.CPointer(types.int64))
@@ -46,18 +50,14 @@ class CompiledModel:
 
     logp: Any
     expand: Any
-    parameters: tuple[str, ...]
     dtypes: Mapping[str, str]
 
-    def bind(
-        self, start: Mapping[str, NDArray], data: Mapping[str, ArrayLike]
-    ) -> tuple[NDArray[np.int64], list[NDArray]]:
+    def bind(self, target: Target) -> tuple[NDArray[np.int64], list[NDArray]]:
         """The table, and the arrays that it points to, which must be kept alive beside it."""
-        arrays = [np.array(data[name], dtype, order="C") for name, dtype in self.dtypes.items()]
-        offsets = np.cumsum([0, *(start[name].nbytes for name in self.parameters)])
-        slots = [
-            (at, *start[name].shape) for at, name in zip(offsets, self.parameters, strict=False)
-        ]
+        start = list(target.start.values())
+        offsets = np.cumsum([0, *(each.nbytes for each in start[:-1])])
+        arrays = [np.array(target.inputs[n], dtype, order="C") for n, dtype in self.dtypes.items()]
+        slots = [(at, *each.shape) for at, each in zip(offsets, start, strict=True)]
         slots += [(array.ctypes.data, *array.shape) for array in arrays]
         table = np.zeros((len(slots), _SLOT), np.int64)
         for row, slot in zip(table, slots, strict=True):
@@ -65,14 +65,25 @@ class CompiledModel:
         return table, arrays
 
 
-def compile_model(model: pm.Model) -> CompiledModel:
-    """Compile a model whose data are all `pm.Data`, and whose shapes all come from them or dims."""
+def log_density(target: Target) -> tuple[Any, list[Any], list[Any]]:
+    """The graph of the log density in the sampler's coordinates, those, and its other inputs."""
+    model = remove_value_transforms(target.build())
+    point, inputs = _symbols(target.start), _symbols(target.inputs)
+    variables, jacobian = target.constrain(point, inputs, pt)
+
     logp = model.logp()
-    shared = [v for v in graph_inputs([logp]) if isinstance(v, SharedVariable)]
-    data = [variable.type(variable.name) for variable in shared]
-    free = [model.rvs_to_values[variable] for variable in model.free_RVs]
-    logp = graph_replace(logp, dict(zip(shared, data, strict=True)))
+    swaps = {model.rvs_to_values[rv]: variables[rv.name] for rv in model.free_RVs}
+    swaps |= {v: inputs[v.name] for v in graph_inputs([logp]) if isinstance(v, SharedVariable)}
+    logp = graph_replace(logp, swaps) + sum(term.sum() for term in jacobian)
+    # Out of bounds, a NaN is a divergence to nutpie; PyMC's own checks would raise.
+    logp = rewrite_graph(logp, include=[], custom_rewrite=in2out(local_remove_check_parameter))
     logp = rewrite_graph(logp, include=["canonicalize", "stabilize"])
+    used = set(graph_inputs([logp]))
+    return logp, list(point.values()), [each for each in inputs.values() if each in used]
+
+
+def compile_model(target: Target) -> CompiledModel:
+    logp, free, data = log_density(target)
     gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, free)])
 
     views = [_view(i, variable, "address(point) + ") for i, variable in enumerate(free)]
@@ -88,9 +99,13 @@ def compile_model(model: pm.Model) -> CompiledModel:
         return CompiledModel(
             logp=numba.cfunc(_LOGP)(scope["logp"]),
             expand=numba.cfunc(_EXPAND)(_keep_point),
-            parameters=tuple(variable.name for variable in model.free_RVs),
             dtypes={variable.name: variable.dtype for variable in data},
         )
+
+
+def _symbols(examples: Arrays) -> dict[str, Any]:
+    arrays = {name: np.asarray(example) for name, example in examples.items()}
+    return {n: pt.tensor(n, dtype=a.dtype.name, shape=[None] * a.ndim) for n, a in arrays.items()}
 
 
 def _view(index: int, variable: Any, base: str = "") -> str:

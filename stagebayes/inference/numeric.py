@@ -10,17 +10,16 @@ Array = Any  # a NumPy array, or a PyTensor tensor
 Namespace = Any  # `NUMPY`, or `pytensor.tensor`
 
 NUMPY = SimpleNamespace(
-    abs=np.abs,
+    concatenate=np.concatenate,
+    cumsum=np.cumsum,
     exp=np.exp,
     expm1=np.expm1,
-    log=np.log,
-    log1p=np.log1p,
-    sqrt=np.sqrt,
-    maximum=np.maximum,
-    minimum=np.minimum,
-    where=np.where,
-    erfc=special.erfc,
-    erfcx=special.erfcx,
     gammaln=special.gammaln,
+    isinf=np.isinf,
+    log=np.log,
+    maximum=np.maximum,
     softplus=special.softplus,
+    sqrt=np.sqrt,
+    where=np.where,
+    zeros_like=np.zeros_like,
 )

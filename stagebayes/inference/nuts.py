@@ -1,0 +1,107 @@
+"""Run nutpie on a compiled model. All that differs between nutpie's versions is here."""
+
+import dataclasses
+import inspect
+import warnings
+from concurrent.futures import CancelledError
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stagebayes.inference.compiler import CompiledModel
+from stagebayes.inference.sampler import Draws, Sampling, Target, Tuning
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor
+    import nutpie
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+# ArviZ's name for each of nutpie's statistics
+_STATS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "lp": "logp",
+    "step_size": "step_size",
+    "n_steps": "n_steps",
+    "tree_depth": "depth",
+    "reached_max_treedepth": "maxdepth_reached",
+    "acceptance_rate": "mean_tree_accept",
+}
+_LOW_RANK: dict[str, Any] = (
+    {"adaptation": "low_rank"}
+    if "adaptation" in inspect.signature(nutpie.sample).parameters
+    else {"low_rank_modified_mass_matrix": True}
+)
+
+
+def run_nuts(
+    model: CompiledModel, target: Target, sampling: Sampling, tuning: Tuning, seed: int
+) -> tuple[Draws, Draws]:
+    """The sampler's coordinates and statistics after tuning, by chain and draw."""
+    draws = sampling.draws * tuning.thin
+    running = nutpie.sample(
+        _as_nutpie(model, target),
+        draws=draws,
+        tune=tuning.steps,
+        chains=sampling.chains,
+        cores=min(sampling.cores, sampling.chains),
+        seed=seed,
+        target_accept=tuning.target_accept,
+        progress_bar=False,
+        return_raw_trace=True,
+        blocking=False,  # a blocking call answers Ctrl-C with half a trace
+        **(_LOW_RANK if target.correlated else {}),
+    )
+    points, stats = _wait(running, sampling).get_arrow_trace()
+
+    flat = np.stack([chain.column("point")[-draws:].flatten().to_numpy() for chain in points])
+    flat = flat.reshape(sampling.chains, draws, -1)
+    ends = np.cumsum([start.size for start in target.start.values()])
+    by_name = {
+        name: part.reshape(sampling.chains, draws, *start.shape)
+        for (name, start), part in zip(
+            target.start.items(), np.split(flat, ends[:-1], axis=-1), strict=True
+        )
+    }
+    return by_name, {
+        ours: np.stack([chain.column(theirs)[-draws:].to_numpy(False) for chain in stats])
+        for ours, theirs in _STATS.items()
+    }
+
+
+def _wait(running: Any, sampling: Sampling) -> Any:
+    try:
+        while not sampling.stop.is_set():
+            try:
+                return running.wait(timeout=0.25)
+            except TimeoutError:
+                continue
+        raise CancelledError
+    except (CancelledError, KeyboardInterrupt):
+        running.cancel()
+        raise
+
+
+def _as_nutpie(model: CompiledModel, target: Target) -> Any:
+    start = np.concatenate([each.ravel() for each in target.start.values()])
+    table, arrays = model.bind(target)
+
+    def jittered(seed: int) -> NDArray[np.float64]:
+        return start + np.random.default_rng(seed).uniform(-1, 1, start.size)
+
+    unused = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))
+    used = {
+        "dims": {},
+        "compiled_logp_func": model.logp,
+        "compiled_expand_func": model.expand,
+        "initial_point_func": jittered,
+        "shared_data": arrays,
+        "user_data": table,
+        "n_expanded": start.size,
+        "shape_info": (["point"], [slice(start.size)], [start.shape]),
+        "_n_dim": start.size,
+        "_shapes": {"point": start.shape},
+        "_coords": {},
+    }
+    return CompiledPyMCModel(**unused | used)

@@ -1,0 +1,111 @@
+"""Join the answers of each engine and group into one table and one tree."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stagebayes.results.answer import Answer, PriorRange, Row
+
+Answers = Mapping[str, Mapping[str, Answer]]  # by group, then by engine
+
+_BY_ROW = ("observed_data", "posterior_predictive", "prior_predictive", "log_likelihood")
+
+
+def summary_row(group: str, engine: str, row: Row, level: float) -> dict[str, Any]:
+    interval = row.interval
+    failed = {} if np.isnan(interval.failed_share) else {"failed_share": interval.failed_share}
+    return {
+        "group": group,
+        "quantity": row.key.quantity,
+        "stage": row.key.stage,
+        "time": row.key.time,
+        "engine": engine,
+        "estimate": float(row.estimate),
+        "lower": float(interval.lower),
+        "upper": float(interval.upper),
+        "level": np.nan if interval.kind == "none" else level,
+        "interval": interval.kind,
+        "flags": ";".join(dict.fromkeys([*row.flags, *interval.flags])),
+        **row.diagnostics,
+        **failed,
+    }
+
+
+def summary_table(answers: Answers, level: float) -> pd.DataFrame:
+    """Each quantity's engines side by side, in the order that the method gave."""
+    records = []
+    for group, engines in answers.items():
+        by_key: dict[str, list[dict[str, Any]]] = {}
+        for engine, answer in engines.items():
+            for row in answer.rows:
+                record = summary_row(group, engine, row, level)
+                by_key.setdefault(repr(row.key), []).append(record)
+        records += [record for each in by_key.values() for record in each]
+    return pd.DataFrame(records)
+
+
+def prior_table(answers: Answers) -> pd.DataFrame:
+    ranges = [
+        (group, *each)
+        for group, engines in answers.items()
+        for answer in engines.values()
+        for each in answer.priors
+    ]
+    return pd.DataFrame(ranges, columns=["group", *PriorRange._fields])
+
+
+def group_notes(answers: Answers) -> list[str]:
+    notes = (
+        f'Group "{group}": {note}' if group else note
+        for group, engines in answers.items()
+        for answer in engines.values()
+        for note in answer.notes
+    )
+    return list(dict.fromkeys(notes))
+
+
+def arviz_tree(answers: Answers) -> xr.DataTree:
+    """Groups stack along `group`, or along `row` where the values belong to the samples."""
+    parts: dict[str, dict[str, xr.Dataset]] = {}
+    for group, engines in answers.items():
+        for answer in engines.values():
+            for name, dataset in answer.datasets.items():
+                parts.setdefault(name, {})[group] = dataset
+    return xr.DataTree.from_dict({name: _indexed(_stack(name, by)) for name, by in parts.items()})
+
+
+def one_group(tree: xr.DataTree, group: str) -> xr.DataTree:
+    """The tree that an analysis of this group alone would have."""
+    found = {}
+    for name, node in tree.children.items():
+        dataset = node.to_dataset()
+        if group in dataset["group"].values:
+            mine = np.flatnonzero(dataset["group"].values == group)
+            where = {"row": mine} if name in _BY_ROW else {"group": mine[0]}
+            found[name] = dataset.isel(where).drop_vars("group")
+    return xr.DataTree.from_dict(found)
+
+
+def _stack(name: str, by_group: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    if "" in by_group:
+        return by_group[""]
+    if name in _BY_ROW:
+        labelled = [
+            each.assign_coords(group=("row", [group] * each.sizes["row"]))
+            for group, each in by_group.items()
+        ]
+        return _concat(labelled, "row")
+    stacked = _concat(by_group.values(), "group").assign_coords(group=list(by_group))
+    return stacked.transpose("chain", "draw", ..., missing_dims="ignore")
+
+
+def _concat(datasets: Iterable[xr.Dataset], dim: str) -> xr.Dataset:
+    return xr.concat(list(datasets), dim, data_vars="all", coords="minimal", join="exact")
+
+
+def _indexed(dataset: xr.Dataset) -> xr.Dataset:
+    dims = [dim for dim in ("chain", "draw") if dim in dataset.dims]
+    return dataset.assign_coords({dim: np.arange(dataset.sizes[dim]) for dim in dims})

@@ -1,0 +1,31 @@
+"""The flags that any method may raise, in words. A method adds its own."""
+
+from stagebayes.inference.diagnostics import MAX_R_HAT, MIN_ESS
+
+FLAGS = {
+    "not_fitted": "There is no estimate for this group. The notes say why.",
+    "rows_unused": "Some rows of the data could not be used. The notes say which, and why.",
+    "scaled_counts": (
+        "These whole numbers look scaled up from a subsample, and read as counts they overstate "
+        "the evidence. If so, set kind to densities."
+    ),
+    "one_sample": "One sample cannot be resampled, so there is no bootstrap interval.",
+    "undefined_resamples": (
+        "The estimate is undefined in some resamples. The interval comes from the rest, and "
+        "failed_share gives their share."
+    ),
+    "bootstrap_failed": "The estimate is undefined in most resamples, so there is no interval.",
+    "percentile_fallback": (
+        "BCa's corrections are undefined here, so this is a plain percentile interval."
+    ),
+    "no_variation": (
+        "The samples all give the same value, so they cannot show how far replicates scatter. "
+        "Check for copied rows."
+    ),
+    "not_converged": (
+        f"Do not report this posterior: it missed the convergence gate (R-hat at most {MAX_R_HAT}, "
+        f"ESS at least {MIN_ESS}, no divergences) twice. Try more draws."
+    ),
+    "prior_dominated": "The prior, more than the data, decides this posterior.",
+    "poor_fit": "The fitted model does not reproduce the data here, so the posterior may mislead.",
+}

@@ -1,0 +1,175 @@
+"""The outcome of every verb of every method."""
+
+import copy
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stagebayes._checks import InputError, one_of
+from stagebayes.data.counts import StageCounts
+from stagebayes.data.table import as_text
+from stagebayes.plots.side_by_side import plot_side_by_side
+from stagebayes.results import storage
+from stagebayes.results.assembly import one_group
+from stagebayes.results.contrast import contrast
+from stagebayes.results.display import Sheet, side_by_side
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Figures = Mapping[str, Callable[["Result"], "Figure"]]
+
+
+@dataclass(frozen=True)
+class Record:
+    """How a result came about, in values that JSON can hold."""
+
+    method: str
+    title: str
+    units: dict[str, str]
+    options: dict[str, Any]
+    level: float
+    seed: int | None
+    versions: dict[str, str]
+    flags: dict[str, str]
+    notes: list[str]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Estimates from one engine or both, with all that is needed to check and repeat them.
+
+    `idata` is an `xarray.DataTree` in ArviZ's schema, and `data` the counts that were analysed.
+    """
+
+    idata: xr.DataTree
+    data: StageCounts
+    _tables: Mapping[str, pd.DataFrame]
+    _record: Record
+
+    _figures: ClassVar[dict[str, Figures]] = {}  # each method's own, filled by its registration
+
+    def summary(self) -> pd.DataFrame:
+        """One row for each group, quantity, stage, time and engine."""
+        return self._tables["summary"].copy()
+
+    @property
+    def flags(self) -> dict[str, str]:
+        """Each flag in the summary, in words."""
+        raised = set(";".join(self._tables["summary"]["flags"]).split(";"))
+        return {code: words for code, words in self._record.flags.items() if code in raised}
+
+    @property
+    def notes(self) -> list[str]:
+        """What was decided or left out on the way."""
+        return list(self._record.notes)
+
+    @property
+    def unused(self) -> pd.DataFrame:
+        """Each row of the data that could not be used, with the reason."""
+        return self._tables["unused"].copy()
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """The central 95% range of each prior that was used, the defaults included."""
+        return self._tables["priors"].copy()
+
+    @property
+    def groups(self) -> list[str]:
+        """The groups that `by` made, in order of appearance."""
+        return [group for group in self._tables["summary"]["group"].unique() if group]
+
+    @property
+    def method(self) -> str:
+        return self._record.method
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The method's options, and those of the call."""
+        return copy.deepcopy(self._record.options)
+
+    @property
+    def level(self) -> float:
+        return self._record.level
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that repeats this result; drawn at random if none was given."""
+        return self._record.seed
+
+    @property
+    def versions(self) -> dict[str, str]:
+        return dict(self._record.versions)
+
+    def select(self, group: Any) -> Self:
+        """One group's part of the result, with an `idata` that has no `group` dimension."""
+        label = self._label(group)
+        tables = {
+            name: table[table["group"] == label].reset_index(drop=True)
+            for name, table in self._tables.items()
+        }
+        mine = np.flatnonzero(self.data._labels(self._record.options["by"]) == label)
+        others = tuple(f'Group "{other}": ' for other in self.groups if other != label)
+        notes = [note for note in self.notes if not note.startswith(others)]
+        idata = self.idata if self._is_selection else one_group(self.idata, label)
+        return type(self)(idata, self.data._take(mine), tables, replace(self._record, notes=notes))
+
+    def contrast(self, a: Any, b: Any) -> pd.DataFrame:
+        """Group `a` minus group `b`, with an interval from each engine, in the summary's columns.
+
+        The classical interval is the two-sample BCa. `p_greater` is the posterior probability that
+        `a` is the larger. The flags are those of either group.
+        """
+        a, b = self._label(a), self._label(b)
+        if a == b:
+            raise InputError(f'A contrast needs two different groups, and both are "{a}".')
+        return contrast(self._tables["summary"], self.idata, a, b, self.level)
+
+    def plot(self, kind: str = "estimates") -> "Figure":
+        """The estimates of both engines side by side, or one of the method's own figures."""
+        if one_of("kind", kind, self._figure_kinds) != "estimates":
+            return self._figures[self.method][kind](self)
+        return plot_side_by_side(self.summary(), self._record.title, self._record.units)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file. An older file at that path stays whole until this one is."""
+        storage.write(Path(path), self.idata, self.data.dataset, self._tables, asdict(self._record))
+
+    def __repr__(self) -> str:
+        return self._sheet().text()
+
+    def _repr_html_(self) -> str:
+        return self._sheet().html()
+
+    @property
+    def _figure_kinds(self) -> list[str]:
+        return ["estimates", *self._figures.get(self.method, {})]
+
+    @property
+    def _is_selection(self) -> bool:
+        return all("group" not in node.coords for node in self.idata.children.values())
+
+    def _sheet(self, *, notes: bool = True) -> Sheet:
+        summary = self.summary()
+        shown = dict.fromkeys(summary["quantity"])
+        measures = ", ".join(f"{name} {self._record.units.get(name, '')}".strip() for name in shown)
+        title = f"{self._record.title}: {measures}"
+        return side_by_side(summary, title, self.flags, self.notes if notes else ())
+
+    def _label(self, group: Any) -> str:
+        if not self.groups:
+            raise InputError("This result has no groups. Make them with the by option.")
+        parts = group if isinstance(group, tuple | list) else [group]
+        return one_of("group", "|".join(map(as_text, parts)), self.groups)
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Open a result that `Result.save` wrote."""
+    idata, data, tables, record = storage.read(Path(path))
+    return Result(idata, StageCounts(data), tables, Record(**record))
