@@ -1,1 +1,23 @@
 """Mortality, stage durations and recruitment from counts of life stages."""
+
+from stagebayes._checks import InputError
+from stagebayes._version import __version__
+from stagebayes.data.counts import StageCounts
+from stagebayes.data.development import Belehradek, DevelopmentTable
+from stagebayes.data.reading import read_counts
+from stagebayes.methods import Vertical
+from stagebayes.results.result import Result, load
+from stagebayes.results.simulation import Simulation
+
+__all__ = [
+    "Belehradek",
+    "DevelopmentTable",
+    "InputError",
+    "Result",
+    "Simulation",
+    "StageCounts",
+    "Vertical",
+    "__version__",
+    "load",
+    "read_counts",
+]

@@ -13,6 +13,10 @@ class InputError(ValueError):
     """Data or options that were refused. The message gives the place, the cause and the mend."""
 
 
+class Unfittable(InputError):
+    """One group's data cannot be analysed. Among several groups, it is flagged and not raised."""
+
+
 def quoted(names: Iterable[object]) -> str:
     return ", ".join(f'"{name}"' for name in names)
 
@@ -57,3 +61,9 @@ def by_stage(what: str, value: Any, sign: Sign = "positive") -> Mapping[str, flo
     return MappingProxyType(
         {str(stage): number(f'{what} of "{stage}"', each, sign) for stage, each in value.items()}
     )
+
+
+def probability(what: str, value: Any) -> float:
+    if not 0 < number(what, value) < 1:
+        raise InputError(f"{what} must lie between 0 and 1, such as 0.95, not {value:g}.")
+    return float(value)

@@ -20,6 +20,15 @@ class Interval:
     failed_share: float = np.nan
 
 
+@dataclass(frozen=True)
+class Resampling:
+    """What the user asked of the bootstrap."""
+
+    resamples: int
+    level: float
+    rng: np.random.Generator
+
+
 def tails(level: float) -> NDArray[np.float64]:
     return np.array([1 - level, 1 + level]) / 2
 
@@ -66,9 +75,14 @@ def all_tied(values: NDArray) -> bool:
 def resampled_sums(terms: NDArray, resamples: int, rng: np.random.Generator) -> NDArray:
     """Sums over the first axis, in each resample of it. Memory does not grow with `resamples`."""
     units = len(terms)
-    batch = max(1, 2**22 // terms.size)
-    sizes = np.diff([*range(0, resamples, batch), resamples])
+    sizes = batches(resamples, terms.size)
     return np.concatenate([terms[rng.integers(units, size=(units, n))].sum(axis=0) for n in sizes])
+
+
+def batches(total: int, numbers_each: int) -> list[int]:
+    """Sizes that add up to `total`, each of which needs no more than about 16 MB an array."""
+    size = max(1, 2**21 // numbers_each)
+    return np.diff([*range(0, total, size), total]).tolist()
 
 
 def _tolerance(values: NDArray) -> float:

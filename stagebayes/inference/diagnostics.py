@@ -1,10 +1,13 @@
 """The convergence gate, and how much a posterior owes to its prior."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+
+from stagebayes.inference.priors import Prior
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -12,7 +15,7 @@ MIN_ESS = 400
 
 @dataclass(frozen=True)
 class Convergence:
-    """`r_hat`, `ess_bulk` and `ess_tail` for each element of each variable (Vehtari et al. 2021)."""
+    """`r_hat`, `ess_bulk` and `ess_tail` of each variable's elements (Vehtari et al. 2021)."""
 
     by_variable: dict[str, dict[str, NDArray[np.float64]]]
     divergences: int
@@ -43,14 +46,18 @@ def convergence(posterior: xr.Dataset, divergences: int) -> Convergence:
     return Convergence({str(n): measure(v.values) for n, v in posterior.items()}, divergences)
 
 
-def prior_share(draws: NDArray[np.float64], scores: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The share of each quantity's posterior variance that is held in by the priors.
+def prior_share(
+    quantity: NDArray[np.float64], parameters: Mapping[str, NDArray], priors: Mapping[str, Prior]
+) -> NDArray[np.float64]:
+    """The share of each element's posterior variance that these priors hold in.
 
-    `scores` (draw, parameter) are the parameters as standard normal deviates of their priors.
-    cov(quantity, score) is how far the posterior mean follows when that prior moves by one SD. For
-    a normal posterior, the result is the prior's precision over the posterior's.
+    Draws are by chain and draw. The covariance of a quantity with a parameter's prior score is how
+    far its posterior mean follows when that prior moves by one SD. For a normal posterior, the
+    result is the prior's precision over the posterior's.
     """
-    centred = draws - draws.mean(axis=0)
-    covariance = np.einsum("dq,dp->qp", centred, scores - scores.mean(axis=0)) / len(draws)
+    total = quantity.shape[0] * quantity.shape[1]
+    draws = quantity.reshape(total, -1)
+    scores = np.hstack([p.score(parameters[name]).reshape(total, -1) for name, p in priors.items()])
+    covariance = np.einsum("dq,dp->qp", draws - draws.mean(axis=0), scores) / total
     with np.errstate(invalid="ignore"):
-        return (covariance**2).sum(axis=1) / centred.var(axis=0)
+        return ((covariance**2).sum(axis=1) / draws.var(axis=0)).reshape(quantity.shape[2:])

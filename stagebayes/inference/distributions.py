@@ -1,4 +1,4 @@
-"""The observation models as PyMC distributions."""
+"""The priors and observation models as PyMC distributions."""
 
 from functools import partial
 from typing import Any
@@ -9,6 +9,14 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from stagebayes.inference.observation import ObservationModel
+from stagebayes.inference.priors import Prior, prior_inputs
+
+
+def variable(name: str, prior: Prior) -> Any:
+    """A variable whose prior's parameters are data, and so can change without compiling."""
+    dims = prior.dims or None
+    mu, sigma = (pm.Data(n, value, dims=dims) for n, value in prior_inputs({name: prior}).items())
+    return (pm.LogNormal if prior.log else pm.Normal)(name, mu, sigma, dims=dims)
 
 
 def composition(name: str, model: ObservationModel, *parameters: Any, **options: Any) -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stagebayes._checks import Unfittable
 from stagebayes.inference.compiler import CompiledModel
 from stagebayes.inference.sampler import Draws, Sampling, Target, Tuning
 
@@ -81,6 +82,10 @@ def _wait(running: Any, sampling: Sampling) -> Any:
     except (CancelledError, KeyboardInterrupt):
         running.cancel()
         raise
+    except RuntimeError as error:
+        raise Unfittable(
+            f"The sampler failed ({str(error).splitlines()[0]}). Check the priors against the data."
+        ) from error
 
 
 def _as_nutpie(model: CompiledModel, target: Target) -> Any:

@@ -1,8 +1,9 @@
 """Priors, stated as central 95% ranges in the user's units."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +15,46 @@ Range = tuple[float, float]
 Priors = Mapping[str, Range | Mapping[str, Range]]
 
 _Z95 = ndtri(0.975)
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A lognormal or normal prior: the one description behind a model's variable and its draws."""
+
+    mu: NDArray[np.float64]
+    sigma: NDArray[np.float64]
+    dims: tuple[str, ...] = ()
+    log: bool = True
+
+    @classmethod
+    def between(cls, ranges: ArrayLike, dims: tuple[str, ...] = (), *, log: bool = True) -> Self:
+        """The prior that puts 95% inside each range."""
+        lower, upper = np.moveaxis(np.log(ranges) if log else np.asarray(ranges, float), -1, 0)
+        return cls((lower + upper) / 2, (upper - lower) / (2 * _Z95), dims, log)
+
+    @property
+    def ranges(self) -> NDArray[np.float64]:
+        return np.stack([self.at(-_Z95), self.at(_Z95)], axis=-1)
+
+    def at(self, score: ArrayLike) -> NDArray[np.float64]:
+        """The value that lies `score` standard deviations from the median."""
+        value = self.mu + self.sigma * np.asarray(score)
+        return np.exp(value) if self.log else value
+
+    def score(self, value: NDArray[np.float64]) -> NDArray[np.float64]:
+        return ((np.log(value) if self.log else value) - self.mu) / self.sigma
+
+    def draw(self, size: tuple[int, ...], rng: np.random.Generator) -> NDArray[np.float64]:
+        return self.at(rng.standard_normal(size + np.shape(self.mu)))
+
+
+def prior_inputs(priors: Mapping[str, Prior]) -> dict[str, NDArray[np.float64]]:
+    """The priors' parameters by the names that they have as a model's data."""
+    return {
+        f"{name}_{part}": np.asarray(getattr(prior, part), dtype=float)
+        for name, prior in priors.items()
+        for part in ("mu", "sigma")
+    }
 
 
 def checked_priors(priors: Any, known: Collection[str], staged: Collection[str]) -> Priors:
@@ -52,14 +93,3 @@ def ranges_by_stage(
     else:
         ranges[:] = stated
     return ranges
-
-
-def normal(ranges: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The mean and SD that put 95% inside each range. Pass logs for a lognormal."""
-    lower, upper = np.moveaxis(np.asarray(ranges, dtype=float), -1, 0)
-    return (lower + upper) / 2, (upper - lower) / (2 * _Z95)
-
-
-def central_range(mean: ArrayLike, sd: ArrayLike) -> NDArray[np.float64]:
-    """The inverse of `normal`."""
-    return np.asarray(mean)[..., None] + np.multiply.outer(sd, [-_Z95, _Z95])

@@ -44,6 +44,7 @@ class Sampling:
     draws: int
     chains: int
     cores: int
+    level: float
     include: frozenset[str] = frozenset()
     announce: Callable[[str], None] = lambda _: None
     stop: threading.Event = field(default_factory=threading.Event)
@@ -109,10 +110,13 @@ def draw(
     return target.constrain(point, target.inputs, NUMPY)[0], stats
 
 
+def merge_chains(draws: Draws) -> Draws:
+    return {name: each.reshape(-1, *each.shape[2:]) for name, each in draws.items()}
+
+
 def subsample(draws: Draws, most: int) -> Draws:
     """At most so many evenly spaced draws, with the chains merged."""
-    merged = {name: each.reshape(-1, *each.shape[2:]) for name, each in draws.items()}
-    return {name: each[:: -(-len(each) // most)] for name, each in merged.items()}
+    return {name: each[:: -(-len(each) // most)] for name, each in merge_chains(draws).items()}
 
 
 def _compile_once(target: Target, announce: Callable[[str], None]) -> "CompiledModel":

@@ -26,6 +26,7 @@ ENGINES = {
 }
 _INTERVALS = {"bca": "BCa", "percentile": "percentile", "eti": "credible"}
 _MOST_LABELS = 30
+_MOST_GROUPS = 12
 _STYLE = {
     "text.parse_math": False,  # a user's "$5_a$" is a name, not mathematics
     "text.usetex": False,
@@ -59,6 +60,13 @@ def panels(count: int, title: str) -> Iterator[tuple["Figure", list["Axes"]]]:
         figure = plt.figure(figsize=size, layout="constrained")
         figure.suptitle(title)
         yield figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def shown_groups(groups: Sequence[str], title: str) -> tuple[Sequence[str], str]:
+    """As many groups as one figure can hold, and a title that owns up to the rest."""
+    if len(groups) > _MOST_GROUPS:
+        title += f" (the first {_MOST_GROUPS} of {len(groups)} groups)"
+    return groups[:_MOST_GROUPS] or [""], title
 
 
 def label_categories(axes: "Axes", labels: Sequence[str]) -> None:

@@ -1,0 +1,56 @@
+"""The options that every verb takes, checked at the door."""
+
+import hashlib
+import inspect
+import os
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from stagebayes._checks import names, one_of, probability, whole_number
+from stagebayes.data.reading import read_counts
+
+EXTRA_GROUPS = ("prior", "posterior_predictive", "log_likelihood")
+READING = tuple(inspect.signature(read_counts).parameters)[1:]
+
+
+@dataclass(frozen=True)
+class Call:
+    by: Sequence[str]
+    level: float
+    seed: int
+    resamples: int = 5000
+    draws: int = 1000
+    chains: int = 4
+    include: Sequence[str] = ()
+    cores: int = 1
+    progress: bool = True
+
+    @classmethod
+    def split(cls, options: Mapping[str, Any]) -> tuple[Self, dict[str, Any]]:
+        """The call's own options, and those that are for the reader."""
+        own = [each.name for each in fields(cls)]
+        for name in options:
+            one_of("option", name, [*own, *READING])
+        given = {name: value for name, value in options.items() if value is not None}
+        given = {"seed": secrets.randbits(32), "cores": _all_cores()} | given
+        least = {"seed": 0, "resamples": 100, "draws": 10, "chains": 2, "cores": 1}
+        given |= {n: whole_number(n, given[n], least[n]) for n in least if n in given}
+        given["by"] = names("by", given.get("by"))
+        given["level"] = probability("level", given.get("level"))
+        include = names("include", given.get("include"))
+        given["include"] = [one_of("include", name, EXTRA_GROUPS) for name in include]
+        call = cls(**{name: given.pop(name) for name in own if name in given})
+        return call, given
+
+    def rng(self, group: str, engine: str) -> np.random.Generator:
+        """A stream that depends on names alone: not on the cores, nor on the other groups."""
+        digest = hashlib.sha256(f"{engine}|{group}".encode()).digest()
+        return np.random.default_rng([self.seed, int.from_bytes(digest)])
+
+
+def _all_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

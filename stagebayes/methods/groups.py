@@ -1,0 +1,99 @@
+"""Split the samples into groups, account for those that cannot be used, and share out the work."""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from stagebayes._checks import InputError, quoted
+from stagebayes.data.counts import StageCounts
+
+Unusable = Mapping[str, NDArray[np.bool_]]  # the samples that each reason rules out
+T = TypeVar("T")
+
+_MOST_RANGES = 20
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Each group's usable samples, by position, and a table of the others."""
+
+    samples: dict[str, NDArray[np.intp]]
+    unused: pd.DataFrame
+
+    @property
+    def notes(self) -> list[str]:
+        return [
+            f"{len(rows)} {'row was' if len(rows) == 1 else 'rows were'} not used, because "
+            f"{reason}: {_ranges(rows)}."
+            for reason, rows in self.unused.groupby("reason", sort=False)["row"]
+        ]
+
+
+def split(counts: StageCounts, by: Sequence[str], unusable: Unusable) -> Grouping:
+    """Groups come in order of appearance. Without `by` there is one, with an empty name."""
+    labels = counts._labels(by) if by else np.full(len(counts), "", dtype=object)
+    if by:
+        if (labels == "").all():
+            raise InputError(f"{counts._source}: no row has a value for {quoted(by)}. Correct by.")
+        unusable = {f"a cell of {quoted(by)} is empty": labels == "", **unusable}
+    reasons = np.select(list(unusable.values()), list(unusable), "") if unusable else labels[:0]
+    left = np.flatnonzero(reasons != "")
+    usable = np.isin(np.arange(len(counts)), left, invert=True)
+    members = pd.Series(labels).groupby(labels, sort=False).indices
+    return Grouping(
+        {
+            label: members[label][usable[members[label]]]
+            for label in dict.fromkeys(labels)
+            if label or not by
+        },
+        pd.DataFrame(
+            {"group": labels[left].astype(str), "row": counts._rows[left], "reason": reasons[left]}
+        ),
+    )
+
+
+def each_group(
+    work: Callable[[str], T],
+    sizes: Mapping[str, int],
+    workers: int,
+    console: Console,
+    stop: threading.Event,
+) -> dict[str, T]:
+    """Threads suffice, since sampling runs outside Python; and they need no main guard."""
+    if len(sizes) == 1:
+        return {group: work(group) for group in sizes}
+    hidden = console.quiet or (console.is_jupyter and not find_spec("ipywidgets"))
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with (
+        Progress(*columns, console=console, disable=hidden, redirect_stdout=False) as progress,
+        ThreadPoolExecutor(workers) as pool,
+    ):
+        largest_first = sorted(sizes, key=lambda group: -sizes[group])
+        futures = {group: pool.submit(work, group) for group in largest_first}
+        task = progress.add_task("Groups", total=len(futures))
+        try:
+            for future in as_completed(futures.values()):
+                future.result()
+                progress.advance(task)
+        except BaseException:
+            stop.set()
+            pool.shutdown(cancel_futures=True)
+            raise
+    return {group: futures[group].result() for group in sizes}
+
+
+def _ranges(rows: pd.Series) -> str:
+    runs = np.split(rows.to_numpy(), np.flatnonzero(np.diff(rows) != 1) + 1)
+    shown = [f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs[:_MOST_RANGES]]
+    more = sum(map(len, runs[_MOST_RANGES:]))
+    rest = f" and {more} more (all are in result.unused, and in --out)" if more else ""
+    return f"{'row' if len(rows) == 1 else 'rows'} {', '.join(shown)}{rest}"

@@ -1,0 +1,25 @@
+"""A method's options, described once for Python, TOML, the command line and the result file."""
+
+from collections.abc import Mapping
+from dataclasses import field, fields, is_dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+Form = Literal["text", "file", "number", "by_stage"] | tuple[str, ...]  # a tuple lists the choices
+
+
+def option(default: Any, form: Form, help: str) -> Any:
+    """A dataclass field that the command line turns into a flag of the same name."""
+    return field(default=default, metadata={"form": form, "help": help})
+
+
+def plain(value: Any) -> Any:
+    """Options as JSON can hold them, in a form that the constructors take back."""
+    if is_dataclass(value):
+        return {each.name: plain(getattr(value, each.name)) for each in fields(value)}
+    if isinstance(value, Mapping):
+        return {str(name): plain(each) for name, each in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(each) for each in value]
+    return value.item() if isinstance(value, np.generic) else value

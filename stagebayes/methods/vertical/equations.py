@@ -1,0 +1,64 @@
+"""The steady-state equations of Aksnes & Ohman (1996).
+
+`loss` is mortality plus the trend in recruitment, which act alike (eq. 14). The adult's duration is
+infinite. Arguments broadcast.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize.elementwise import find_root
+
+from stagebayes.inference.numeric import NUMPY, Array, Namespace
+
+
+def log_standing(loss: Array, duration: Array, xp: Namespace = NUMPY) -> Array:
+    """Log of the animals in a stage, for each daily recruit to it (eq. 1 and 2)."""
+    adult = xp.isinf(duration)
+    days = xp.where(adult, 1.0, duration)
+    # (1 - exp(-u)) / u, written on |u| so that it neither overflows nor divides by zero
+    u = loss * days
+    size = xp.sqrt(u**2 + 1e-12)
+    juvenile = xp.log(days * -xp.expm1(-size) / size) + (size - u) / 2
+    return xp.where(adult, -xp.log(xp.where(adult, loss, 1.0)), juvenile)
+
+
+def log_ratio(
+    young_loss: Array, old_loss: Array, young: Array, old: Array, xp: Namespace = NUMPY
+) -> Array:
+    """Log of a stage's numbers over the next's, given their durations (eq. 1–3).
+
+    With equal losses this is eq. 5, or eq. 6 where the older stage is the adult.
+    """
+    survival = -young_loss * young
+    return log_standing(young_loss, young, xp) - survival - log_standing(old_loss, old, xp)
+
+
+def stage_shares(log_ratios: Array, catchability: Array, xp: Namespace = NUMPY) -> Array:
+    """Each stage's share of the catch, from the log ratios along the last axis."""
+    first = xp.zeros_like(log_ratios[..., :1])
+    logs = xp.concatenate([first, -xp.cumsum(log_ratios, axis=-1)], axis=-1)
+    caught = catchability * xp.exp(logs - logs.max(axis=-1, keepdims=True))
+    return caught / caught.sum(axis=-1, keepdims=True)
+
+
+def solve_loss(ratio: Array, young: Array, old: Array) -> NDArray[np.float64]:
+    """The loss that two stages share, from their ratio (eq. 7a and 7b). NaN if there is none."""
+    ratio, young, old = np.broadcast_arrays(ratio, young, old)
+    loss = np.full(ratio.shape, np.nan)
+    adult = np.isinf(old) & np.isfinite(ratio)
+    loss[adult] = np.log1p(ratio[adult]) / young[adult]
+    juvenile = np.isfinite(old) & np.isfinite(ratio) & (ratio > 0)
+    if juvenile.any():
+        loss[juvenile] = _solve_juveniles(np.log(ratio[juvenile]), young[juvenile], old[juvenile])
+    return loss
+
+
+def _solve_juveniles(target: NDArray, young: NDArray, old: NDArray) -> NDArray[np.float64]:
+    def miss(loss: NDArray, target: NDArray, young: NDArray, old: NDArray) -> NDArray:
+        return log_ratio(loss, loss, young, old) - target
+
+    # The log ratio is log(young / old) at no loss, and rises by at least half the shorter duration.
+    excess = target - np.log(young / old)
+    reach = (2 * np.abs(excess) + 1) / np.minimum(young, old)
+    root = find_root(miss, (-reach, reach), args=(target, young, old), tolerances={"fatol": 1e-15})
+    return np.where(np.abs(excess) < 1e-14, 0.0, root.x)

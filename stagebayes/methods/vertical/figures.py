@@ -1,0 +1,47 @@
+"""The vertical life table's own figure."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stagebayes.inference.bca import tails
+from stagebayes.plots.style import ENGINES, label_categories, panels, shown_groups
+from stagebayes.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def plot_composition(result: Result) -> "Figure":
+    """Each haul's stage shares, under those that the model expects at the mean durations."""
+    groups, title = shown_groups(result.groups, "Stage composition")
+    with panels(len(groups), title) as (figure, all_axes):
+        for axes, group in zip(all_axes, groups, strict=True):
+            _panel(axes, result.select(group) if group else result)
+            axes.set_title(group)
+        entries = {
+            n: h for a in all_axes for h, n in zip(*a.get_legend_handles_labels(), strict=True)
+        }
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=2)
+    return figure
+
+
+def _panel(axes: "Axes", result: Result) -> None:
+    values = result.data.values
+    complete = values[values.sum(axis=1) > 0]
+    shares = complete / complete.sum(axis=1, keepdims=True)
+    x = np.arange(values.shape[1])
+    spread = np.linspace(-0.25, 0.25, len(shares) + 2)[1:-1, None]
+    faint = float(np.clip(8 / np.sqrt(len(shares) + 1), 0.15, 0.8))
+    axes.scatter(x + spread, shares, 14 * faint, "0.45", alpha=faint, linewidths=0, label="hauls")
+
+    for group, engine in (("posterior", "bayes"), ("prior", "prior")):
+        if group in result.idata:
+            draws, look = result.idata[group]["share"].values, ENGINES[engine]
+            label = f"expected share ({group} median, {100 * result.level:g}% interval)"
+            axes.vlines(x, *np.quantile(draws, tails(result.level), axis=(0, 1)), color=look.colour)
+            axes.plot(x, np.median(draws, (0, 1)), look.marker, color=look.colour, label=label)
+            break
+    axes.set_ylabel("share of the haul")
+    label_categories(axes, result.data.stages)

@@ -1,0 +1,251 @@
+"""The options of the vertical life table, and the wiring of its parts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stagebayes._checks import InputError, Unfittable, by_stage, number, one_of, quoted
+from stagebayes.data.counts import Kind, StageCounts
+from stagebayes.data.development import (
+    Development,
+    as_development,
+    durations_at,
+    given_durations,
+)
+from stagebayes.data.table import Source
+from stagebayes.inference.bca import Resampling
+from stagebayes.inference.priors import checked_priors
+from stagebayes.inference.sampler import Sampling
+from stagebayes.methods.base import Method
+from stagebayes.methods.groups import Unusable
+from stagebayes.methods.options import option
+from stagebayes.methods.vertical import posterior
+from stagebayes.methods.vertical.classical import ESTIMATORS, FEW_HAULS, classical
+from stagebayes.methods.vertical.figures import plot_composition
+from stagebayes.methods.vertical.generative import Assumptions, build, describe
+from stagebayes.methods.vertical.hauls import Hauls, pair_names
+from stagebayes.methods.vertical.individuals import simulate_individuals
+from stagebayes.methods.vertical.simulate import simulate_hauls
+from stagebayes.results.answer import Answer, Key
+from stagebayes.results.result import Figures
+from stagebayes.results.simulation import Simulation
+
+_RESOLUTIONS = ("pair", "stage")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Vertical(Method[Hauls]):
+    """Mortality from the stage composition of replicate hauls (Aksnes & Ohman 1996).
+
+    Rates are per unit of the durations, usually a day.
+
+    Parameters
+    ----------
+    durations
+        The duration of each stage. A last stage without one is the adult.
+    temperature, development
+        In place of `durations`: the column of temperatures in °C, and "calanus-finmarchicus", a
+        `Belehradek`, a `DevelopmentTable`, or a file of either.
+    duration_cv
+        The uncertainty of each stage's duration, as a CV. It widens the posterior only.
+    trend, trend_sd
+        Recruitment grows as exp(trend × time). The SD widens the posterior only.
+    catchability
+        How well the gear catches a stage, relative to 1.
+    estimator
+        The classical "mean" of each haul's own estimate, or one estimate from the "pooled" hauls.
+    resolution
+        One mortality for each "pair" of stages, or a posterior for each "stage" as well.
+    priors
+        Central 95% ranges of "mortality" (one, or one for each pair or stage), "concentration"
+        and "detection".
+    """
+
+    durations: Mapping[str, float] | None = option(None, "by_stage", "Duration of each juvenile.")
+    temperature: str | None = option(None, "text", "Column of temperatures, in °C.")
+    development: Development | Source | None = option(
+        None, "file", "calanus-finmarchicus, or a file of coefficients or durations."
+    )
+    duration_cv: float = option(0.0, "number", "Uncertainty of each duration, as a CV.")
+    trend: float = option(0.0, "number", "Growth rate of recruitment.")
+    trend_sd: float = option(0.0, "number", "Uncertainty of the trend, as an SD.")
+    catchability: Mapping[str, float] | None = option(None, "by_stage", "Relative to 1.")
+    estimator: Literal["mean", "pooled"] = option("mean", tuple(ESTIMATORS), "Classical estimator.")
+    resolution: Literal["pair", "stage"] = option("pair", _RESOLUTIONS, "Of the posterior.")
+
+    _name = "vertical"
+    _title = "Vertical life table"
+    _units: ClassVar[dict[str, str]] = dict.fromkeys(("mortality", "stage_mortality"), "per day")
+    _figures: ClassVar[Figures] = {"composition": plot_composition}
+    _flags: ClassVar[dict[str, str]] = {
+        "contradicts_steady_state": (
+            "No positive mortality explains this ratio: the older stage is too common, as with "
+            "diapause, a passing cohort or a net that misses the younger. The pair's rate was "
+            "allowed below zero so that it does not distort the others. It is not a mortality."
+        ),
+        "negative": (
+            "The estimate is below zero, and is kept. With a wide interval that is noise; with a "
+            "narrow one, an assumption has failed."
+        ),
+        "undefined": "No haul gives a ratio from which this pair's mortality can be found.",
+        "samples_left_out": (
+            "Hauls where a zero or a missing cell leaves this pair's estimate undefined are left "
+            "out of it; n counts the rest. The posterior uses the zeros."
+        ),
+        "few_samples": f"With fewer than {FEW_HAULS} hauls, a bootstrap interval is too narrow.",
+        "animals_resampled": (
+            "Resampling the hauls gave one value only, so the animals within them were resampled "
+            "too. The interval shows counting error, and not patchiness."
+        ),
+    }
+
+    simulate_individuals = staticmethod(simulate_individuals)
+
+    def __post_init__(self) -> None:
+        from_temperature = (self.temperature is not None, self.development is not None)
+        if from_temperature != (self.durations is None,) * 2:
+            raise InputError("Give either durations, or both temperature and development.")
+        checked = {
+            "priors": checked_priors(
+                self.priors, ("mortality", "concentration", "detection"), ("mortality",)
+            ),
+            "duration_cv": number("duration_cv", self.duration_cv, "non-negative"),
+            "trend": number("trend", self.trend),
+            "trend_sd": number("trend_sd", self.trend_sd, "non-negative"),
+            "estimator": one_of("estimator", self.estimator, ESTIMATORS),
+            "resolution": one_of("resolution", self.resolution, _RESOLUTIONS),
+        }
+        for name in ("durations", "catchability"):
+            if getattr(self, name) is not None:
+                checked[name] = by_stage(name, getattr(self, name))
+        if self.development is not None:
+            checked["development"] = as_development(self.development)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def simulate(
+        self,
+        *,
+        mortality: float | Sequence[float] | Mapping[str, float] | None = None,
+        stages: Sequence[str] | None = None,
+        hauls: int = 8,
+        animals: int = 150,
+        concentration: float = 50.0,
+        kind: Kind = "counts",
+        temperature: float | Sequence[float] | None = None,
+        seed: int | None = None,
+    ) -> Simulation:
+        """Hauls from a population with these durations, trend and catchability, and its truth.
+
+        `mortality` is one rate, or one for each pair (each stage, at that resolution). By default
+        it lets a tenth of the recruits reach the last stage. `animals` are counted in each haul,
+        and a lower `concentration` makes the hauls differ more. `stages` defaults to those with a
+        duration and then "adult"; with `development`, give it and the `temperature`.
+        """
+        if self.durations is not None:
+            stages = list(stages or dict.fromkeys([*self.durations, "adult"]))
+            durations, columns = given_durations(self.durations, stages), {}
+        elif stages is None or temperature is None:
+            raise InputError("To simulate from development, give the stages and the temperature.")
+        else:
+            celsius = np.atleast_1d(np.asarray(temperature, dtype=float))
+            durations = durations_at(as_development(self.development), celsius, stages)
+            columns = {str(self.temperature): celsius}
+        return simulate_hauls(
+            list(stages),
+            durations,
+            mortality,
+            by_stage=self.resolution == "stage",
+            trend=self.trend,
+            catchability=self._catchability(stages),
+            hauls=hauls,
+            animals=animals,
+            concentration=concentration,
+            kind=kind,
+            columns=columns,
+            seed=seed,
+        )
+
+    @property
+    def _covariates(self) -> list[str]:
+        return [self.temperature] if self.temperature else []
+
+    @property
+    def _assumptions(self) -> Assumptions:
+        return Assumptions(self.resolution == "stage", self.duration_cv, self.trend_sd, self.priors)
+
+    def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
+        notes = []
+        if (self.duration_cv or self.trend_sd) and "classical" in engines:
+            notes.append("The classical engine takes the durations and the trend as exact.")
+        if self.durations is not None and np.isfinite(self._durations(counts)[0, -1]):
+            notes.append(f'"{counts.stages[-1]}" has a duration, so it is not taken as the adult.')
+        if "effort" in counts.dataset:
+            notes.append("Effort cancels out of the ratios within a haul, so it is not used.")
+        if "detection" in self.priors and counts._counted is not None:
+            notes.append("The animals were counted, so the prior of detection is not used.")
+        return notes
+
+    def _unusable(self, counts: StageCounts) -> Unusable:
+        self._catchability(counts.stages)
+        present = np.isfinite(counts.values).sum(axis=1)
+        reasons = {
+            "every stage is missing": present == 0,
+            "only one stage has a number": present == 1,
+            "every stage is zero": np.nansum(counts.values, axis=1) == 0,
+        }
+        unknown = np.isnan(self._durations(counts)).any(axis=1)
+        if self.temperature:
+            missing = np.isnan(counts._covariates.numbers(self.temperature))
+            reasons[f'the temperature "{self.temperature}" is missing'] = missing
+            reasons[f'"{self.temperature}" is outside the range of development, in °C'] = unknown
+        if counts._counted is not None:
+            reasons["the number counted is missing"] = np.isnan(counts._counted)
+        return reasons
+
+    def _design(self, counts: StageCounts) -> Hauls:
+        seen = np.nansum(counts.values, axis=0) > 0
+        if unseen := [stage for stage, was in zip(counts.stages, seen, strict=True) if not was]:
+            raise Unfittable(
+                f"No animal of {quoted(unseen)} was seen, so there is no ratio to it. "
+                "Pool it with a neighbour using +, or leave it off the end of the stages."
+            )
+        return Hauls(
+            counts.stages,
+            counts._rows,
+            counts.values,
+            counts._counted,
+            self._durations(counts),
+            self._catchability(counts.stages),
+            self.trend,
+        )
+
+    def _keys(self, counts: StageCounts, engine: str) -> list[Key]:
+        stages = counts.stages if self.resolution == "stage" and engine != "classical" else []
+        pairs = [Key("mortality", pair) for pair in pair_names(counts.stages)]
+        return pairs + [Key("stage_mortality", stage) for stage in stages]
+
+    def _classical(self, design: Hauls, resampling: Resampling | None) -> Answer:
+        return classical(design, self.estimator, resampling)
+
+    def _bayes(self, design: Hauls, sampling: Sampling, rng: np.random.Generator) -> Answer:
+        return posterior.posterior(design, self._assumptions, sampling, rng)
+
+    def _prior(self, design: Hauls, sampling: Sampling, rng: np.random.Generator) -> Answer:
+        return posterior.prior(design, self._assumptions, sampling, rng)
+
+    def _model(self, design: Hauls) -> Any:
+        return build(describe(design, self._assumptions))
+
+    def _durations(self, counts: StageCounts) -> NDArray[np.float64]:
+        if self.durations is not None:
+            return np.tile(given_durations(self.durations, counts.stages), (len(counts), 1))
+        celsius = counts._covariates.numbers(str(self.temperature))
+        return durations_at(as_development(self.development), celsius, counts.stages)
+
+    def _catchability(self, stages: Sequence[str]) -> NDArray[np.float64]:
+        given = {one_of("catchability", s, stages): q for s, q in (self.catchability or {}).items()}
+        return np.array([given.get(stage, 1.0) for stage in stages])

@@ -1,0 +1,113 @@
+"""Hauls with known truth. The stage structure comes from quadrature, not from the equations."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.optimize import brentq
+
+from stagebayes._checks import InputError, number, one_of, quoted, whole_number
+from stagebayes.data.counts import Kind
+from stagebayes.data.reading import read_counts
+from stagebayes.methods.vertical.hauls import pair_names
+from stagebayes.results.answer import Key
+from stagebayes.results.simulation import Simulation, truth_table
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+
+
+def simulate_hauls(
+    stages: list[str],
+    durations: NDArray[np.float64],
+    mortality: float | Sequence[float] | Mapping[str, float] | None,
+    *,
+    by_stage: bool,
+    trend: float,
+    catchability: NDArray[np.float64],
+    hauls: int,
+    animals: int,
+    concentration: float,
+    kind: Kind,
+    columns: Mapping[str, NDArray[np.float64]],
+    seed: int | None,
+) -> Simulation:
+    """`durations` are by stage, or by haul and stage. `columns` are added to the data."""
+    hauls, animals = whole_number("hauls", hauls, 1), whole_number("animals", animals, 1)
+    one_of("kind", kind, get_args(Kind))
+    if concentration != math.inf:
+        number("concentration", concentration, "positive")
+    durations = np.atleast_2d(durations)
+    if len(durations) not in (1, hauls) or np.isnan(durations).any():
+        raise InputError("temperature must be one value that development covers, or one a haul.")
+    days, pairs = durations.mean(axis=0), pair_names(stages)
+    rates = _rates(mortality, stages if by_stage else pairs, np.log(10) / days[:-1].sum())
+    if np.isinf(days[-1]) and rates[-1] + trend <= 0:
+        raise InputError("The adults' mortality plus the trend must be positive. Raise either.")
+
+    young, old = (rates[:-1], rates[1:]) if by_stage else (rates, rates)
+    steps = [
+        [
+            _growth(y + trend, o + trend, *own[i : i + 2])
+            for i, (y, o) in enumerate(zip(young, old, strict=True))
+        ]
+        for own in durations
+    ]
+    standing = catchability * np.cumprod(np.insert(steps, 0, 1.0, axis=1), axis=1)
+    shares = np.broadcast_to(standing / standing.sum(axis=1, keepdims=True), (hauls, len(stages)))
+
+    rng = np.random.default_rng(seed)
+    if concentration != math.inf:
+        shares = np.array([rng.dirichlet(concentration * own) for own in shares])
+    caught = rng.multinomial(animals, shares)
+    scale = {
+        "counts": 1,
+        "composition": 1 / animals,
+        "densities": rng.lognormal(3, 0.5, (hauls, 1)),
+    }
+    frame = pd.DataFrame(caught * scale[kind], columns=stages)
+    for name, column in columns.items():
+        frame[name] = np.broadcast_to(column, hauls)
+    data = read_counts(frame, stages=stages, kind=kind)
+    data.dataset.attrs["source"] = "simulated hauls"
+
+    truth = {
+        Key("mortality", pair): _shared_rate(young[i], old[i], trend, *days[i : i + 2])
+        for i, pair in enumerate(pairs)
+    }
+    if by_stage:
+        truth |= {Key("stage_mortality", s): rate for s, rate in zip(stages, rates, strict=True)}
+    return Simulation(data, truth_table(truth))
+
+
+def _rates(mortality: Any, labels: list[str], default: float) -> NDArray[np.float64]:
+    if isinstance(mortality, Mapping) and set(mortality) == set(labels):
+        mortality = [mortality[label] for label in labels]
+    if isinstance(mortality, Mapping) or np.shape(mortality) not in ((), (len(labels),)):
+        raise InputError(f"mortality must be one rate, or one for each of {quoted(labels)}.")
+    rates = np.broadcast_to(default if mortality is None else mortality, len(labels))
+    return np.array([number("mortality", rate) for rate in rates.tolist()])
+
+
+def _alive(loss: float, duration: float) -> float:
+    """The survivors of one recruit a day, summed over their ages within a stage."""
+    span = duration if math.isfinite(duration) else 40 / loss
+    return float(_WEIGHTS @ np.exp(-loss * span * (_NODES + 1) / 2)) * span / 2
+
+
+def _growth(young_loss: float, old_loss: float, young: float, old: float) -> float:
+    """The older stage's numbers over the younger's."""
+    return math.exp(-young_loss * young) * _alive(old_loss, old) / _alive(young_loss, young)
+
+
+def _shared_rate(first: float, second: float, trend: float, young: float, old: float) -> float:
+    """The one rate that gives two stages the ratio that their own rates do."""
+    if math.isclose(first, second):
+        return first
+    aim = _growth(first + trend, second + trend, young, old)
+    least = max(min(first, second) + trend, 1e-12 if math.isinf(old) else -math.inf)
+    return (
+        brentq(lambda x: _growth(x, x, young, old) - aim, least, max(first, second) + trend) - trend
+    )
