@@ -73,7 +73,14 @@ def log_density(target: Target) -> tuple[Any, list[Any], list[Any]]:
 
     logp = model.logp()
     swaps = {model.rvs_to_values[rv]: variables[rv.name] for rv in model.free_RVs}
-    swaps |= {v: inputs[v.name] for v in graph_inputs([logp]) if isinstance(v, SharedVariable)}
+    lengths = {
+        dim: inputs[name].shape[axis]
+        for name, dims in model.named_vars_to_dims.items()
+        for axis, dim in enumerate(dims)
+        if name in inputs
+    }
+    shared = (each for each in graph_inputs([logp]) if isinstance(each, SharedVariable))
+    swaps |= {each: (lengths | inputs)[each.name].astype(each.dtype) for each in shared}
     logp = graph_replace(logp, swaps) + sum(term.sum() for term in jacobian)
     # Out of bounds, a NaN is a divergence to nutpie; PyMC's own checks would raise.
     logp = rewrite_graph(logp, include=[], custom_rewrite=in2out(local_remove_check_parameter))

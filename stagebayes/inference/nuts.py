@@ -2,21 +2,18 @@
 
 import dataclasses
 import inspect
-import warnings
 from concurrent.futures import CancelledError
 from typing import Any
 
 import numpy as np
+import nutpie
+import pyarrow
 from numpy.typing import NDArray
+from nutpie.compile_pymc import CompiledPyMCModel
 
 from stagebayes._checks import Unfittable
 from stagebayes.inference.compiler import CompiledModel
 from stagebayes.inference.sampler import Draws, Sampling, Target, Tuning
-
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor
-    import nutpie
-    from nutpie.compile_pymc import CompiledPyMCModel
 
 # ArviZ's name for each of nutpie's statistics
 _STATS = {
@@ -54,7 +51,8 @@ def run_nuts(
         blocking=False,  # a blocking call answers Ctrl-C with half a trace
         **(_LOW_RANK if target.correlated else {}),
     )
-    points, stats = _wait(running, sampling).get_arrow_trace()
+    trace = _wait(running, sampling).get_arrow_trace()
+    points, stats = ([pyarrow.record_batch(chain) for chain in part] for part in trace)
 
     flat = np.stack([chain.column("point")[-draws:].flatten().to_numpy() for chain in points])
     flat = flat.reshape(sampling.chains, draws, -1)

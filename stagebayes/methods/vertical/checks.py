@@ -4,7 +4,7 @@ The statistic is the younger stage's share of the pair, averaged over the hauls.
 it is defined when one of the two is absent.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -40,9 +40,8 @@ def contradicted_pairs(
     free = describe(hauls, replace(assumed, by_stage=False, priors=_shared(assumed)), pairs)
     observed = _statistic(hauls.abundance)
     typical = {name: prior.at(0) for name, prior in free.priors.items()}
-    at_zero = [_without_mortality(free, typical, pair) for pair in pairs]
-    expected = [_statistic(observation_parameters(free.data | each)[0]) for each in at_zero]
-    suspects = [pair for pair in pairs if observed[pair] < expected[pair][pair]]
+    immortal = observation_parameters(free.data | _without_mortality(free, typical, pairs))[0]
+    suspects = np.flatnonzero(observed < _statistic(immortal)).tolist()
     if not suspects:
         return []
 
@@ -51,7 +50,7 @@ def contradicted_pairs(
     return [
         pair
         for pair in suspects
-        if _tails(free, _without_mortality(free, draws, pair), rng)[0, pair] < CONTRADICTION_TAIL
+        if _tails(free, _without_mortality(free, draws, [pair]), rng)[0, pair] < CONTRADICTION_TAIL
     ]
 
 
@@ -81,12 +80,13 @@ def _shared(assumed: Assumptions) -> dict:
     return {name: stated for name, stated in assumed.priors.items() if name != "mortality"}
 
 
-def _without_mortality(model: Generative, draws: Draws, pair: int) -> Draws:
+def _without_mortality(model: Generative, draws: Draws, pairs: Iterable[int]) -> Draws:
     trend, days = (model.data | draws)["trend"], model.hauls.mean_durations
-    # Without mortality, adults stay finite only while recruitment grows.
-    least = np.maximum(0, 1e-9 / days[pair] - trend) if np.isinf(days[pair + 1]) else 0
     excess = np.array(draws["excess"])
-    excess[..., pair] = least - model.data["floor"][pair]
+    for pair in pairs:
+        # Without mortality, adults stay finite only while recruitment grows.
+        least = np.maximum(0, 1e-6 / days[pair] - trend) if np.isinf(days[pair + 1]) else 0
+        excess[..., pair] = least - model.data["floor"][pair]
     return draws | {"excess": excess}
 
 

@@ -133,7 +133,8 @@ def build(model: Generative) -> Any:
     coords = {"row": hauls.rows, "stage": hauls.stages, "pair": hauls.pairs, dim: model.rates}
     coords["juvenile"] = hauls.juveniles
     with pm.Model(coords=coords) as built:
-        values = {name: pm.Data(name, each) for name, each in model.data.items()}
+        dims = dict.fromkeys(("observed", "present", "durations"), ("row", "stage"))
+        values = {n: pm.Data(n, each, dims=dims.get(n)) for n, each in model.data.items()}
         values |= {name: variable(name, prior) for name, prior in model.priors.items()}
         reported = "stage_mortality" if model.by_stage else "mortality"
         pm.Deterministic(reported, values["floor"] + values["excess"], dims=dim)
