@@ -4,6 +4,7 @@ from stagebayes._checks import InputError
 from stagebayes._version import __version__
 from stagebayes.data.counts import StageCounts
 from stagebayes.data.development import Belehradek, DevelopmentTable
+from stagebayes.data.examples import example
 from stagebayes.data.reading import read_counts
 from stagebayes.methods import Vertical
 from stagebayes.results.result import Result, load
@@ -18,6 +19,7 @@ __all__ = [
     "StageCounts",
     "Vertical",
     "__version__",
+    "example",
     "load",
     "read_counts",
 ]

@@ -1,4 +1,4 @@
 from stagebayes.cli import main
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(main())

@@ -6,7 +6,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-Form = Literal["text", "file", "number", "by_stage"] | tuple[str, ...]  # a tuple lists the choices
+# How an option is typed on the command line. A tuple lists its choices.
+Form = (
+    Literal[
+        "text", "file", "number", "whole", "names", "by_stage", "number_or_column", "statements"
+    ]
+    | tuple[str, ...]
+)
 
 
 def option(default: Any, form: Form, help: str) -> Any:

@@ -1,0 +1,83 @@
+"""One analysis, as flags or a TOML file describe it."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any, Self
+
+import click
+
+from stagebayes._checks import InputError, one_of, quoted
+from stagebayes.cli.flags import method_flags
+from stagebayes.cli.output import make_folder, show, write_folder
+from stagebayes.methods import METHODS
+from stagebayes.methods.base import Method
+
+_VERBS = {"classical": "bootstrap", "bayes": "sample", "both": "compare"}
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`options` are the method's, the reader's, the call's and the output's, by name."""
+
+    method: type[Method]
+    file: Path
+    options: Mapping[str, Any]
+
+    @classmethod
+    def from_toml(cls, path: Path) -> Self:
+        """Paths in the file are relative to it."""
+        given = _read_toml(path)
+        for key in ("method", "file"):
+            if not isinstance(given.get(key), str):
+                raise InputError(f'{path.name} needs a line {key} = "…", before any [table].')
+        method = METHODS[one_of(f"{path.name}, method", given.pop("method"), METHODS)]
+        file = path.parent / Path(given.pop("file")).expanduser()
+        if "prior" in given and "priors" not in given:
+            given["priors"] = given.pop("prior")
+
+        flags = {str(flag.name): flag for flag in method_flags(method)}
+        files = [each.name for each in fields(method) if each.metadata.get("form") == "file"]
+        options = {}
+        for key, value in given.items():
+            name = one_of(f"{path.name}, option", key.replace("-", "_"), flags)
+            try:
+                options[name] = value if flags[name].multiple else flags[name].type(value)
+            except click.BadParameter as error:
+                raise InputError(f"{path.name}, {key}: {error.message}") from None
+            beside = path.parent / Path(str(options[name])).expanduser()
+            if name == "out" or (name in files and isinstance(value, str) and beside.is_file()):
+                options[name] = beside
+        return cls(method, file, options)
+
+    def but(self, **flags: Any) -> Self:
+        """With those flags that were typed."""
+        typed = {name: value for name, value in flags.items() if value is not None}
+        return replace(self, options={**self.options, **typed})
+
+    def run(self) -> None:
+        options = dict(self.options)
+        engine, form = options.pop("engine", "both"), options.pop("format", "table")
+        out = options.pop("out", None)
+        own = {f.name: options.pop(f.name) for f in fields(self.method) if f.name in options}
+        method = self.method(**own)
+        with make_folder(out) as folder:
+            result = getattr(method, _VERBS[engine])(self.file, **options)
+        try:
+            show(result, form)
+        finally:  # a closed pipe must not cost the files
+            if folder:
+                write_folder(result, folder)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.expanduser().read_text("utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(
+            f"{path.name} is not valid TOML: {error}. Correct it, or analyse a table with one of "
+            f"the commands {quoted(METHODS)}."
+        ) from None

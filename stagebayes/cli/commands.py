@@ -1,0 +1,61 @@
+"""The commands: one for each method, `run` and `demo`."""
+
+import inspect
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from stagebayes._version import __version__
+from stagebayes.cli.analysis import Analysis
+from stagebayes.cli.flags import RUN_FLAGS, method_flags
+from stagebayes.cli.output import tell
+from stagebayes.data.examples import example
+from stagebayes.methods import METHODS
+from stagebayes.methods.base import Method
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__)
+def stagebayes() -> None:
+    """Mortality, stage durations and recruitment from counts of life stages."""
+
+
+@stagebayes.command(params=[*RUN_FLAGS])
+@click.argument("file", type=Path)
+def run(file: Path, **flags: Any) -> None:
+    """Run the analysis in a TOML file. Flags override the file."""
+    Analysis.from_toml(file).but(**flags).run()
+
+
+@stagebayes.command(params=[*RUN_FLAGS])
+@click.argument("method", type=click.Choice(list(METHODS)), default="vertical")
+def demo(method: str, **flags: Any) -> None:
+    """Analyse a bundled example, start to finish."""
+    description = example(method).with_suffix(".toml")
+    analysis = Analysis.from_toml(description).but(**flags)
+    comments = [line[2:] for line in description.read_text("utf-8").split("\n") if line[:1] == "#"]
+    tell("\n".join(comments) + "\n")
+    if flags["engine"] in (None, "both") and flags["format"] in (None, "table"):
+        tell("First the published estimator, which answers at once.\n")
+        replace(analysis, options={**analysis.options, "engine": "classical", "out": None}).run()
+        tell("\nNow beside the posterior of its generative twin.")
+    analysis.run()
+
+
+def _command(method: type[Method]) -> click.Command:
+    def analyse(file: Path, **flags: Any) -> None:
+        Analysis(method, file, {}).but(**flags).run()
+
+    return click.Command(
+        method._name,
+        callback=analyse,
+        params=[click.Argument(["file"], type=Path), *method_flags(method)],
+        help=(inspect.getdoc(method) or "").partition("\nParameters\n")[0],
+        short_help=f"{method._title}.",
+    )
+
+
+for _method in METHODS.values():
+    stagebayes.add_command(_command(_method))

@@ -1,0 +1,45 @@
+"""The flags that the methods share, and each method's own."""
+
+from dataclasses import fields
+from typing import get_args
+
+import click
+
+from stagebayes.cli.forms import flag
+from stagebayes.data.counts import Kind
+from stagebayes.methods.base import Method
+from stagebayes.methods.call import Call
+
+RUN_FLAGS = [
+    flag("engine", ("classical", "bayes", "both"), "Which answers to give.", "both"),
+    flag("level", "number", "Probability of the intervals.", 0.95),
+    flag("seed", "whole", "Fixes every number."),
+    flag("format", ("table", "csv", "json"), "Of the summary on standard output.", "table"),
+    click.Option(["--out"], metavar="DIR", help="Write the summary, result and figures here."),
+    flag("draws", "whole", "Posterior draws in each chain.", Call.draws),
+    flag("chains", "whole", "Chains of the sampler.", Call.chains),
+    flag("resamples", "whole", "Bootstrap replicates.", Call.resamples),
+    flag("include", "names", "Also save: prior, posterior_predictive, log_likelihood."),
+    flag("cores", "whole", "Cores to use.", "all"),
+]
+_ANALYSIS_FLAGS = [
+    flag("by", "names", "Columns that split the samples into groups."),
+    flag("priors", "statements", "A central 95% range, as mortality=0.01:0.5. Repeatable."),
+]
+_COUNT_FLAGS = [
+    flag("stages", "names", "Youngest first; C+D pools two columns.", "the numeric columns"),
+    flag("kind", get_args(Kind), "What the numbers are.", "counts"),
+    flag("time", "text", "Column of sampling times."),
+    flag("effort", "text", "Column of the volume, area or fraction behind each count."),
+    flag("counted", "number_or_column", "Animals counted in each sample of densities or shares."),
+    flag("covariates", "names", "Numeric columns that are not stages."),
+    flag("stage_column", "text", "In a long table, the column of stage names."),
+    flag("value_column", "text", "In a long table, the column of numbers."),
+    flag("sample", "names", "In a long table, the columns that identify a sample."),
+    flag("absent", ("missing", "zero"), "In a long table, a stage that has no row.", "missing"),
+]
+
+
+def method_flags(method: type[Method]) -> list[click.Option]:
+    own = [flag(f.name, default=f.default, **f.metadata) for f in fields(method) if f.metadata]
+    return [*own, *_COUNT_FLAGS, *_ANALYSIS_FLAGS, *RUN_FLAGS]

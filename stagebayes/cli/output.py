@@ -1,0 +1,73 @@
+"""A result on the screen, and in a folder."""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.console import Console
+
+from stagebayes._checks import InputError
+from stagebayes.results.export import to_csv, to_json
+from stagebayes.results.result import Result
+from stagebayes.results.storage import replacing
+
+
+def tell(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def show(result: Result, form: str) -> None:
+    """The summary on standard output, and all else on standard error."""
+    if form != "table":
+        sys.stdout.write((to_csv if form == "csv" else to_json)(result.summary()))
+    elif sys.stdout.isatty():
+        Console().print(result._sheet(notes=False).rich())
+    else:
+        print(result._sheet(notes=False).text())
+    sys.stdout.flush()
+
+    for code, words in result.flags.items() if form != "table" else ():
+        tell(f"Flag {code}: {words}")
+    for note in result.notes:
+        tell(f"Note: {note}")
+    tell(f"Seed: {result.seed}")
+
+
+@contextmanager
+def make_folder(out: str | Path | None) -> Iterator[Path | None]:
+    """Refuses a folder before the work that would fill it, and leaves no empty one on failure."""
+    if out is None:
+        yield None
+        return
+    folder = Path(out).expanduser()
+    is_new = not folder.exists()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"{out} cannot be written: {error.strerror}. Choose another.") from None
+    try:
+        yield folder
+    except BaseException:
+        if is_new:
+            folder.rmdir()
+        raise
+
+
+def write_folder(result: Result, folder: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    result.save(folder / "result.nc")
+    tables = {"summary.csv": result.summary(), "unused_rows.csv": result.unused}
+    for name, table in tables.items():
+        with replacing(folder / name) as partial:
+            partial.write_text(to_csv(table), "utf-8")
+    figures = {f"{kind}.png": kind for kind in result._figure_kinds}
+    for name, kind in figures.items():
+        figure = result.plot(kind)
+        with replacing(folder / name) as partial:
+            figure.savefig(partial, format="png", dpi=150)
+        plt.close(figure)
+    tell(f"Wrote {', '.join(['result.nc', *tables, *figures])} in {folder}")
