@@ -4,6 +4,7 @@ The data, the dimensions' lengths and the parameters' shapes all arrive at run t
 compilation serves every data set. nutpie's own compiler fixes the number of parameters.
 """
 
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 from pymc.logprob.utils import local_remove_check_parameter
 from pymc.model.transform.conditioning import remove_value_transforms
-from pytensor.compile import SharedVariable
+from pytensor.compile import SharedVariable, get_mode
 from pytensor.graph import graph_replace, rewrite_graph
 from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.traversal import graph_inputs
@@ -31,17 +32,7 @@ _EXPAND = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.void
 _SLOT = 4  # each argument's address, then the lengths of up to three axes
 
 # Numba cannot unpack a list of arrays of mixed types, so the call is written out for each model.
-# To nutpie, a positive status is a divergence and a negative one is fatal.
-_WRAPPER = """
-def logp(size, point, gradient_out, logp_out, table):
-    try:
-        value, gradient = function({arguments})
-        carray(gradient_out, size)[:] = gradient
-        logp_out[0] = value.item()
-        return 0 if np.isfinite(value.item() + gradient.sum()) else 3
-    except Exception:
-        return -1
-"""
+_CALL = "lambda point, table: function({arguments})"
 
 
 @dataclass(frozen=True)
@@ -97,14 +88,14 @@ def compile_model(target: Target) -> CompiledModel:
     views += [_view(i, variable) for i, variable in enumerate(data, len(free))]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", numba.NumbaWarning)
-        function = pytensor.function(
-            [*free, *data], [logp, gradient], mode="NUMBA", on_unused_input="ignore"
-        )
+        # The shapes come from our own code, and checking them would double the compilation.
+        mode = get_mode("NUMBA").including("local_remove_all_assert")
+        function = pytensor.function([*free, *data], [logp, gradient], mode, on_unused_input="ignore")
         scope = {"function": function.vm.jit_fn, "np": np, "carray": numba.carray}
         scope |= {"pointer": _pointer, "address": _address}
-        exec(_WRAPPER.format(arguments=", ".join(views)), scope)
+        call = numba.njit(eval(_CALL.format(arguments=", ".join(views)), scope))
         return CompiledModel(
-            logp=numba.cfunc(_LOGP)(scope["logp"]),
+            logp=numba.cfunc(_LOGP)(_with_status(call)),
             expand=numba.cfunc(_EXPAND)(_keep_point),
             dtypes={variable.name: variable.dtype for variable in data},
         )
@@ -119,6 +110,23 @@ def _view(index: int, variable: Any, base: str = "") -> str:
     slot = index * _SLOT
     shape = "".join(f"table[{slot + 1 + axis}], " for axis in range(variable.ndim))
     return f"carray(pointer({base}table[{slot}]), ({shape}), np.{variable.dtype})"
+
+
+def _with_status(call: Any) -> Any:
+    """To nutpie, a positive status is a divergence and a negative one is fatal."""
+
+    def logp(size: int, point: Any, gradient_out: Any, logp_out: Any, table: Any) -> int:
+        try:  # Numba takes minutes over a long block here
+            value, gradient = call(point, table)
+        except Exception:
+            return -1
+        total = logp_out[0] = value.item()
+        for i in range(size):
+            gradient_out[i] = gradient[i]
+            total += gradient[i]
+        return 0 if math.isfinite(total) else 3
+
+    return logp
 
 
 def _keep_point(size: int, _: int, point: Any, out: Any, __: Any) -> int:
