@@ -90,7 +90,9 @@ def compile_model(target: Target) -> CompiledModel:
         warnings.simplefilter("ignore", numba.NumbaWarning)
         # The shapes come from our own code, and checking them would double the compilation.
         mode = get_mode("NUMBA").including("local_remove_all_assert")
-        function = pytensor.function([*free, *data], [logp, gradient], mode, on_unused_input="ignore")
+        function = pytensor.function(
+            [*free, *data], [logp, gradient], mode, on_unused_input="ignore"
+        )
         scope = {"function": function.vm.jit_fn, "np": np, "carray": numba.carray}
         scope |= {"pointer": _pointer, "address": _address}
         call = numba.njit(eval(_CALL.format(arguments=", ".join(views)), scope))
