@@ -1,154 +1,119 @@
-"""Compile a model's log density and gradient, once, into a C function that nutpie can call.
+"""Translate the log density of a PyMC model into the source of a NumPy function.
 
-The data, the dimensions' lengths and the parameters' shapes all arrive at run time, so one
-compilation serves every data set. nutpie's own compiler fixes the number of parameters.
+The data, their sizes and the priors' values are its arguments, so one translation serves every data
+set. It knows only the operations that our models use.
 """
 
-import math
-import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
 from typing import Any
 
-import numba
 import numpy as np
-import pytensor
-import pytensor.tensor as pt
-from numba import types
-from numba.extending import intrinsic
-from numpy.typing import NDArray
-from pymc.logprob.utils import local_remove_check_parameter
 from pymc.model.transform.conditioning import remove_value_transforms
-from pytensor.compile import SharedVariable, get_mode
-from pytensor.graph import graph_replace, rewrite_graph
-from pytensor.graph.rewriting.basic import in2out
-from pytensor.graph.traversal import graph_inputs
+from pytensor.compile import SharedVariable
+from pytensor.graph.basic import Constant
+from pytensor.tensor.subtensor import indices_from_subtensor
 
-from stagebayes.inference.sampler import Arrays, Target
-
-_DOUBLES = types.CPointer(types.float64)
-_LOGP = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.CPointer(types.int64))
-_EXPAND = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
-_SLOT = 4  # each argument's address, then the lengths of up to three axes
-
-# Numba cannot unpack a list of arrays of mixed types, so the call is written out for each model.
-_CALL = "lambda point, table: function({arguments})"
-
-
-@dataclass(frozen=True)
-class CompiledModel:
-    """`logp` reads its arguments through a table, which `bind` fills for one data set."""
-
-    logp: Any
-    expand: Any
-    dtypes: Mapping[str, str]
-
-    def bind(self, target: Target) -> tuple[NDArray[np.int64], list[NDArray]]:
-        """The table, and the arrays that it points to, which must be kept alive beside it."""
-        start = list(target.start.values())
-        offsets = np.cumsum([0, *(each.nbytes for each in start[:-1])])
-        arrays = [np.array(target.inputs[n], dtype, order="C") for n, dtype in self.dtypes.items()]
-        slots = [(at, *each.shape) for at, each in zip(offsets, start, strict=True)]
-        slots += [(array.ctypes.data, *array.shape) for array in arrays]
-        table = np.zeros((len(slots), _SLOT), np.int64)
-        for row, slot in zip(table, slots, strict=True):
-            row[: len(slot)] = slot
-        return table, arrays
+_UNCHANGED = {
+    "Assert",
+    "CheckAndRaise",
+    "CheckParameterValue",
+    "ScalarFromTensor",
+    "SpecifyShape",
+    "TensorFromScalar",
+}
+_CALLS = {
+    "Alloc": "np.broadcast_to({0}, ({rest}))",
+    "Dot": "{0} @ {1}",
+    "MakeSlice": "slice({all})",
+    "MakeVector": "np.stack([{all}])",
+    "Reshape": "np.reshape({0}, {1})",
+    "Shape": "np.array(np.shape({0}))",
+    "Shape_i": "np.shape({0})[{op.i}]",
+    "Sum": "np.sum({0}, {op.axis})",
+    "Max": "np.max({0}, {op.axis})",
+    "CumOp": "np.cumsum({0}, {op.axis})",
+}
+_ELEMENTWISE = {
+    "Add": " + ".join,
+    "Mul": " * ".join,
+    "Cast": "".join,
+    "Identity": "".join,
+    "Second": lambda a: f"np.zeros_like({a[0]}) + {a[1]}",
+    "Softplus": lambda a: f"np.logaddexp(0, {a[0]})",
+}
 
 
-def log_density(target: Target) -> tuple[Any, list[Any], list[Any]]:
-    """The graph of the log density in the sampler's coordinates, those, and its other inputs."""
-    model = remove_value_transforms(target.build())
-    point, inputs = _symbols(target.start), _symbols(target.inputs)
-    variables, jacobian = target.constrain(point, inputs, pt)
-
-    logp = model.logp()
-    swaps = {model.rvs_to_values[rv]: variables[rv.name] for rv in model.free_RVs}
+def compile_model(model: Any) -> str:
+    """`logp(values)`, where `values` holds the model's data and free variables, by name."""
+    model = remove_value_transforms(model)
+    names = {model.rvs_to_values[rv]: f"values[{rv.name!r}]" for rv in model.free_RVs}
+    data = {each.name for each in model.data_vars}
     lengths = {
-        dim: inputs[name].shape[axis]
+        dim: f"np.shape(values[{name!r}])[{axis}]"
         for name, dims in model.named_vars_to_dims.items()
         for axis, dim in enumerate(dims)
-        if name in inputs
+        if name in data
     }
-    shared = (each for each in graph_inputs([logp]) if isinstance(each, SharedVariable))
-    swaps |= {each: (lengths | inputs)[each.name].astype(each.dtype) for each in shared}
-    logp = graph_replace(logp, swaps) + sum(term.sum() for term in jacobian)
-    # Out of bounds, a NaN is a divergence to nutpie; PyMC's own checks would raise.
-    logp = rewrite_graph(logp, include=[], custom_rewrite=in2out(local_remove_check_parameter))
-    logp = rewrite_graph(logp, include=["canonicalize", "stabilize"])
-    used = set(graph_inputs([logp]))
-    return logp, list(point.values()), [each for each in inputs.values() if each in used]
+    lines = []
+
+    def name_of(variable: Any) -> str:
+        if isinstance(variable, SharedVariable):
+            return f"values[{variable.name!r}]" if variable.name in data else lengths[variable.name]
+        if isinstance(variable, Constant):
+            return _constant(variable.data)
+        if variable not in names:
+            expression = _expression(variable.owner, name_of)
+            names[variable] = f"v{len(names)}"
+            lines.append(f"{names[variable]} = {expression}")
+        return names[variable]
+
+    result = name_of(model.logp())
+    return "\n    ".join(["def logp(values):", *lines, f"return {result}\n"])
 
 
-def compile_model(target: Target) -> CompiledModel:
-    logp, free, data = log_density(target)
-    gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, free)])
-
-    views = [_view(i, variable, "address(point) + ") for i, variable in enumerate(free)]
-    views += [_view(i, variable) for i, variable in enumerate(data, len(free))]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", numba.NumbaWarning)
-        # The shapes come from our own code, and checking them would double the compilation.
-        mode = get_mode("NUMBA").including("local_remove_all_assert")
-        function = pytensor.function(
-            [*free, *data], [logp, gradient], mode, on_unused_input="ignore"
-        )
-        scope = {"function": function.vm.jit_fn, "np": np, "carray": numba.carray}
-        scope |= {"pointer": _pointer, "address": _address}
-        call = numba.njit(eval(_CALL.format(arguments=", ".join(views)), scope))
-        return CompiledModel(
-            logp=numba.cfunc(_LOGP)(_with_status(call)),
-            expand=numba.cfunc(_EXPAND)(_keep_point),
-            dtypes={variable.name: variable.dtype for variable in data},
-        )
+def _constant(value: Any) -> str:
+    array = np.asarray(value)  # None and slices pass through as objects
+    if array.dtype.kind == "f":  # PyTensor keeps a float in 32 bits where that is exact
+        return f"np.array({array.tolist()}, float)"
+    return f"np.array({array.tolist()})" if array.ndim else f"({array.tolist()})"
 
 
-def _symbols(examples: Arrays) -> dict[str, Any]:
-    arrays = {name: np.asarray(example) for name, example in examples.items()}
-    return {n: pt.tensor(n, dtype=a.dtype.name, shape=[None] * a.ndim) for n, a in arrays.items()}
+def _expression(node: Any, name_of: Any) -> str:
+    op, kind = node.op, type(node.op).__name__
+    if kind in _UNCHANGED:  # out of bounds, the density is NaN, which is a divergence to nutpie
+        return name_of(node.inputs[0])
+    if kind in ("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1"):
+        index = node.inputs[1:]
+        if hasattr(op, "idx_list"):
+            index = indices_from_subtensor(index, op.idx_list)
+        return f"{name_of(node.inputs[0])}[{_listed(_index(each, name_of) for each in index)}]"
+
+    arguments = [name_of(each) for each in node.inputs]
+    if kind == "Elemwise" and (scalar := type(op.scalar_op).__name__) in _ELEMENTWISE:
+        return _ELEMENTWISE[scalar](arguments)
+    if kind == "Elemwise":
+        function = op.scalar_op.nfunc_spec[0]
+        return f"{function if '.' in function else f'np.{function}'}({_listed(arguments)})"
+    if kind == "OpFromGraph":  # a function of SciPy's, by name
+        return f"scipy.special.{op.name}({_listed(arguments)})"
+    if kind == "DimShuffle":
+        ordered = f"np.transpose({arguments[0]}, {[*op.shuffle, *op.drop]})"
+        index = [*("None" if to == "x" else ":" for to in op.new_order), *("0" for _ in op.drop)]
+        return f"{ordered}[{_listed(index)}]"
+    if kind == "Join":
+        axis = op.axis if hasattr(op, "axis") else arguments.pop(0)
+        return f"np.concatenate([{_listed(arguments)}], {axis})"
+    return _CALLS[kind].format(
+        *arguments, op=op, all=_listed(arguments), rest=_listed(arguments[1:])
+    )
 
 
-def _view(index: int, variable: Any, base: str = "") -> str:
-    slot = index * _SLOT
-    shape = "".join(f"table[{slot + 1 + axis}], " for axis in range(variable.ndim))
-    return f"carray(pointer({base}table[{slot}]), ({shape}), np.{variable.dtype})"
+def _index(index: Any, name_of: Any) -> str:
+    if not isinstance(index, slice):
+        return name_of(index)
+    parts = (index.start, index.stop, index.step)
+    return ":".join("" if part is None else name_of(part) for part in parts)
 
 
-def _with_status(call: Any) -> Any:
-    """To nutpie, a positive status is a divergence and a negative one is fatal."""
-
-    def logp(size: int, point: Any, gradient_out: Any, logp_out: Any, table: Any) -> int:
-        try:  # Numba takes minutes over a long block here
-            value, gradient = call(point, table)
-        except Exception:
-            return -1
-        total = logp_out[0] = value.item()
-        for i in range(size):
-            gradient_out[i] = gradient[i]
-            total += gradient[i]
-        return 0 if math.isfinite(total) else 3
-
-    return logp
-
-
-def _keep_point(size: int, _: int, point: Any, out: Any, __: Any) -> int:
-    """Draws are stored as sampled; the reported quantities follow from them in NumPy."""
-    for i in range(size):
-        out[i] = point[i]
-    return 0
-
-
-@intrinsic
-def _pointer(_: Any, address: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
-
-    return types.voidptr(address), build
-
-
-@intrinsic
-def _address(_: Any, pointer: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ptrtoint(arguments[0], context.get_value_type(types.int64))
-
-    return types.int64(pointer), build
+def _listed(items: Iterable[str]) -> str:
+    return "".join(f"{item}, " for item in items).rstrip()

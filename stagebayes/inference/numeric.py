@@ -1,5 +1,6 @@
 """NumPy and SciPy under PyTensor's names, so that one equation serves both as `xp`."""
 
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -18,7 +19,7 @@ NUMPY = SimpleNamespace(
     isinf=np.isinf,
     log=np.log,
     maximum=np.maximum,
-    softplus=special.softplus,
+    softplus=partial(np.logaddexp, 0),
     sqrt=np.sqrt,
     where=np.where,
     zeros_like=np.zeros_like,

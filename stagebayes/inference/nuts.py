@@ -1,7 +1,6 @@
-"""Run nutpie on a compiled model. All that differs between nutpie's versions is here."""
+"""Run nutpie on a density. All that touches its unstable interface is here."""
 
 import dataclasses
-import inspect
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -12,8 +11,8 @@ from numpy.typing import NDArray
 from nutpie.compile_pymc import CompiledPyMCModel
 
 from stagebayes._checks import Unfittable
-from stagebayes.inference.compiler import CompiledModel
-from stagebayes.inference.sampler import Draws, Sampling, Target, Tuning
+from stagebayes.inference.density import Density, Draws, kernels
+from stagebayes.inference.sampler import Sampling, Tuning
 
 # ArviZ's name for each of nutpie's statistics
 _STATS = {
@@ -26,20 +25,15 @@ _STATS = {
     "reached_max_treedepth": "maxdepth_reached",
     "acceptance_rate": "mean_tree_accept",
 }
-_LOW_RANK: dict[str, Any] = (
-    {"adaptation": "low_rank"}
-    if "adaptation" in inspect.signature(nutpie.sample).parameters
-    else {"low_rank_modified_mass_matrix": True}
-)
 
 
 def run_nuts(
-    model: CompiledModel, target: Target, sampling: Sampling, tuning: Tuning, seed: int
-) -> tuple[Draws, Draws]:
+    density: Density, sampling: Sampling, tuning: Tuning, seed: int
+) -> tuple[NDArray[np.float64], Draws]:
     """The sampler's coordinates and statistics after tuning, by chain and draw."""
     draws = sampling.draws * tuning.thin
     running = nutpie.sample(
-        _as_nutpie(model, target),
+        _as_nutpie(density),
         draws=draws,
         tune=tuning.steps,
         chains=sampling.chains,
@@ -49,21 +43,12 @@ def run_nuts(
         progress_bar=False,
         return_raw_trace=True,
         blocking=False,  # a blocking call answers Ctrl-C with half a trace
-        **(_LOW_RANK if target.correlated else {}),
     )
     trace = _wait(running, sampling).get_arrow_trace()
     points, stats = ([pyarrow.record_batch(chain) for chain in part] for part in trace)
 
     flat = np.stack([chain.column("point")[-draws:].flatten().to_numpy() for chain in points])
-    flat = flat.reshape(sampling.chains, draws, -1)
-    ends = np.cumsum([start.size for start in target.start.values()])
-    by_name = {
-        name: part.reshape(sampling.chains, draws, *start.shape)
-        for (name, start), part in zip(
-            target.start.items(), np.split(flat, ends[:-1], axis=-1), strict=True
-        )
-    }
-    return by_name, {
+    return flat.reshape(sampling.chains, draws, -1), {
         ours: np.stack([chain.column(theirs)[-draws:].to_numpy(False) for chain in stats])
         for ours, theirs in _STATS.items()
     }
@@ -86,18 +71,17 @@ def _wait(running: Any, sampling: Sampling) -> Any:
         ) from error
 
 
-def _as_nutpie(model: CompiledModel, target: Target) -> Any:
-    start = np.concatenate([each.ravel() for each in target.start.values()])
-    table, arrays = model.bind(target)
+def _as_nutpie(density: Density) -> Any:
+    start, (logp, expand), (table, arrays) = density.centre, kernels(), density.table()
 
     def jittered(seed: int) -> NDArray[np.float64]:
-        return start + np.random.default_rng(seed).uniform(-1, 1, start.size)
+        return np.random.default_rng(seed).uniform(-2, 2, start.size)  # wider than the posterior
 
     unused = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))
     used = {
         "dims": {},
-        "compiled_logp_func": model.logp,
-        "compiled_expand_func": model.expand,
+        "compiled_logp_func": logp,
+        "compiled_expand_func": expand,
         "initial_point_func": jittered,
         "shared_data": arrays,
         "user_data": table,

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from stagebayes._checks import InputError, Sign, number, one_of
 
 Range = tuple[float, float]
-Priors = Mapping[str, Range | Mapping[str, Range]]
+Priors = Mapping[str, Any]  # a Range, or one for each stage
 
 _Z95 = ndtri(0.975)
 

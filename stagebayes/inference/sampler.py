@@ -1,40 +1,16 @@
 """Posterior draws that pass the convergence gate, or say that they do not."""
 
 import threading
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from stagebayes.inference import whitening
+from stagebayes.inference.density import Density, Draws, Target
 from stagebayes.inference.diagnostics import Convergence, convergence
-from stagebayes.inference.numeric import NUMPY, Array, Namespace
-
-if TYPE_CHECKING:
-    from stagebayes.inference.compiler import CompiledModel
-
-Arrays = Mapping[str, Array]
-Draws = dict[str, NDArray[Any]]
-Constrain = Callable[[Arrays, Arrays, Namespace], tuple[dict[str, Array], list[Array]]]
-
-
-@dataclass(frozen=True)
-class Target:
-    """A posterior to sample. Targets with equal keys share one compiled model.
-
-    `build` makes the `pm.Model`, and `inputs` holds all that differs from one data set to the next.
-    `constrain(point, inputs, xp)` maps the sampler's coordinates to the model's variables, and
-    also returns the terms of its log Jacobian. Chains begin within 1 of `start`.
-    """
-
-    key: Hashable
-    build: Callable[[], Any]
-    inputs: Arrays
-    start: Draws
-    constrain: Constrain
-    correlated: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,7 +33,7 @@ class Tuning:
     thin: int
 
 
-USUAL = Tuning(steps=400, target_accept=0.85, thin=1)
+USUAL = Tuning(steps=300, target_accept=0.85, thin=1)
 CAREFUL = Tuning(steps=1500, target_accept=0.97, thin=4)
 
 
@@ -72,42 +48,32 @@ class Fit:
     attempts: int
 
 
-_compiled: dict[Hashable, "CompiledModel"] = {}
-_compiling = threading.Lock()
-
-
 def fit(
     target: Target,
     report: Callable[[Draws], xr.Dataset],
     sampling: Sampling,
     rng: np.random.Generator,
+    tunings: tuple[Tuning, Tuning] = (USUAL, CAREFUL),
 ) -> Fit:
     """Sample, and once more with more care if the gate is missed."""
-    for attempt, tuning in enumerate((USUAL, CAREFUL), start=1):
-        parameters, stats = draw(target, sampling, tuning, rng)
+    density = _prepared(target, sampling)
+    for attempt, tuning in enumerate(tunings, start=1):
+        z, stats = _run(density, sampling, tuning, rng)
+        parameters = _variables(target, density, z)
         posterior = report(parameters)
         sample_stats = xr.Dataset({name: (("chain", "draw"), v) for name, v in stats.items()})
         checked = convergence(posterior, int(stats["diverging"].sum()))
         result = Fit(parameters, posterior, sample_stats, checked, attempt)
         if not checked.failures:
             break
+        density = whitening.by_draws(density, z)
     return result
 
 
-def draw(
-    target: Target, sampling: Sampling, tuning: Tuning, rng: np.random.Generator
-) -> tuple[Draws, Draws]:
-    """One run of NUTS: the model's variables and the sampler's statistics, by chain and draw."""
-    model = _compile_once(target, sampling.announce)
-    from stagebayes.inference.nuts import run_nuts
-
-    points, stats = run_nuts(model, target, sampling, tuning, int(rng.integers(2**63)))
-    kept = slice(tuning.thin - 1, None, tuning.thin)
-    # Thinning must not hide a divergence.
-    diverging = stats["diverging"].reshape(sampling.chains, -1, tuning.thin).any(axis=-1)
-    stats = {name: each[:, kept] for name, each in stats.items()} | {"diverging": diverging}
-    point = {name: each[:, kept] for name, each in points.items()}
-    return target.constrain(point, target.inputs, NUMPY)[0], stats
+def draw(target: Target, sampling: Sampling, tuning: Tuning, rng: np.random.Generator) -> Draws:
+    """The model's variables from one run, which is not put to the gate."""
+    density = _prepared(target, sampling)
+    return _variables(target, density, _run(density, sampling, tuning, rng)[0])
 
 
 def merge_chains(draws: Draws) -> Draws:
@@ -119,11 +85,24 @@ def subsample(draws: Draws, most: int) -> Draws:
     return {name: each[:: -(-len(each) // most)] for name, each in merge_chains(draws).items()}
 
 
-def _compile_once(target: Target, announce: Callable[[str], None]) -> "CompiledModel":
-    with _compiling:
-        if target.key not in _compiled:
-            announce("Compiling the model. The first compilation takes a while, up to a minute.")
-            from stagebayes.inference.compiler import compile_model
+def _prepared(target: Target, sampling: Sampling) -> Density:
+    starts = [target.flat(start) for start in target.starts]
+    return whitening.by_curvature(Density.of(target, sampling.announce), starts)
 
-            _compiled[target.key] = compile_model(target)
-        return _compiled[target.key]
+
+def _run(
+    density: Density, sampling: Sampling, tuning: Tuning, rng: np.random.Generator
+) -> tuple[NDArray[np.float64], Draws]:
+    from stagebayes.inference.nuts import run_nuts  # slow to import
+
+    z, stats = run_nuts(density, sampling, tuning, int(rng.integers(2**63)))
+    kept = slice(tuning.thin - 1, None, tuning.thin)
+    # Thinning must not hide a divergence.
+    diverging = stats["diverging"].reshape(sampling.chains, -1, tuning.thin).any(axis=-1)
+    stats = {name: each[:, kept] for name, each in stats.items()}
+    stats["diverging"] = np.asarray(diverging)
+    return z[:, kept], stats
+
+
+def _variables(target: Target, density: Density, z: NDArray[np.float64]) -> Draws:
+    return target.constrain(target.named(density.unwhiten(z)))[0]

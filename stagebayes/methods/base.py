@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 from importlib.metadata import version
 from platform import python_version
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -30,7 +30,7 @@ from stagebayes.results.assembly import Answers, arviz_tree, group_notes, prior_
 from stagebayes.results.flags import FLAGS
 from stagebayes.results.result import Figures, Record, Result
 
-Data = Source | StageCounts
+Data: TypeAlias = Source | StageCounts
 By = str | Sequence[str] | None
 Design = TypeVar("Design")  # one group's data, as a method's engines need them
 

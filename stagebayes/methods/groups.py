@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
+from functools import cache
 from importlib.util import find_spec
 from typing import TypeVar
 
@@ -12,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
+from threadpoolctl import ThreadpoolController
 
 from stagebayes._checks import InputError, quoted
 from stagebayes.data.counts import StageCounts
@@ -69,8 +71,25 @@ def each_group(
     stop: threading.Event,
 ) -> dict[str, T]:
     """Threads suffice, since sampling runs outside Python; and they need no main guard."""
-    if len(sizes) == 1:
-        return {group: work(group) for group in sizes}
+    # BLAS's own threads would fight ours, and make the rounding depend on their number.
+    with _blas().limit(limits=1):
+        if len(sizes) == 1:
+            return {group: work(group) for group in sizes}
+        return _in_threads(work, sizes, workers, console, stop)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _in_threads(
+    work: Callable[[str], T],
+    sizes: Mapping[str, int],
+    workers: int,
+    console: Console,
+    stop: threading.Event,
+) -> dict[str, T]:
     hidden = console.quiet or (console.is_jupyter and not find_spec("ipywidgets"))
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with (

@@ -61,7 +61,7 @@ def equal_tailed(draws: ArrayLike, level: float) -> tuple[float, Interval]:
 def summarise(draws: xr.Dataset, quantities: Iterable[str], level: float) -> list[Row]:
     """A row for each element of each quantity, in the order of the draws' axes."""
     return [
-        Row(key, *equal_tailed(draws[quantity].values[:, :, *index], level))
+        Row(key, *equal_tailed(draws[quantity].data[:, :, *index], level))
         for quantity in quantities
         for index, key in _elements(draws[quantity])
     ]

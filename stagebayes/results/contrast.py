@@ -41,4 +41,4 @@ def _two_sample_bca(row: Row, trees: tuple[xr.DataTree, xr.DataTree], level: flo
         for name in (row.key.quantity, f"{row.key.quantity}_influence")
     )
     # The second group enters with a minus sign, which its cubes keep and its squares lose.
-    return bca(row.estimate, first - second, influence_a + [1, -1] * influence_b, level)
+    return bca(row.estimate, first - second, influence_a + influence_b * np.array([1, -1]), level)

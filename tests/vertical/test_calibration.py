@@ -24,12 +24,17 @@ def surveys():
 
 def scored(verb, hauls, rates, **options):
     summary = verb(hauls, stages=STAGES, by="survey", level=0.9, seed=1, **options).summary()
-    return summary.assign(truth=np.repeat(rates.ravel(), summary["engine"].nunique()))
+    summary["truth"] = np.repeat(rates.ravel(), summary["engine"].nunique())
+    # Both engines refuse a survey in which some stage was never caught, and no other.
+    refused = flagged(summary, "not_fitted")
+    unseen = (hauls.groupby("survey").sum() == 0).any(axis=1)
+    assert set(summary.loc[refused, "group"].astype(int)) == set(unseen.index[unseen])
+    return summary[~refused]
 
 
 def report(name, bayes):
     print(
-        f"\n{name}: coverage {coverage(bayes):.3f}, by pair",
+        f"\n{name}: {len(bayes) // 5} surveys fitted, coverage {coverage(bayes):.3f}, by pair",
         [round(coverage(rows), 2) for _, rows in bayes.groupby("stage")],
         bayes["flags"].str.split(";").explode().value_counts().to_dict(),
     )

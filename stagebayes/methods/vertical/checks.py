@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes.inference.bca import batches
-from stagebayes.inference.sampler import Draws, Sampling, Tuning, draw, subsample
+from stagebayes.inference.density import Draws
+from stagebayes.inference.sampler import Sampling, Tuning, draw, subsample
 from stagebayes.methods.vertical.coordinates import target
 from stagebayes.methods.vertical.generative import (
     Assumptions,
@@ -46,7 +47,7 @@ def contradicted_pairs(
         return []
 
     short = replace(sampling, draws=_REPLICATES // 2, chains=2)
-    draws = subsample(draw(target(free), short, _SCREENING, rng)[0], _REPLICATES)
+    draws = subsample(draw(target(free), short, _SCREENING, rng), _REPLICATES)
     return [
         pair
         for pair in suspects

@@ -47,7 +47,7 @@ def _mean_loss(sums: NDArray) -> NDArray:
 
 
 def _pooled_terms(young: NDArray, old: NDArray, young_days: NDArray, old_days: NDArray) -> NDArray:
-    # Durations are averaged over the pair's animals, and through their inverse for the adult's sake.
+    # Durations are averaged over the pair's animals, as inverses so that the adult's can be too.
     both = young + old
     terms = np.stack([np.ones_like(both), young, old, both / young_days, both / old_days], axis=-1)
     return np.where(np.isfinite(both)[..., None], terms, 0.0)

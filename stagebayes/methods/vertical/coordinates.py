@@ -11,31 +11,31 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes.inference.numeric import Array, Namespace
+from stagebayes.inference.density import Arrays, Target
+from stagebayes.inference.numeric import NUMPY, Array
 from stagebayes.inference.priors import prior_inputs
-from stagebayes.inference.sampler import Arrays, Target
 from stagebayes.methods.vertical.equations import log_ratio, solve_loss
 from stagebayes.methods.vertical.generative import Generative, build
 
 
 def target(model: Generative) -> Target:
+    data = model.data | prior_inputs(model.priors)
     return Target(
         key=("vertical", *model.priors),
         build=partial(build, model),
-        inputs=model.data | prior_inputs(model.priors) | _landmarks(model),
-        start={name: np.zeros(np.shape(prior.mu)) for name, prior in model.priors.items()},
-        constrain=_constrain,
-        correlated=model.by_stage or "duration_factor" in model.priors,
+        data=data,
+        starts=[{name: np.zeros(np.shape(prior.mu)) for name, prior in model.priors.items()}],
+        constrain=partial(_constrain, given=data | _landmarks(model)),
     )
 
 
-def _constrain(point: Arrays, given: Arrays, xp: Namespace) -> tuple[dict[str, Array], list[Array]]:
+def _constrain(point: Arrays, given: Arrays) -> tuple[dict[str, Array], list[Array]]:
     values, jacobian = {}, []
     for name in [name for name in point if name != "excess"]:
         values[name] = given[f"{name}_mu"] + given[f"{name}_sigma"] * point[name]
         if name != "trend":
             jacobian.append(values[name])
-            values[name] = xp.exp(values[name])
+            values[name] = np.exp(values[name])
 
     trend = (values if "trend" in values else given)["trend"][..., None]
     noise = given["counting_noise"] + 1 / (1 + values["concentration"][..., None])
@@ -44,13 +44,13 @@ def _constrain(point: Arrays, given: Arrays, xp: Namespace) -> tuple[dict[str, A
     centre = (
         weight * (given["rough_loss"] - trend) + given["prior_precision"] * given["prior_centre"]
     )
-    centre, error = centre / precision, precision**-0.5
+    centre, error = centre / precision, 1 / np.sqrt(precision)
 
     # Adults pile up without end unless mortality plus trend is positive.
-    bound = xp.where(given["of_adults"] > 0, xp.maximum(given["floor"], -trend), given["floor"])
-    distance = point["excess"] + xp.softplus((centre - bound) / error)
-    values["excess"] = bound - given["floor"] + error * xp.softplus(distance)
-    return values, [*jacobian, xp.log(error) - xp.softplus(-distance)]
+    bound = np.where(given["of_adults"] > 0, np.maximum(given["floor"], -trend), given["floor"])
+    distance = point["excess"] + NUMPY.softplus((centre - bound) / error)
+    values["excess"] = bound - given["floor"] + error * NUMPY.softplus(distance)
+    return values, [*jacobian, np.log(error) - NUMPY.softplus(-distance)]
 
 
 def _landmarks(model: Generative) -> dict[str, NDArray[np.float64]]:
@@ -64,7 +64,7 @@ def _landmarks(model: Generative) -> dict[str, NDArray[np.float64]]:
     together = (data["present"][:, :-1] * data["present"][:, 1:]).sum(axis=0)
     information = together * (rise / step) ** 2 / (1 / shares[:-1] + 1 / shares[1:]) / 2
 
-    def by_rate(by_pair: NDArray) -> NDArray[np.float64]:
+    def by_rate(by_pair: NDArray) -> NDArray:
         ends = np.concatenate([data["young"], data["old"]])
         return np.bincount(ends, np.tile(by_pair, 2), len(model.rates))
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from stagebayes.inference.numeric import NUMPY, Array, Namespace
 from stagebayes.inference.observation import UNCOUNTED, ObservationModel, observe
 from stagebayes.inference.priors import Prior, Priors, ranges_by_stage
-from stagebayes.inference.sampler import Arrays
+from stagebayes.inference.density import Arrays
 from stagebayes.methods.vertical.equations import log_ratio, stage_shares
 from stagebayes.methods.vertical.hauls import Hauls
 

@@ -69,8 +69,8 @@ def simulate_individuals(
             animals[1] -= 1
             born = np.rint(rng.normal(recruits, recruits_sd, size)).clip(0).astype(int)
             traits = [
-                rng.normal(*each, born.sum())
-                for each in ((duration, duration_sd), (0, individual_sd))
+                rng.normal(mean, sd, born.sum())
+                for mean, sd in ((duration, duration_sd), (0, individual_sd))
             ]
             animals = np.hstack([animals, [np.repeat(np.arange(size), born), *traits]])
         run, juvenile = animals[0].astype(int), animals[1] >= 1

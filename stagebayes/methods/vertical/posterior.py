@@ -7,9 +7,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from stagebayes._checks import Unfittable
+from stagebayes.inference.density import Draws
 from stagebayes.inference.diagnostics import prior_share
 from stagebayes.inference.priors import Prior
-from stagebayes.inference.sampler import Draws, Sampling, fit, merge_chains
+from stagebayes.inference.sampler import Sampling, fit, merge_chains
 from stagebayes.methods.vertical import checks
 from stagebayes.methods.vertical.coordinates import target
 from stagebayes.methods.vertical.equations import solve_loss, stage_shares
@@ -39,7 +40,7 @@ def posterior(
     for pair in contradicted:
         for row in [pairs[pair], *stages[pair : pair + 2]]:
             row.flags.append("contradicts_steady_state")
-    for pair in np.flatnonzero(checks.poorly_fitted(model, fitted.parameters, rng)):
+    for pair in np.flatnonzero(checks.poorly_fitted(model, fitted.parameters, rng)).tolist():
         pairs[pair].flags.append("poor_fit")
     rates = np.concatenate([fitted.posterior[name].values for name in _quantities(model)], axis=-1)
     shares = prior_share(rates, fitted.parameters, {"excess": model.priors["excess"]})
@@ -76,7 +77,7 @@ def _report(model: Generative, draws: Draws) -> xr.Dataset:
     hauls = model.hauls
     values = model.data | draws | {"durations": hauls.mean_durations[None]}
     rates, ratios = values["floor"] + values["excess"], log_ratios(values)[..., 0, :]
-    reported = {"mortality": ((*_DRAW, "pair"), rates)}
+    reported: dict[str, tuple] = {"mortality": ((*_DRAW, "pair"), rates)}
     if model.by_stage:
         days = true_durations(values)[..., 0, :]
         shared = solve_loss(np.exp(ratios), days[..., :-1], days[..., 1:])

@@ -62,7 +62,7 @@ def simulate_hauls(
     if concentration != math.inf:
         shares = np.array([rng.dirichlet(concentration * own) for own in shares])
     caught = rng.multinomial(animals, shares)
-    scale = {
+    scale: dict[str, Any] = {
         "counts": 1,
         "composition": 1 / animals,
         "densities": rng.lognormal(3, 0.5, (hauls, 1)),

@@ -1,0 +1,72 @@
+"""Compiled models on disk, in a folder that only its user can enter.
+
+An entry is code, so one that anyone else could have written is never loaded. The cache is only ever
+a saving: whatever is wrong with it, the model is compiled instead.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+_LIBRARIES = ("numpy", "pytensor", "pymc")
+_PACKAGE = Path(__file__).parents[1]
+
+
+def folder() -> Path:
+    return Path(os.environ.get("STAGEBAYES_CACHE") or user_cache_path("stagebayes", False))
+
+
+def load(key: tuple[str, ...]) -> str | None:
+    path = _entry(key)
+    with suppress(OSError, UnicodeDecodeError):
+        if _is_private(path.parent) and _is_private(path):
+            seal, _, source = path.read_text("utf-8").partition("\n")
+            return source if seal == _seal(path, source) else None
+    return None
+
+
+def store(key: tuple[str, ...], source: str) -> bool:
+    """False if it could not be stored. Other processes see a whole entry, or none."""
+    path = _entry(key)
+    with suppress(OSError):
+        path.parent.mkdir(0o700, parents=True, exist_ok=True)
+        if _is_private(path.parent):
+            with tempfile.TemporaryDirectory(dir=path.parent) as work:
+                partial = Path(work, "partial")
+                partial.touch(0o600)
+                partial.write_text(f"{_seal(path, source)}\n{source}", "utf-8")
+                partial.replace(path)
+            return True
+    return False
+
+
+def _entry(key: tuple[str, ...]) -> Path:
+    """`key` is the method's name, and then whatever else shapes its graph."""
+    return folder() / f"{key[0]}-{_digest(repr(key), _versions(key[0]))[:24]}.model"
+
+
+def _seal(path: Path, source: str) -> str:
+    return f"# {_digest(path.name, source)}"
+
+
+def _digest(*texts: str) -> str:
+    return hashlib.sha256(repr(texts).encode()).hexdigest()
+
+
+def _is_private(path: Path) -> bool:
+    status = path.stat()
+    return sys.platform == "win32" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
+
+
+@cache
+def _versions(method: str) -> str:
+    """Of the libraries, and of our own code, which can change while its version number does not."""
+    files = sorted([*_PACKAGE.glob("inference/*.py"), *_PACKAGE.glob(f"methods/{method}/*.py")])
+    return _digest(*map(version, _LIBRARIES), *(path.read_text("utf-8") for path in files))

@@ -1,0 +1,49 @@
+"""The tape's values against NumPy and SciPy, and its gradients against finite differences."""
+
+import numpy as np
+import pytest
+from scipy import differentiate, special
+
+from stagebayes.inference.density import Density
+from stagebayes.inference.tape import Tape
+
+MATRIX = np.arange(12.0).reshape(6, 2) / 7 - 1
+FUNCTIONS = {
+    "arithmetic": lambda x: (x * x[::-1] - 3 / x + 0 - x**2 + x**1.7 + 2**x) * np.arange(6),
+    "elementary": lambda x: np.exp(-x) + np.log(x) + np.expm1(x / 9) + np.log1p(x) + np.sqrt(x),
+    "gammaln": lambda x: special.gammaln(x[:, None] * [1e-6, 0.3, 5, 40]),
+    "log_ndtr": lambda x: special.log_ndtr(x[:, None] * [-25, -2, 0.5]),
+    "logistic": lambda x: np.logaddexp(x, 2 * x[0]) + special.expit(x),
+    "branches": lambda x: np.where(x >= 1.5, np.log(x - 1.5), abs(x - 1)) + np.minimum(x, 2),
+    "axes": lambda x: np.cumsum(np.reshape(x, (2, 3)), 1) ** 2 / np.reshape(x, (2, 3)).max(0),
+    "joins": lambda x: np.concatenate([x @ MATRIX, np.ones(2), x[[0, 0, 4]]]) ** 2,
+}
+
+
+def density(function):
+    tape = Tape(6)
+    return Density(tape.finish(function(tape.point).sum()), np.zeros(6))
+
+
+@pytest.mark.parametrize("function", FUNCTIONS.values(), ids=FUNCTIONS)
+def test_value_and_gradient(function):
+    point = np.array([0.2, 0.7, 1.2, 1.8, 2.4, 3.1])
+
+    def total(points):
+        with np.errstate(invalid="ignore"):
+            return np.apply_along_axis(lambda x: function(x).sum(), 0, points)
+
+    value, gradient = density(function).function()(point)
+    assert value == pytest.approx(total(point), rel=1e-10)
+    expected = differentiate.jacobian(total, point, initial_step=0.01).df
+    np.testing.assert_allclose(gradient, expected, rtol=1e-6, atol=1e-6)
+
+
+def test_whitening_is_a_linear_change_of_coordinates():
+    rng = np.random.default_rng(0)
+    centre, axes, z = rng.normal(size=6), rng.normal(size=(6, 6)), rng.normal(size=6)
+    plain = density(FUNCTIONS["logistic"])
+    value, gradient = plain.function()(centre + z @ axes)
+    seen, seen_gradient = plain.whitened(centre, axes).function()(z)
+    assert seen == pytest.approx(value)
+    np.testing.assert_allclose(seen_gradient, axes @ gradient)
