@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from stagebayes.inference.priors import Prior
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+_TAILS = (0.05, 0.95)
 
 
 @dataclass(frozen=True)
@@ -22,42 +24,49 @@ class Convergence:
 
     @property
     def failures(self) -> list[str]:
-        """Each way in which the fit misses the gate, in words. A NaN is a miss."""
+        """Each way in which the fit misses the gate, in words."""
         found = [f"{self.divergences} divergences"] if self.divergences else []
         for name, each in self.by_variable.items():
-            r_hat, ess = np.max(each["r_hat"]), np.min([each["ess_bulk"], each["ess_tail"]])
-            if not r_hat <= MAX_R_HAT:
+            r_hat = np.fmax.reduce(each["r_hat"], None, initial=1)
+            ess = np.fmin.reduce([each["ess_bulk"], each["ess_tail"]], None, initial=np.inf)
+            if r_hat > MAX_R_HAT:
                 found.append(f"R-hat {r_hat:.3f} for {name}")
-            if not ess >= MIN_ESS:
+            if ess < MIN_ESS:
                 found.append(f"ESS {ess:.0f} for {name}")
+        if all(np.isnan(each["r_hat"]).all() for each in self.by_variable.values()):
+            found.append("no chain moved")
         return found
 
 
 def convergence(posterior: xr.Dataset, divergences: int) -> Convergence:
+    """NaN for an element that is the same in every draw, or is undefined in some."""
     from arviz_stats.base import array_stats  # slow to import, and classical runs never need it
 
     def measure(draws: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
-        return {
-            "ess_bulk": array_stats.ess(draws, 0, 1, method="bulk"),
-            "ess_tail": array_stats.ess(draws, 0, 1, method="tail", prob=(0.05, 0.95)),
-            "r_hat": array_stats.rhat(draws, 0, 1),
-        }
+        varies = np.isfinite(draws).all(axis=(0, 1)) & (draws != draws[:1, :1]).any(axis=(0, 1))
+        some = draws[:, :, varies]
+        found = {name: np.full(varies.shape, np.nan) for name in ("ess_bulk", "ess_tail", "r_hat")}
+        if some.size:
+            found["ess_bulk"][varies] = array_stats.ess(some, 0, 1, method="bulk")
+            found["ess_tail"][varies] = array_stats.ess(some, 0, 1, method="tail", prob=_TAILS)
+            found["r_hat"][varies] = np.nan_to_num(array_stats.rhat(some, 0, 1), nan=np.inf)
+        return found
 
     return Convergence({str(n): measure(v.values) for n, v in posterior.items()}, divergences)
 
 
 def prior_share(
-    quantity: NDArray[np.float64], parameters: Mapping[str, NDArray], priors: Mapping[str, Prior]
+    quantities: NDArray[np.float64], parameters: Mapping[str, NDArray], priors: Mapping[str, Prior]
 ) -> NDArray[np.float64]:
-    """The share of each element's posterior variance that these priors hold in.
+    """The share of each quantity's posterior variance that these priors hold in.
 
-    Draws are by chain and draw. The covariance of a quantity with a parameter's prior score is how
+    `quantities` has a column of draws for each. The covariance of a quantity with a parameter's prior score is how
     far its posterior mean follows when that prior moves by one SD. For a normal posterior, the
     result is the prior's precision over the posterior's.
     """
-    total = quantity.shape[0] * quantity.shape[1]
-    draws = quantity.reshape(total, -1)
-    scores = np.hstack([p.score(parameters[name]).reshape(total, -1) for name, p in priors.items()])
-    covariance = np.einsum("dq,dp->qp", draws - draws.mean(axis=0), scores) / total
-    with np.errstate(invalid="ignore"):
-        return ((covariance**2).sum(axis=1) / draws.var(axis=0)).reshape(quantity.shape[2:])
+    from scipy.stats import rankdata  # slow to import
+
+    ranks = rankdata(quantities, axis=0, nan_policy="omit")  # a heavy tail must not decide it
+    normal = np.nan_to_num(ndtri((ranks - 0.5) / np.isfinite(ranks).sum(axis=0)))
+    scores = [prior.score(parameters[n]).reshape(len(ranks), -1) for n, prior in priors.items()]
+    return ((normal.T @ np.hstack(scores) / len(ranks)) ** 2).sum(axis=1)

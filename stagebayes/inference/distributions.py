@@ -1,15 +1,30 @@
-"""The priors and observation models as PyMC distributions."""
+"""The priors and likelihoods as PyMC distributions."""
 
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
+from pymc.distributions.dist_math import normal_lcdf
+from pytensor.compile.builders import OpFromGraph
 
-from stagebayes.inference.observation import ObservationModel
+from stagebayes.inference.likelihoods import Likelihood
+from stagebayes.inference.numeric import NUMPY
 from stagebayes.inference.priors import Prior, prior_inputs
+
+
+def _log_ndtr(x: Any) -> Any:
+    """Kept as one named operation, which our compiler hands to its own kernel."""
+    inner = x.type()
+    return OpFromGraph([inner], [normal_lcdf(0, 1, inner)], inline=True, name="log_ndtr")(x)
+
+
+TENSORS = SimpleNamespace(
+    **{name: _log_ndtr if name == "log_ndtr" else getattr(pt, name) for name in vars(NUMPY)}
+)
 
 
 def variable(name: str, prior: Prior) -> Any:
@@ -19,22 +34,23 @@ def variable(name: str, prior: Prior) -> Any:
     return (pm.LogNormal if prior.log else pm.Normal)(name, mu, sigma, dims=dims)
 
 
-def composition(name: str, model: ObservationModel, *parameters: Any, **options: Any) -> Any:
-    """A variable with a row of stages for each sample. `options` are PyMC's: dims, observed."""
+def samples(likelihood: Likelihood, parameters: tuple[Any, ...], observed: Any) -> Any:
+    """The observed variable, with a row of stages for each sample."""
 
     def random(
-        shares: NDArray, *rest: NDArray, rng: np.random.Generator, size: Any = None
+        expected: NDArray, *rest: NDArray, rng: np.random.Generator, size: Any = None
     ) -> NDArray[np.float64]:
         if size is not None:
-            shares = np.broadcast_to(shares, (*size, shares.shape[-1]))
-        return model.random(shares, *rest, rng)
+            expected = np.broadcast_to(expected, (*size, expected.shape[-1]))
+        return likelihood.random(expected, *rest, rng)
 
     return pm.CustomDist(
-        name,
+        "abundance",
         *parameters,
-        logp=partial(model.logp, xp=pt),
+        logp=partial(likelihood.logp, xp=TENSORS),
         random=random,
         signature="(k),(k),(),()->(k)",
-        class_name=model.name,
-        **options,
+        class_name=likelihood.name,
+        observed=observed,
+        dims=("row", "stage"),
     )

@@ -14,6 +14,7 @@ from stagebayes._checks import InputError, Sign, number, one_of
 Range = tuple[float, float]
 Priors = Mapping[str, Any]  # a Range, or one for each stage
 
+STAGE_SURVIVAL = (0.98, 0.02)  # the default range of survival through a whole stage
 _Z95 = ndtri(0.975)
 
 
@@ -32,13 +33,18 @@ class Prior:
         lower, upper = np.moveaxis(np.log(ranges) if log else np.asarray(ranges, float), -1, 0)
         return cls((lower + upper) / 2, (upper - lower) / (2 * _Z95), dims, log)
 
+    @classmethod
+    def factor(cls, cv: float, size: int, dim: str) -> Self:
+        """Independent errors, each with a median of 1 and this CV."""
+        return cls(np.zeros(size), np.full(size, np.sqrt(np.log1p(cv**2))), (dim,))
+
     @property
     def ranges(self) -> NDArray[np.float64]:
         return np.stack([self.at(-_Z95), self.at(_Z95)], axis=-1)
 
-    def at(self, score: ArrayLike) -> NDArray[np.float64]:
+    def at(self, score: Any) -> Any:
         """The value that lies `score` standard deviations from the median."""
-        value = self.mu + self.sigma * np.asarray(score)
+        value = self.mu + self.sigma * score
         return np.exp(value) if self.log else value
 
     def score(self, value: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -181,6 +181,7 @@ _DERIVED: dict[str, Callable[..., Any]] = {
     "negative": lambda x: 0 - x,
     "square": lambda x: x * x,
     "absolute": lambda x: np.where(x > 0, x, -x),
+    "isinf": lambda x: abs(x) > np.finfo(float).max,
     "less": lambda x, y: np.greater(y, x),
     "greater_equal": lambda x, y: 1 - np.greater(y, x),
     "less_equal": lambda x, y: 1 - np.greater(x, y),

@@ -25,6 +25,7 @@ from stagebayes.inference.sampler import Sampling
 from stagebayes.methods.call import READING, Call
 from stagebayes.methods.groups import Grouping, Unusable, each_group, split
 from stagebayes.methods.options import plain
+from stagebayes.methods.twin import Twin
 from stagebayes.results.answer import Answer, Key, Row
 from stagebayes.results.assembly import Answers, arviz_tree, group_notes, prior_table, summary_table
 from stagebayes.results.flags import FLAGS
@@ -127,7 +128,8 @@ class Method(ABC, Generic[Design]):
         for name in reading:
             one_of("option", name, READING)
         counts = self._read(data, [], reading)
-        return self._model(self._group(counts, split(counts, [], self._unusable(counts)), ""))
+        design = self._group(counts, split(counts, [], self._unusable(counts)), "")
+        return self._twin(design).build()
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The read-only mappings cannot be copied or sent to another process as they are.
@@ -158,13 +160,10 @@ class Method(ABC, Generic[Design]):
     def _classical(self, design: Design, resampling: Resampling | None) -> Answer: ...
 
     @abstractmethod
-    def _bayes(self, design: Design, sampling: Sampling, rng: np.random.Generator) -> Answer: ...
+    def _twin(self, design: Design) -> Twin: ...
 
-    @abstractmethod
-    def _prior(self, design: Design, sampling: Sampling, rng: np.random.Generator) -> Answer: ...
-
-    @abstractmethod
-    def _model(self, design: Design) -> Any: ...
+    def _bayes(self, design: Design, sampling: Sampling, rng: np.random.Generator) -> Answer:
+        return self._twin(design).posterior(sampling, rng)
 
     def _read(self, data: Data, by: Sequence[str], reading: Mapping[str, Any]) -> StageCounts:
         if not isinstance(data, StageCounts):
@@ -208,7 +207,9 @@ class Method(ABC, Generic[Design]):
             if engine == "classical":
                 resampling = Resampling(call.resamples, call.level, rng) if resample else None
                 return self._classical(design, resampling)
-            return (self._bayes if engine == "bayes" else self._prior)(design, sampling, rng)
+            if engine == "prior":
+                return self._twin(design).prior(sampling, rng)
+            return self._bayes(design, sampling, rng)
 
         def analyse(group: str) -> dict[str, Answer]:
             design = cache(partial(self._group, counts, grouping, group))

@@ -14,6 +14,7 @@ NOISE = np.random.default_rng(0).standard_normal((4, 1000))
         (NOISE, 1, "1 divergences"),
         (NOISE + np.arange(4)[:, None], 0, "R-hat"),
         (NOISE[:, :50], 0, "ESS"),
+        (NOISE * 0, 0, "no chain moved"),
     ],
 )
 def test_each_part_of_the_gate_can_fail(draws, divergences, failure):
@@ -26,5 +27,5 @@ def test_independent_draws_pass_the_gate():
 
 
 def test_prior_share_is_the_ratio_of_precisions_for_a_normal_posterior():
-    posterior, prior = 3 + NOISE, Prior(np.array(0.0), np.array(2.0), log=False)
+    posterior, prior = 3 + NOISE.reshape(-1, 1), Prior(np.array(0.0), np.array(2.0), log=False)
     assert prior_share(posterior, {"x": posterior}, {"x": prior}) == pytest.approx(0.25, abs=0.02)

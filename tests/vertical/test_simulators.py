@@ -10,6 +10,7 @@ from tests.vertical.hauls import DURATIONS, steady_shares
 def estimates(runs=1500, duration=10, **options):
     """Each run's own estimate, from eq. 7b. In 120 days all but 1e-4 of any cohort has died."""
     counts = sb.Vertical.simulate_individuals(runs, duration=duration, days=120, seed=1, **options)
+    counts = counts[counts["adult"] > 0]  # as published, a run without adults has no estimate
     return np.log1p(counts["juvenile"] / counts["adult"]) / duration
 
 

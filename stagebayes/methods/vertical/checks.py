@@ -4,85 +4,51 @@ The statistic is the younger stage's share of the pair, averaged over the hauls.
 it is defined when one of the two is absent.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes.inference.bca import batches
 from stagebayes.inference.density import Draws
 from stagebayes.inference.sampler import Sampling, Tuning, draw, subsample
-from stagebayes.methods.vertical.coordinates import target
-from stagebayes.methods.vertical.generative import (
-    Assumptions,
-    Generative,
-    describe,
-    observation_parameters,
-)
-from stagebayes.methods.vertical.hauls import Hauls
+from stagebayes.methods.twin import POOR_FIT_TAIL, Twin
 
 CONTRADICTION_TAIL = 0.025
-POOR_FIT_TAIL = 0.005
 _REPLICATES = 1000
-_SCREENING = Tuning(steps=200, target_accept=0.8, thin=1)
+_SCREENING = Tuning(steps=100, target_accept=0.8, thin=1)
 
 
-def contradicted_pairs(
-    hauls: Hauls, assumed: Assumptions, sampling: Sampling, rng: np.random.Generator
-) -> list[int]:
+def contradicted_pairs(free: Twin, sampling: Sampling, rng: np.random.Generator) -> list[int]:
     """The pairs with fewer of the younger stage than even a mortality of zero would leave.
 
-    A first fit leaves every pair's ratio free, so that one contradiction cannot hide in the
-    scatter between hauls or spill into the next pair. Hauls are then replicated from it, with
-    one pair at a time set to no mortality.
+    `free` leaves every pair's ratio free, so that one contradiction cannot hide in the scatter
+    between hauls or spill into the next pair. Hauls are replicated from its fit, with one pair at
+    a time set to no mortality.
     """
-    pairs = range(len(hauls.pairs))
-    free = describe(hauls, replace(assumed, by_stage=False, priors=_shared(assumed)), pairs)
-    observed = _statistic(hauls.abundance)
+    pairs = range(len(free.coords["pair"]))
     typical = {name: prior.at(0) for name, prior in free.priors.items()}
-    immortal = observation_parameters(free.data | _without_mortality(free, typical, pairs))[0]
-    suspects = np.flatnonzero(observed < _statistic(immortal)).tolist()
-    if not suspects:
+    immortal = free.expected(free.data | _without_mortality(free, typical, pairs))
+    suspects = np.flatnonzero(_statistic(free.observation.abundance) < _statistic(immortal))
+    if not suspects.size:
         return []
 
     short = replace(sampling, draws=_REPLICATES // 2, chains=2)
-    draws = subsample(draw(target(free), short, _SCREENING, rng), _REPLICATES)
+    draws = subsample(draw(free.target(), short, _SCREENING, rng), _REPLICATES)
     return [
         pair
-        for pair in suspects
+        for pair in suspects.tolist()
         if _tails(free, _without_mortality(free, draws, [pair]), rng)[0, pair] < CONTRADICTION_TAIL
     ]
 
 
-def poorly_fitted(model: Generative, draws: Draws, rng: np.random.Generator) -> NDArray[np.bool_]:
+def poorly_fitted(model: Twin, draws: Draws, rng: np.random.Generator) -> NDArray[np.bool_]:
     """For each pair, whether hauls replicated from the posterior miss the observed statistic."""
     return _tails(model, subsample(draws, _REPLICATES), rng).min(axis=0) < POOR_FIT_TAIL
 
 
-def replicate(model: Generative, draws: Draws, rng: np.random.Generator) -> Iterator[NDArray]:
-    """Batches of hauls, one set for each draw, scaled to the totals that were observed."""
-    abundance = model.hauls.abundance
-    for parameters in batched_parameters(model, draws):
-        caught = model.observation.random(*parameters, rng)
-        scale = np.nansum(abundance, axis=-1, keepdims=True) / caught.sum(axis=-1, keepdims=True)
-        yield np.where(np.isnan(abundance), np.nan, caught * scale)
-
-
-def batched_parameters(model: Generative, draws: Draws) -> Iterator[tuple[NDArray, ...]]:
-    start = 0
-    for size in batches(len(draws["excess"]), 8 * model.hauls.abundance.size):
-        some = {name: each[start : start + size] for name, each in draws.items()}
-        yield observation_parameters(model.data | some)
-        start += size
-
-
-def _shared(assumed: Assumptions) -> dict:
-    return {name: stated for name, stated in assumed.priors.items() if name != "mortality"}
-
-
-def _without_mortality(model: Generative, draws: Draws, pairs: Iterable[int]) -> Draws:
-    trend, days = (model.data | draws)["trend"], model.hauls.mean_durations
+def _without_mortality(model: Twin, draws: Draws, pairs: Iterable[int]) -> Draws:
+    trend, days = (model.data | draws)["trend"], model.data["durations"].mean(axis=0)
     excess = np.array(draws["excess"])
     for pair in pairs:
         # Without mortality, adults stay finite only while recruitment grows.
@@ -91,10 +57,10 @@ def _without_mortality(model: Generative, draws: Draws, pairs: Iterable[int]) ->
     return draws | {"excess": excess}
 
 
-def _tails(model: Generative, draws: Draws, rng: np.random.Generator) -> NDArray[np.float64]:
+def _tails(model: Twin, draws: Draws, rng: np.random.Generator) -> NDArray[np.float64]:
     """The shares of replicates at or below each pair's observed statistic, and at or above it."""
-    observed = _statistic(model.hauls.abundance)
-    replicated = np.concatenate([_statistic(hauls) for hauls in replicate(model, draws, rng)])
+    observed = _statistic(model.observation.abundance)
+    replicated = np.concatenate([_statistic(hauls) for hauls in model.replicate(draws, rng)])
     return 1 - np.mean([replicated > observed, replicated < observed], axis=1)
 
 

@@ -6,75 +6,64 @@ units of its own approximate standard error, through a softplus, which is a log 
 rate's bound and a linear one away from it.
 """
 
-from functools import partial
-
 import numpy as np
-from numpy.typing import NDArray
 
-from stagebayes.inference.density import Arrays, Target
+from stagebayes.inference.density import Arrays
 from stagebayes.inference.numeric import NUMPY, Array
-from stagebayes.inference.priors import prior_inputs
+from stagebayes.inference.priors import Prior
 from stagebayes.methods.vertical.equations import log_ratio, solve_loss
-from stagebayes.methods.vertical.generative import Generative, build
+from stagebayes.methods.vertical.hauls import Hauls
 
 
-def target(model: Generative) -> Target:
-    data = model.data | prior_inputs(model.priors)
-    return Target(
-        key=("vertical", *model.priors),
-        build=partial(build, model),
-        data=data,
-        starts=[{name: np.zeros(np.shape(prior.mu)) for name, prior in model.priors.items()}],
-        constrain=partial(_constrain, given=data | _landmarks(model)),
-    )
-
-
-def _constrain(point: Arrays, given: Arrays) -> tuple[dict[str, Array], list[Array]]:
-    values, jacobian = {}, []
-    for name in [name for name in point if name != "excess"]:
-        values[name] = given[f"{name}_mu"] + given[f"{name}_sigma"] * point[name]
-        if name != "trend":
-            jacobian.append(values[name])
-            values[name] = np.exp(values[name])
-
-    trend = (values if "trend" in values else given)["trend"][..., None]
-    noise = given["counting_noise"] + 1 / (1 + values["concentration"][..., None])
+def excess(point: Array, given: Arrays, days: Array) -> tuple[Array, Array]:
+    """Each rate's excess over its floor, and the log Jacobian. `days` are the mean durations."""
+    loss = given["rough_loss"]
+    if "duration_factor" in given:  # the rates that fit the ratios move with the durations
+        young, old, factor = days[..., :-1], days[..., 1:], given["duration_factor"]
+        factor = factor[..., : len(loss)]
+        loss = loss / factor
+        for _ in range(3):
+            miss = log_ratio(loss, loss, young, old) - given["rough_ratio"]
+            loss = loss - miss / (given["slope"] * factor)
+    trend = given["trend"][..., None]
+    counting = 1 / given["detection"][..., None] if "detection" in given else given["counting"]
+    noise = counting + 1 / (1 + given["concentration"][..., None])
     weight = given["information"] / noise
     precision = weight + given["prior_precision"]
     centre = (
-        weight * (given["rough_loss"] - trend) + given["prior_precision"] * given["prior_centre"]
+        weight * (loss @ given["averaging"] - trend)
+        + given["prior_precision"] * given["prior_centre"]
     )
     centre, error = centre / precision, 1 / np.sqrt(precision)
 
     # Adults pile up without end unless mortality plus trend is positive.
     bound = np.where(given["of_adults"] > 0, np.maximum(given["floor"], -trend), given["floor"])
-    distance = point["excess"] + NUMPY.softplus((centre - bound) / error)
-    values["excess"] = bound - given["floor"] + error * NUMPY.softplus(distance)
-    return values, [*jacobian, np.log(error) - NUMPY.softplus(-distance)]
+    distance = point + NUMPY.softplus((centre - bound) / error)
+    stretch = np.log(error) - NUMPY.softplus(-distance)
+    return bound - given["floor"] + error * NUMPY.softplus(distance), stretch
 
 
-def _landmarks(model: Generative) -> dict[str, NDArray[np.float64]]:
+def landmarks(hauls: Hauls, data: Arrays, prior: Prior) -> Arrays:
     """Normal approximations to each rate's likelihood and prior."""
-    hauls, data = model.hauls, model.data
     shares = np.nanmean(hauls.abundance / np.nansum(hauls.abundance, 1, keepdims=True), axis=0)
     true, days = shares / hauls.catchability, hauls.mean_durations
     loss = solve_loss(true[:-1] / true[1:], days[:-1], days[1:])
     step = 1e-4 / days[:-1]
-    rise = log_ratio(loss + step, loss + step, days[:-1], days[1:]) - np.log(true[:-1] / true[1:])
+    ratio = np.log(true[:-1] / true[1:])
+    slope = (log_ratio(loss + step, loss + step, days[:-1], days[1:]) - ratio) / step
     together = (data["present"][:, :-1] * data["present"][:, 1:]).sum(axis=0)
-    information = together * (rise / step) ** 2 / (1 / shares[:-1] + 1 / shares[1:]) / 2
+    information = together * slope**2 / (1 / shares[:-1] + 1 / shares[1:]) / 2
+    ends = np.eye(prior.mu.size)[data["young"]] + np.eye(prior.mu.size)[data["old"]]  # pair, rate
 
-    def by_rate(by_pair: NDArray) -> NDArray:
-        ends = np.concatenate([data["young"], data["old"]])
-        return np.bincount(ends, np.tile(by_pair, 2), len(model.rates))
-
-    prior = model.priors["excess"]
-    of_adults = np.zeros(len(model.rates))
+    of_adults = np.zeros(prior.mu.size)
     of_adults[data["old"][-1]] = np.isinf(days[-1])
     return {
-        "rough_loss": by_rate(loss) / np.maximum(by_rate(np.ones_like(loss)), 1),
-        "information": by_rate(information),
-        "counting_noise": np.array(0.0 if hauls.counted is None else np.mean(1 / hauls.counted)),
+        "rough_loss": loss,
+        "rough_ratio": ratio,
+        "slope": slope,
+        "averaging": ends / np.maximum(ends.sum(axis=0), 1),
+        "information": information @ ends,
+        "counting": np.array(0.0 if hauls.counted is None else np.mean(1 / hauls.counted)),
         "prior_centre": data["floor"] + prior.at(0),
         "prior_precision": (4 / np.ptp(prior.ranges, axis=-1)) ** 2,
         "of_adults": of_adults,

@@ -6,22 +6,24 @@ resolved by pair, and two where it is resolved by stage, so one graph serves bot
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import xarray as xr
 
+from stagebayes._checks import Unfittable
+from stagebayes.inference.density import Arrays, Draws
 from stagebayes.inference.numeric import NUMPY, Array, Namespace
-from stagebayes.inference.observation import UNCOUNTED, ObservationModel, observe
-from stagebayes.inference.priors import Prior, Priors, ranges_by_stage
-from stagebayes.inference.density import Arrays
-from stagebayes.methods.vertical.equations import log_ratio, stage_shares
+from stagebayes.inference.observation import observe_shares
+from stagebayes.inference.priors import STAGE_SURVIVAL, Prior, Priors, ranges_by_stage
+from stagebayes.inference.sampler import Fit
+from stagebayes.methods.twin import Twin
+from stagebayes.methods.vertical import checks, coordinates
+from stagebayes.methods.vertical.equations import log_ratio, solve_loss, stage_shares
 from stagebayes.methods.vertical.hauls import Hauls
+from stagebayes.results.answer import Answer, PriorRange
 
-# The reasons for these are in the model card.
-STAGE_SURVIVAL = (0.98, 0.02)
-CONCENTRATION = (1.0, 1e4)
-DETECTION = (10.0, 1e4)
 _RELEASED_FLOOR, _RELEASED_SIGMA = -20.0, 0.1  # mortality × duration is then near Normal(0, 2)
 
 
@@ -34,19 +36,98 @@ class Assumptions:
 
 
 @dataclass(frozen=True)
-class Generative:
-    """`rates` names each mortality. That of a released pair may be negative."""
+class SteadyState(Twin):
+    """Each mortality is its `floor` plus its `excess`. Only a `released` pair's floor is not 0."""
 
     hauls: Hauls
     by_stage: bool
-    rates: list[str]
-    observation: ObservationModel
-    priors: dict[str, Prior]
-    data: dict[str, NDArray[Any]]
+    released: Sequence[int]
+
+    method = "vertical"
+
+    @property
+    def quantities(self) -> list[str]:
+        return ["mortality", "stage_mortality"] if self.by_stage else ["mortality"]
+
+    @property
+    def weighed(self) -> dict[str, Prior]:
+        return {"excess": self.priors["excess"]}
+
+    def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
+        return stage_shares(_log_ratios(values, xp), values["catchability"], xp)
+
+    def latent(self, values: Arrays) -> dict[str, Any]:
+        import pymc as pm
+
+        rates, dims = values["floor"] + values["excess"], self.priors["excess"].dims
+        return {self.quantities[-1]: pm.Deterministic(self.quantities[-1], rates, dims=dims)}
+
+    def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
+        values, jacobian = super().constrain({n: v for n, v in point.items() if n != "excess"})
+        given = {**self._at_mean_durations(values), **self._landmarks}
+        days = _true_durations(given)[..., 0, :]
+        values["excess"], stretch = coordinates.excess(point["excess"], given, days)
+        return values, [*jacobian, stretch]
+
+    def report(self, draws: Draws) -> xr.Dataset:
+        values = self._at_mean_durations(draws)
+        rates, ratios = values["floor"] + values["excess"], _log_ratios(values)[..., 0, :]
+        reported: dict[str, tuple] = {"mortality": (["pair"], rates)}
+        if self.by_stage:
+            days = _true_durations(values)[..., 0, :]
+            shared = solve_loss(np.exp(ratios), days[..., :-1], days[..., 1:])
+            reported["mortality"] = ["pair"], shared - values["trend"][..., None]
+            reported["stage_mortality"] = ["stage"], rates[..., : len(self.hauls.stages)]
+        reported["share"] = ["stage"], stage_shares(ratios, self.hauls.catchability)
+        return self.labelled(reported | self.as_drawn(draws, "trend", "duration_factor"))
+
+    def review(self, answer: Answer, fitted: Fit, level: float, rng: np.random.Generator) -> None:
+        pairs, stages = np.split(np.array(answer.rows), [len(self.hauls.pairs)])
+        for pair in self.released:
+            for row in [pairs[pair], *stages[pair : pair + 2]]:
+                row.flags.append("contradicts_steady_state")
+        for row in pairs[checks.poorly_fitted(self, fitted.parameters, rng)]:
+            row.flags.append("poor_fit")
+        shares = self.data["observed"]
+        if (
+            self.hauls.counted is None
+            and len(shares) > 1
+            and np.allclose(shares, shares[0], 1e-9, 0)
+        ):
+            answer.flag("no_variation")
+
+    def draw_priors(self, size: int, rng: np.random.Generator) -> Draws:
+        """Draws under which the adults would pile up without end are rejected, as the model does."""
+        kept: list[Draws] = []
+        for _ in range(200):
+            draws = super().draw_priors(size, rng)
+            with np.errstate(invalid="ignore"):
+                possible = np.isfinite(_log_ratios(self._at_mean_durations(draws))).all(axis=(1, 2))
+            kept.append({name: each[possible] for name, each in draws.items()})
+            if sum(len(each["excess"]) for each in kept) >= size:
+                return {n: np.concatenate([each[n] for each in kept])[:size] for n in draws}
+        raise Unfittable(
+            "Under this prior, the adults' mortality hardly ever outweighs the fall in recruitment."
+            " Widen the prior of mortality, or correct the trend."
+        )
+
+    def prior_ranges(self) -> list[PriorRange]:
+        ranges = super().prior_ranges()
+        for i, floor in enumerate(self.data["floor"]):
+            _, label, lower, upper = ranges[i]
+            ranges[i] = PriorRange("mortality", label, floor + lower, floor + upper)
+        return ranges
+
+    @cached_property
+    def _landmarks(self) -> Arrays:
+        return coordinates.landmarks(self.hauls, self.data, self.priors["excess"])
+
+    def _at_mean_durations(self, draws: Draws) -> Arrays:
+        return self.data | draws | {"durations": self.hauls.mean_durations[None]}
 
 
-def describe(hauls: Hauls, assumed: Assumptions, released: Sequence[int] = ()) -> Generative:
-    """The priors and data of the model. The pairs at `released` get a signed rate of their own."""
+def describe(hauls: Hauls, assumed: Assumptions, released: Sequence[int] = ()) -> SteadyState:
+    """The pairs at `released` get a signed rate of their own."""
     days = hauls.mean_durations
     juveniles = len(hauls.juveniles)
     juvenile = np.minimum(np.arange(len(days)), juveniles - 1)  # the adult borrows its forerunner's
@@ -54,13 +135,14 @@ def describe(hauls: Hauls, assumed: Assumptions, released: Sequence[int] = ()) -
 
     young = np.arange(len(hauls.pairs))
     if assumed.by_stage:
-        rates, scale, old = list(hauls.stages), days[juvenile], young + 1
+        dim, rates, scale, old = "stage", list(hauls.stages), days[juvenile], young + 1
     else:
-        rates, scale, old = list(hauls.pairs), pair_days, young.copy()
+        dim, rates, scale, old = "pair", list(hauls.pairs), pair_days, young.copy()
     default = -np.log(STAGE_SURVIVAL) / scale[:, None]
     stated = Prior.between(ranges_by_stage(assumed.priors, "mortality", rates, default))
 
-    rates += [hauls.pairs[i] for i in released if assumed.by_stage]
+    if assumed.by_stage and released:
+        dim, rates = "rate", rates + [hauls.pairs[i] for i in released]
     floor = np.zeros(len(rates))
     mu, sigma = np.resize(stated.mu, len(rates)), np.resize(stated.sigma, len(rates))
     for pair in released:
@@ -68,37 +150,24 @@ def describe(hauls: Hauls, assumed: Assumptions, released: Sequence[int] = ()) -
         floor[at] = _RELEASED_FLOOR / pair_days[pair]
         mu[at], sigma[at] = np.log(-floor[at]), _RELEASED_SIGMA
 
-    observation, observed = observe(hauls.abundance, hauls.counted)
-    priors = {
-        "excess": Prior(mu, sigma, (_rate_dim(hauls, rates),)),
-        "concentration": Prior.between(assumed.priors.get("concentration", CONCENTRATION)),
-    }
-    data = {
-        "observed": observed,
-        "present": np.isfinite(hauls.abundance).astype(float),
-        "durations": hauls.durations,
-        "catchability": hauls.catchability,
-        "floor": floor,
-        "young": young,
-        "old": old,
-    }
-    if observation is UNCOUNTED:
-        priors["detection"] = Prior.between(assumed.priors.get("detection", DETECTION))
-    else:
-        data["animals"] = np.asarray(hauls.counted)
+    priors = {"excess": Prior(mu, sigma, (dim,))}
+    data = {"durations": hauls.durations, "catchability": hauls.catchability, "floor": floor}
+    data |= {"young": young, "old": old}
     if assumed.trend_sd:
         priors["trend"] = Prior(np.array(hauls.trend), np.array(assumed.trend_sd), log=False)
     else:
         data["trend"] = np.array(hauls.trend)
     if assumed.duration_cv:
-        spread = np.full(juveniles, np.sqrt(np.log1p(assumed.duration_cv**2)))
-        priors["duration_factor"] = Prior(np.zeros(juveniles), spread, ("juvenile",))
+        priors["duration_factor"] = Prior.factor(assumed.duration_cv, juveniles, "juvenile")
         data["juvenile_index"] = juvenile
-    return Generative(hauls, assumed.by_stage, rates, observation, priors, data)
+    coords = {"row": hauls.rows, "stage": hauls.stages, "pair": hauls.pairs, dim: rates}
+    observation = observe_shares(hauls.abundance, hauls.counted, assumed.priors)
+    coords["juvenile"] = hauls.juveniles
+    return SteadyState(observation, priors, data, coords, hauls, assumed.by_stage, released)
 
 
-def true_durations(values: Arrays, xp: Namespace = NUMPY) -> Array:
-    """By haul and stage. `values` holds the data, and the variables with any leading axes."""
+def _true_durations(values: Arrays, xp: Namespace = NUMPY) -> Array:
+    """By haul and stage."""
     given = values["durations"]
     if "duration_factor" not in values:
         return given
@@ -107,46 +176,9 @@ def true_durations(values: Arrays, xp: Namespace = NUMPY) -> Array:
     return xp.where(adult, given, xp.where(adult, 1.0, given) * factor)  # no gradient through inf
 
 
-def log_ratios(values: Arrays, xp: Namespace = NUMPY) -> Array:
+def _log_ratios(values: Arrays, xp: Namespace = NUMPY) -> Array:
     """By haul and pair."""
     loss = values["floor"] + values["excess"] + values["trend"][..., None]
     young, old = (loss[..., values[which]][..., None, :] for which in ("young", "old"))
-    durations = true_durations(values, xp)
+    durations = _true_durations(values, xp)
     return log_ratio(young, old, durations[..., :-1], durations[..., 1:], xp)
-
-
-def observation_parameters(values: Arrays, xp: Namespace = NUMPY) -> tuple[Array, ...]:
-    """The arguments of the observation model."""
-    shares = stage_shares(log_ratios(values, xp), values["catchability"], xp)
-    animals = values["detection"][..., None] if "detection" in values else values["animals"]
-    return shares, values["present"], values["concentration"][..., None], animals
-
-
-def build(model: Generative) -> Any:
-    """The `pymc.Model`."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    from stagebayes.inference.distributions import composition, variable
-
-    hauls, dim = model.hauls, _rate_dim(model.hauls, model.rates)
-    coords = {"row": hauls.rows, "stage": hauls.stages, "pair": hauls.pairs, dim: model.rates}
-    coords["juvenile"] = hauls.juveniles
-    with pm.Model(coords=coords) as built:
-        dims = dict.fromkeys(("observed", "present", "durations"), ("row", "stage"))
-        values = {n: pm.Data(n, each, dims=dims.get(n)) for n, each in model.data.items()}
-        values |= {name: variable(name, prior) for name, prior in model.priors.items()}
-        reported = "stage_mortality" if model.by_stage else "mortality"
-        pm.Deterministic(reported, values["floor"] + values["excess"], dims=dim)
-        composition(
-            "abundance",
-            model.observation,
-            *observation_parameters(values, pt),
-            observed=values["observed"],
-            dims=("row", "stage"),
-        )
-    return built
-
-
-def _rate_dim(hauls: Hauls, rates: list[str]) -> str:
-    return "pair" if rates == hauls.pairs else "stage" if rates == hauls.stages else "rate"

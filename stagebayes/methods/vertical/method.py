@@ -1,8 +1,8 @@
 """The options of the vertical life table, and the wiring of its parts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,10 +22,10 @@ from stagebayes.inference.sampler import Sampling
 from stagebayes.methods.base import Method
 from stagebayes.methods.groups import Unusable
 from stagebayes.methods.options import option
-from stagebayes.methods.vertical import posterior
+from stagebayes.methods.vertical.checks import contradicted_pairs
 from stagebayes.methods.vertical.classical import ESTIMATORS, FEW_HAULS, classical
 from stagebayes.methods.vertical.figures import plot_composition
-from stagebayes.methods.vertical.generative import Assumptions, build, describe
+from stagebayes.methods.vertical.generative import Assumptions, SteadyState, describe
 from stagebayes.methods.vertical.hauls import Hauls, pair_names
 from stagebayes.methods.vertical.individuals import simulate_individuals
 from stagebayes.methods.vertical.simulate import simulate_hauls
@@ -231,14 +231,15 @@ class Vertical(Method[Hauls]):
     def _classical(self, design: Hauls, resampling: Resampling | None) -> Answer:
         return classical(design, self.estimator, resampling)
 
+    def _twin(self, design: Hauls) -> SteadyState:
+        return describe(design, self._assumptions)
+
     def _bayes(self, design: Hauls, sampling: Sampling, rng: np.random.Generator) -> Answer:
-        return posterior.posterior(design, self._assumptions, sampling, rng)
-
-    def _prior(self, design: Hauls, sampling: Sampling, rng: np.random.Generator) -> Answer:
-        return posterior.prior(design, self._assumptions, sampling, rng)
-
-    def _model(self, design: Hauls) -> Any:
-        return build(describe(design, self._assumptions))
+        shared = {name: stated for name, stated in self.priors.items() if name != "mortality"}
+        by_pair = replace(self._assumptions, by_stage=False, priors=shared)
+        free = describe(design, by_pair, range(len(design.pairs)))
+        released = contradicted_pairs(free, sampling, rng)
+        return describe(design, self._assumptions, released).posterior(sampling, rng)
 
     def _durations(self, counts: StageCounts) -> NDArray[np.float64]:
         if self.durations is not None:
