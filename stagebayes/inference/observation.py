@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from stagebayes.inference.density import Arrays
 from stagebayes.inference.likelihoods import COUNTED, COUNTS, DENSITIES, UNCOUNTED, Likelihood
-from stagebayes.inference.numeric import Array
+from stagebayes.inference.numeric import NUMPY, Array
 from stagebayes.inference.priors import Prior, Priors
 
 # The reasons for these are in docs/data.md.
@@ -32,6 +32,20 @@ class Observation:
         if "detection" in self.priors:
             animals = animals * values["detection"][..., None]
         return expected, values["present"], values["concentration"][..., None], animals
+
+    def scores(self, point: Arrays) -> dict[str, Array]:
+        """The prior scores at the sampler's coordinates, by a map whose Jacobian is constant."""
+        if self.likelihood is not UNCOUNTED:
+            return {}
+        # The data fix 1 / concentration + 1 / detection, which leaves a ridge shaped like an L.
+        # One coordinate is that sum, and the other is how it is split.
+        first, second = self.priors["concentration"], self.priors["detection"]
+        both = np.minimum(first.mu, second.mu) + first.sigma * point["concentration"]
+        split = second.mu - first.mu + second.sigma * point["detection"]
+        return {
+            "concentration": (both + NUMPY.softplus(-split) - first.mu) / first.sigma,
+            "detection": (both + NUMPY.softplus(split) - second.mu) / second.sigma,
+        }
 
     def replicate(self, parameters: tuple[NDArray, ...], rng: np.random.Generator) -> NDArray:
         """Samples on the user's scale, with the same missing cells."""

@@ -61,6 +61,7 @@ class Twin(ABC):
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
         """See `Target`. By default, each coordinate is a variable's score under its prior."""
+        point = {**point, **self.observation.scores(point)}
         values = {name: self.priors[name].at(point[name]) for name in point if name in self.priors}
         priors = {name: self.priors[name] for name in values}
         return values, [each.sigma * point[name] for name, each in priors.items() if each.log]

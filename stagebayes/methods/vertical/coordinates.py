@@ -3,7 +3,8 @@
 On a log scale, a rate that may be near zero has a long tail on one side and a wall on the other,
 and its width depends on the concentration: both cause divergences. So each rate is measured in
 units of its own approximate standard error, through a softplus, which is a log scale near the
-rate's bound and a linear one away from it.
+rate's bound and a linear one away from it. Uncertain durations are then measured from those that
+would give these rates the observed ratios, since precise data leave them only a curved ridge.
 """
 
 import numpy as np
@@ -11,60 +12,72 @@ import numpy as np
 from stagebayes.inference.density import Arrays
 from stagebayes.inference.numeric import NUMPY, Array
 from stagebayes.inference.priors import Prior
-from stagebayes.methods.vertical.equations import log_ratio, solve_loss
+from stagebayes.methods.vertical.equations import log_ratio, log_standing, solve_loss
 from stagebayes.methods.vertical.hauls import Hauls
 
 
-def excess(point: Array, given: Arrays, days: Array) -> tuple[Array, Array]:
-    """Each rate's excess over its floor, and the log Jacobian. `days` are the mean durations."""
-    loss = given["rough_loss"]
-    if "duration_factor" in given:  # the rates that fit the ratios move with the durations
-        young, old, factor = days[..., :-1], days[..., 1:], given["duration_factor"]
-        factor = factor[..., : len(loss)]
-        loss = loss / factor
-        for _ in range(3):
-            miss = log_ratio(loss, loss, young, old) - given["rough_ratio"]
-            loss = loss - miss / (given["slope"] * factor)
-    trend = given["trend"][..., None]
-    counting = 1 / given["detection"][..., None] if "detection" in given else given["counting"]
-    noise = counting + 1 / (1 + given["concentration"][..., None])
-    weight = given["information"] / noise
-    precision = weight + given["prior_precision"]
-    centre = (
-        weight * (loss @ given["averaging"] - trend)
-        + given["prior_precision"] * given["prior_centre"]
-    )
-    centre, error = centre / precision, 1 / np.sqrt(precision)
+def landmarks(hauls: Hauls, data: Arrays, priors: dict[str, Prior]) -> Arrays:
+    """Normal approximations to each pair's likelihood and each rate's prior."""
+    shares = np.nanmean(hauls.abundance / np.nansum(hauls.abundance, 1, keepdims=True), axis=0)
+    true, days = shares / hauls.catchability, hauls.mean_durations
+    ratio = np.log(true[:-1] / true[1:])
+    loss, step = solve_loss(np.exp(ratio), days[:-1], days[1:]), 1e-4 / days[:-1]
+    together = (data["present"][:, :-1] * data["present"][:, 1:]).sum(axis=0)
+
+    prior, rates = priors["excess"], np.eye(len(data["floor"]))
+    spread = priors["duration_factor"].sigma[0] if "duration_factor" in priors else 0.0
+    return {
+        "days": days,
+        "ratio": ratio,
+        "loss": loss,
+        "slope": (log_ratio(loss + step, loss + step, days[:-1], days[1:]) - ratio) / step,
+        "information": together / (1 / shares[:-1] + 1 / shares[1:]),
+        "counting": np.array(0.0 if hauls.counted is None else np.mean(1 / hauls.counted)),
+        "spread": spread,
+        "ends": (rates[data["young"]] + rates[data["old"]]) / 2,  # by pair and rate
+        "of_adults": rates[data["old"][-1]] * np.isinf(days[-1]) > 0,
+        "prior_centre": data["floor"] + prior.at(0),
+        "prior_precision": (4 / np.ptp(prior.ranges, axis=-1)) ** 2,
+    }
+
+
+def excess(point: Array, given: Arrays) -> tuple[Array, Array]:
+    """Each rate's excess over its floor, and the log Jacobian."""
+    trend, of_ratio = given["trend"][..., None], _ratio_precision(given)
+    weight = given["slope"] ** 2 * of_ratio / (1 + 2 * given["spread"] ** 2 * of_ratio)
+    precision = weight @ given["ends"] + given["prior_precision"]
+    pull = (weight * (given["loss"] - trend)) @ given["ends"]
+    centre = (pull + given["prior_precision"] * given["prior_centre"]) / precision
+    error = 1 / np.sqrt(precision)
 
     # Adults pile up without end unless mortality plus trend is positive.
-    bound = np.where(given["of_adults"] > 0, np.maximum(given["floor"], -trend), given["floor"])
+    bound = np.where(given["of_adults"], np.maximum(given["floor"], -trend), given["floor"])
     distance = point + NUMPY.softplus((centre - bound) / error)
     stretch = np.log(error) - NUMPY.softplus(-distance)
     return bound - given["floor"] + error * NUMPY.softplus(distance), stretch
 
 
-def landmarks(hauls: Hauls, data: Arrays, prior: Prior) -> Arrays:
-    """Normal approximations to each rate's likelihood and prior."""
-    shares = np.nanmean(hauls.abundance / np.nansum(hauls.abundance, 1, keepdims=True), axis=0)
-    true, days = shares / hauls.catchability, hauls.mean_durations
-    loss = solve_loss(true[:-1] / true[1:], days[:-1], days[1:])
-    step = 1e-4 / days[:-1]
-    ratio = np.log(true[:-1] / true[1:])
-    slope = (log_ratio(loss + step, loss + step, days[:-1], days[1:]) - ratio) / step
-    together = (data["present"][:, :-1] * data["present"][:, 1:]).sum(axis=0)
-    information = together * slope**2 / (1 / shares[:-1] + 1 / shares[1:]) / 2
-    ends = np.eye(prior.mu.size)[data["young"]] + np.eye(prior.mu.size)[data["old"]]  # pair, rate
+def duration_factors(point: Array, given: Arrays) -> tuple[Array, Array]:
+    """The factors, found from the oldest stage to the youngest, and the log Jacobian."""
+    days, spread, of_ratio = given["days"], given["spread"], _ratio_precision(given)
+    loss = given["floor"] + given["excess"] + given["trend"][..., None]
+    logs = [spread * point[..., -1]] if np.isfinite(days[-1]) else []
+    errors = []
+    for pair in reversed(range(len(days) - 1)):
+        young, old = (loss[..., given[which][pair]] for which in ("young", "old"))
+        older = days[pair + 1] * np.exp(logs[0]) if logs else days[-1]
+        centre = 0.0
+        for _ in range(3):  # Gauss–Newton steps towards the conditional mode
+            own = days[pair] * np.exp(centre)
+            slope = own / np.exp(log_standing(young, own))
+            miss = log_ratio(young, old, own, older) - given["ratio"][pair]
+            precision = of_ratio[..., pair] * slope**2 + spread**-2
+            centre = centre - (of_ratio[..., pair] * slope * miss + centre / spread**2) / precision
+        errors.append(1 / np.sqrt(precision))
+        logs.insert(0, centre + errors[-1] * point[..., pair])
+    return np.exp(np.stack(logs, axis=-1)), sum(logs) + sum(map(np.log, errors))
 
-    of_adults = np.zeros(prior.mu.size)
-    of_adults[data["old"][-1]] = np.isinf(days[-1])
-    return {
-        "rough_loss": loss,
-        "rough_ratio": ratio,
-        "slope": slope,
-        "averaging": ends / np.maximum(ends.sum(axis=0), 1),
-        "information": information @ ends,
-        "counting": np.array(0.0 if hauls.counted is None else np.mean(1 / hauls.counted)),
-        "prior_centre": data["floor"] + prior.at(0),
-        "prior_precision": (4 / np.ptp(prior.ranges, axis=-1)) ** 2,
-        "of_adults": of_adults,
-    }
+
+def _ratio_precision(given: Arrays) -> Array:
+    counting = 1 / given["detection"][..., None] if "detection" in given else given["counting"]
+    return given["information"] / (counting + 1 / (1 + given["concentration"][..., None]))

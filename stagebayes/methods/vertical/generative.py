@@ -63,11 +63,12 @@ class SteadyState(Twin):
         return {self.quantities[-1]: pm.Deterministic(self.quantities[-1], rates, dims=dims)}
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
-        values, jacobian = super().constrain({n: v for n, v in point.items() if n != "excess"})
-        given = {**self._at_mean_durations(values), **self._landmarks}
-        days = _true_durations(given)[..., 0, :]
-        values["excess"], stretch = coordinates.excess(point["excess"], given, days)
-        return values, [*jacobian, stretch]
+        steps = {"excess": coordinates.excess, "duration_factor": coordinates.duration_factors}
+        values, jacobian = super().constrain({n: v for n, v in point.items() if n not in steps})
+        for name in [name for name in steps if name in point]:
+            values[name], stretch = steps[name](point[name], {**self.data, **self._landmarks, **values})
+            jacobian.append(stretch)
+        return values, jacobian
 
     def report(self, draws: Draws) -> xr.Dataset:
         values = self._at_mean_durations(draws)
@@ -120,7 +121,7 @@ class SteadyState(Twin):
 
     @cached_property
     def _landmarks(self) -> Arrays:
-        return coordinates.landmarks(self.hauls, self.data, self.priors["excess"])
+        return coordinates.landmarks(self.hauls, self.data, self.priors)
 
     def _at_mean_durations(self, draws: Draws) -> Arrays:
         return self.data | draws | {"durations": self.hauls.mean_durations[None]}
