@@ -6,12 +6,14 @@ from stagebayes.data.counts import StageCounts
 from stagebayes.data.development import Belehradek, DevelopmentTable
 from stagebayes.data.examples import example
 from stagebayes.data.reading import read_counts
-from stagebayes.methods import Vertical
+from stagebayes.data.times import degree_days
+from stagebayes.methods import Cohort, Vertical
 from stagebayes.results.result import Result, load
 from stagebayes.results.simulation import Simulation
 
 __all__ = [
     "Belehradek",
+    "Cohort",
     "DevelopmentTable",
     "InputError",
     "Result",
@@ -19,6 +21,7 @@ __all__ = [
     "StageCounts",
     "Vertical",
     "__version__",
+    "degree_days",
     "example",
     "load",
     "read_counts",

@@ -38,7 +38,7 @@ class Analysis:
             given["priors"] = given.pop("prior")
 
         flags = {str(flag.name): flag for flag in method_flags(method)}
-        files = [each.name for each in fields(method) if each.metadata.get("form") == "file"]
+        files = [name for name, flag in flags.items() if flag.type.name.endswith("FILE")]
         options = {}
         for key, value in given.items():
             name = one_of(f"{path.name}, option", key.replace("-", "_"), flags)

@@ -18,7 +18,7 @@ RUN_FLAGS = [
     click.Option(["--out"], metavar="DIR", help="Write the summary, result and figures here."),
     flag("draws", "whole", "Posterior draws in each chain.", Call.draws),
     flag("chains", "whole", "Chains of the sampler.", Call.chains),
-    flag("resamples", "whole", "Bootstrap replicates.", Call.resamples),
+    flag("resamples", "whole", "Bootstrap replicates.", "2000 or more"),
     flag("include", "names", "Also save: prior, posterior_predictive, log_likelihood."),
     flag("cores", "whole", "Cores to use.", "all"),
 ]
@@ -30,6 +30,8 @@ _COUNT_FLAGS = [
     flag("stages", "names", "Youngest first; C+D pools two columns.", "the numeric columns"),
     flag("kind", get_args(Kind), "What the numbers are.", "counts"),
     flag("time", "text", "Column of sampling times."),
+    flag("temperature_record", "file", "Daily temperatures, to turn the times into degree-days."),
+    flag("threshold", "number", "The temperature above which degree-days add up."),
     flag("effort", "text", "Column of the volume, area or fraction behind each count."),
     flag("counted", "number_or_column", "Animals counted in each sample of densities or shares."),
     flag("covariates", "names", "Numeric columns that are not stages."),

@@ -66,6 +66,18 @@ class StageCounts:
         return self.dataset["counted"].values if "counted" in self.dataset else None
 
     @property
+    def _times(self) -> NDArray[np.float64]:
+        return self.dataset["time"].values
+
+    @property
+    def _time_unit(self) -> str:
+        return self.dataset.attrs.get("time_unit", "time unit")
+
+    @property
+    def _effort(self) -> NDArray[np.float64]:
+        return self.dataset["effort"].values if "effort" in self.dataset else np.ones(len(self))
+
+    @property
     def _covariates(self) -> Table:
         columns = self.dataset["column"].values
         cells = self.dataset["covariate"].values

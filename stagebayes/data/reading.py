@@ -12,6 +12,7 @@ from stagebayes._checks import InputError, names, number, one_of, quoted
 from stagebayes.data.counts import Kind, StageCounts, look_scaled
 from stagebayes.data.long import long_columns, widen
 from stagebayes.data.table import Source, Table, read_table
+from stagebayes.data.times import read_record, read_times
 
 
 def read_counts(
@@ -20,6 +21,8 @@ def read_counts(
     stages: Sequence[str] | None = None,
     kind: Kind = "counts",
     time: str | None = None,
+    temperature_record: Source | None = None,
+    threshold: float | None = None,
     effort: str | None = None,
     counted: float | str | None = None,
     covariates: Sequence[str] = (),
@@ -40,6 +43,8 @@ def read_counts(
         the shares within a sample mean anything.
     time, effort
         The columns of sampling times, and of the volume, area or fraction behind each count.
+    temperature_record, threshold
+        Turn the times into degree-days above the threshold. See `degree_days` for the record.
     counted
         For densities or composition, the number of animals of these stages that were counted in
         each sample: one number, or a column.
@@ -93,8 +98,10 @@ def read_counts(
         },
         attrs={"kind": kind, "source": table.source},
     )
+    if (temperature_record is None) != (threshold is None) or (threshold is not None and not time):
+        raise InputError("For degree-days, give all of time, temperature_record and threshold.")
     if time is not None:
-        dataset.attrs["time"] = time
+        notes += _add_times(dataset, table, time, temperature_record, threshold)
     if effort is not None:
         dataset["effort"] = "sample", _effort(table, effort, kind)
     if counted is not None:
@@ -104,6 +111,26 @@ def read_counts(
         if kind == "composition":
             notes.append("The composition is in whole numbers, which are read as animals counted.")
     return StageCounts(dataset.assign_attrs(notes="\n".join(notes)))
+
+
+def _add_times(
+    dataset: xr.Dataset, table: Table, column: str, record: Source | None, threshold: float | None
+) -> list[str]:
+    times, year = read_times(table, column)
+    dataset["time"], dataset.attrs["time"] = ("sample", times), column
+    if record is not None:
+        weather = read_record(record, year)
+        summed = weather.degree_days(times, number("threshold", threshold))
+        outside = np.isnan(summed) & ~np.isnan(times)
+        table.refuse(column, outside, "is outside the temperature record. Extend the record.")
+        dataset["time"], dataset["day"] = ("sample", summed), ("sample", times)
+        dataset["record"] = ("field", "reading"), np.array(weather)
+        dataset.attrs["time_unit"] = "degree-day"
+        return [f"Times are degree-days above {threshold:g}, from the start of the record."]
+    if year is not None:
+        dataset.attrs["time_unit"] = "day"
+        return [f"Times are in days, and 1 January {year} is day 1."]
+    return []
 
 
 def _parts(stages: list[str], known: Collection[str], source: str) -> dict[str, list[str]]:

@@ -49,6 +49,9 @@ class Table:
         )
         return values
 
+    def missing(self, column: str) -> NDArray[np.bool_]:
+        return self._classify(column)[1]
+
     def is_numeric(self, column: str) -> bool:
         """True if at least half the filled cells are numbers: one typo must not hide a stage."""
         numeric, missing = self._classify(column)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
 
 from stagebayes._checks import InputError, Sign, number, one_of
+from stagebayes.inference.numeric import NUMPY
 
 Range = tuple[float, float]
 Priors = Mapping[str, Any]  # a Range, or one for each stage
@@ -47,7 +48,22 @@ class Prior:
         value = self.mu + self.sigma * score
         return np.exp(value) if self.log else value
 
-    def score(self, value: NDArray[np.float64]) -> NDArray[np.float64]:
+    def softly(self, point: Any) -> tuple[Any, Any]:
+        """A lognormal variable at a coordinate, and the log Jacobian.
+
+        The scale is logarithmic near zero and quadratic far from it, so that a likelihood which
+        rules out large values is a slope to the sampler and not a wall.
+        """
+        x = self.sigma * point / 1.44  # about one prior SD for each unit, at the median
+        root = NUMPY.softplus(x)
+        return np.exp(self.mu) / np.log(2) ** 2 * root**2, np.log(root) - NUMPY.softplus(-x)
+
+    def soft_point(self, value: ArrayLike) -> NDArray[np.float64]:
+        """The coordinate at which `softly` gives this value."""
+        root = np.sqrt(value / np.exp(self.mu)) * np.log(2)
+        return (root + np.log(-np.expm1(-root))) * 1.44 / self.sigma
+
+    def score(self, value: Any) -> NDArray[np.float64]:
         return ((np.log(value) if self.log else value) - self.mu) / self.sigma
 
     def draw(self, size: tuple[int, ...], rng: np.random.Generator) -> NDArray[np.float64]:
@@ -63,8 +79,10 @@ def prior_inputs(priors: Mapping[str, Prior]) -> dict[str, NDArray[np.float64]]:
     }
 
 
-def checked_priors(priors: Any, known: Collection[str], staged: Collection[str]) -> Priors:
-    """A read-only copy. The names in `staged` may have a range for each stage."""
+def checked_priors(
+    priors: Any, known: Collection[str], staged: Collection[str], signed: Collection[str]
+) -> Priors:
+    """A read-only copy. The `staged` may have a range for each stage, and the `signed` be negative."""
     if not isinstance(priors, Mapping):
         raise InputError('priors must map names to ranges, such as {"mortality": (0.01, 0.5)}.')
     checked: dict[str, Range | Mapping[str, Range]] = {}
@@ -74,7 +92,7 @@ def checked_priors(priors: Any, known: Collection[str], staged: Collection[str])
             ranges = {str(s): checked_range(f'{what} in "{s}"', r) for s, r in stated.items()}
             checked[name] = MappingProxyType(ranges)
         else:
-            checked[name] = checked_range(what, stated)
+            checked[name] = checked_range(what, stated, "any" if name in signed else "positive")
     return MappingProxyType(checked)
 
 

@@ -1,11 +1,12 @@
 """The methods. Each is one folder, and one entry in `METHODS`."""
 
 from stagebayes.methods.base import Method
+from stagebayes.methods.cohort import Cohort
 from stagebayes.methods.vertical import Vertical
 from stagebayes.results.result import Result
 
-METHODS: dict[str, type[Method]] = {method._name: method for method in (Vertical,)}
+METHODS: dict[str, type[Method]] = {method._name: method for method in (Vertical, Cohort)}
 
 Result._figures.update({name: method._figures for name, method in METHODS.items()})
 
-__all__ = ["METHODS", "Vertical"]
+__all__ = ["METHODS", "Cohort", "Vertical"]

@@ -4,7 +4,7 @@ import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cache, partial
 from importlib.metadata import version
 from platform import python_version
@@ -20,7 +20,7 @@ from stagebayes.data.counts import StageCounts, look_scaled
 from stagebayes.data.reading import read_counts
 from stagebayes.data.table import Source
 from stagebayes.inference.bca import Resampling
-from stagebayes.inference.priors import Priors
+from stagebayes.inference.priors import Priors, checked_priors
 from stagebayes.inference.sampler import Sampling
 from stagebayes.methods.call import READING, Call
 from stagebayes.methods.groups import Grouping, Unusable, each_group, split
@@ -35,7 +35,17 @@ Data: TypeAlias = Source | StageCounts
 By = str | Sequence[str] | None
 Design = TypeVar("Design")  # one group's data, as a method's engines need them
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "pymc", "pytensor", "nutpie", "arviz-stats")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "pandas",
+    "xarray",
+    "pymc",
+    "pytensor",
+    "numba",
+    "nutpie",
+    "arviz-stats",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -49,6 +59,17 @@ class Method(ABC, Generic[Design]):
     _units: ClassVar[dict[str, str]]
     _flags: ClassVar[dict[str, str]]
     _figures: ClassVar[Figures]
+    _prior_names: ClassVar[tuple[str, ...]]
+    _staged_priors: ClassVar[tuple[str, ...]] = ()
+    _signed_priors: ClassVar[tuple[str, ...]] = ()
+    _resamples: ClassVar[int] = 5000
+
+    def __post_init__(self) -> None:
+        kinds = self._prior_names, self._staged_priors, self._signed_priors
+        self._keep(priors=checked_priors(self.priors, *kinds))
+        for each in fields(self):
+            if isinstance(choices := each.metadata.get("form"), tuple):
+                one_of(each.name, getattr(self, each.name), choices)
 
     def estimate(self, data: Data, *, by: By = None, **options: Any) -> Result:
         """The published point estimates. See `compare` for the options."""
@@ -99,7 +120,7 @@ class Method(ABC, Generic[Design]):
             The probability of both engines' intervals.
         seed
             Fixes every number, on any number of cores. Without one, see `result.seed`.
-        resamples : int, default 5000
+        resamples : int, default 5000, or 2000 where each needs a solver
             Bootstrap replicates.
         draws, chains : int, default 1000 and 4
             Posterior draws in each chain, and chains.
@@ -134,6 +155,15 @@ class Method(ABC, Generic[Design]):
     def __reduce__(self) -> tuple[Any, ...]:
         # The read-only mappings cannot be copied or sent to another process as they are.
         return partial(type(self), **plain(self)), ()
+
+    def _keep(self, **checked: Any) -> None:
+        """Replace options by their checked forms, while the method is being made."""
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def _unsuited(self, counts: StageCounts, engine: str) -> str | None:
+        """Why this engine cannot answer for these data and options, if that is so."""
+        return None
 
     @property
     def _covariates(self) -> list[str]:
@@ -185,9 +215,16 @@ class Method(ABC, Generic[Design]):
     def _run(
         self, data: Data, engines: list[str], options: Mapping[str, Any], *, resample: bool = True
     ) -> Result:
-        call, reading = Call.split(options)
+        call, reading = Call.split(options, self._resamples)
         counts = self._read(data, call.by, reading)
         grouping = split(counts, call.by, self._unusable(counts))
+        unsuited = {
+            engine: f"The {engine} engine gives no answer here: {why}."
+            for engine in engines
+            if (why := self._unsuited(counts, engine))
+        }
+        if not (engines := [engine for engine in engines if engine not in unsuited]):
+            raise InputError(" ".join(unsuited.values()))
 
         console = Console(stderr=True, quiet=not call.progress, highlight=False)
         workers = min(call.cores, len(grouping.samples))
@@ -232,13 +269,14 @@ class Method(ABC, Generic[Design]):
         record = Record(
             method=self._name,
             title=self._title,
-            units=self._units,
+            units={name: unit.format(time=counts._time_unit) for name, unit in self._units.items()},
             options=plain(self) | own,
             level=call.level,
             seed=call.seed if resample else None,
             versions=_versions(),
             flags=self._flags | FLAGS,
             notes=counts._notes
+            + list(unsuited.values())
             + self._notes(counts, engines)
             + grouping.notes
             + group_notes(answers),

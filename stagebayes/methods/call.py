@@ -22,7 +22,7 @@ class Call:
     by: Sequence[str]
     level: float
     seed: int
-    resamples: int = 5000
+    resamples: int
     draws: int = 1000
     chains: int = 4
     include: Sequence[str] = ()
@@ -30,13 +30,17 @@ class Call:
     progress: bool = True
 
     @classmethod
-    def split(cls, options: Mapping[str, Any]) -> tuple[Self, dict[str, Any]]:
+    def split(cls, options: Mapping[str, Any], resamples: int) -> tuple[Self, dict[str, Any]]:
         """The call's own options, and those that are for the reader."""
         own = [each.name for each in fields(cls)]
         for name in options:
             one_of("option", name, [*own, *READING])
         given = {name: value for name, value in options.items() if value is not None}
-        given = {"seed": secrets.randbits(32), "cores": _all_cores()} | given
+        given = {
+            "seed": secrets.randbits(32),
+            "cores": _all_cores(),
+            "resamples": resamples,
+        } | given
         least = {"seed": 0, "resamples": 100, "draws": 10, "chains": 2, "cores": 1}
         given |= {n: whole_number(n, given[n], least[n]) for n in least if n in given}
         given["by"] = names("by", given.get("by"))

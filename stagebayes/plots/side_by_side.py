@@ -7,27 +7,42 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from stagebayes.plots.style import ENGINES, engine_title, label_categories, panels
+from stagebayes.plots.style import ENGINES, engine_title, label_categories, legend, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # These say how an estimate was reached. Any other flag casts doubt on it, and shows in the figure.
-_ROUTINE = {"", "rows_unused", "samples_left_out", "undefined_resamples"}
+_ROUTINE = {
+    "",
+    "fixed",
+    "interpolated",
+    "parametric_bootstrap",
+    "rows_unused",
+    "samples_left_out",
+    "undefined_resamples",
+}
+_MOST_PANELS = 36
 
 
-def plot_side_by_side(summary: pd.DataFrame, title: str, units: Mapping[str, str]) -> "Figure":
-    """A panel for each quantity, by stage; with groups, a panel for each stage, by group."""
+def plot_side_by_side(
+    summary: pd.DataFrame, title: str, units: Mapping[str, str], time: str, ax: "Axes | None"
+) -> "Figure":
+    """Along x are the times if there are any, or else the groups, or else the stages."""
     doubts = [[f for f in flags.split(";") if f not in _ROUTINE] for flags in summary["flags"]]
-    summary = summary.assign(doubted=[bool(each) for each in doubts])
+    summary = summary.assign(doubted=[bool(each) for each in doubts], timed=summary["time"].notna())
     grouped = summary["group"].nunique() > 1
-    parts = summary.groupby(["quantity", "stage"] if grouped else ["quantity"], sort=False)
+    summary["panel"] = np.where(summary["timed"] | grouped, summary["stage"], "")
+    summary["owner"] = np.where(summary["timed"] | (not grouped), summary["group"], "")
+    parts = list(summary.groupby(["quantity", "timed", "owner", "panel"], sort=False))
+    if len(parts) > _MOST_PANELS:
+        title += f" (the first {_MOST_PANELS} of {len(parts)} panels)"
 
-    with panels(parts.ngroups, title) as (figure, all_axes):
-        for axes, ((quantity, *stage), rows) in zip(all_axes, parts, strict=True):
-            _panel(axes, rows, "group" if grouped else "stage")
-            axes.set_title(stage[0] if grouped else rows["group"].iloc[0])
+    with panels(len(parts[:_MOST_PANELS]), title, ax) as (figure, all_axes):
+        for axes, ((quantity, timed, *names), rows) in zip(all_axes, parts, strict=False):
+            _panel(axes, rows, "time" if timed else "group" if grouped else "stage")
+            axes.set(title=", ".join(filter(None, names)), xlabel=time if timed else "")
             axes.set_ylabel(f"{quantity.replace('_', ' ')} {units.get(quantity, '')}")
 
         key = all_axes[0]
@@ -38,7 +53,7 @@ def plot_side_by_side(summary: pd.DataFrame, title: str, units: Mapping[str, str
         if raised := dict.fromkeys(flag for each in doubts for flag in each):
             label = textwrap.fill(f"flagged: {', '.join(raised)}", 36)
             key.plot([], [], "o", color="0.3", markerfacecolor="white", label=label)
-        figure.legend(loc="outside lower center", ncols=3, fontsize="small")
+        legend(figure, all_axes, ax)
     return figure
 
 
@@ -46,13 +61,21 @@ def _panel(axes: "Axes", rows: pd.DataFrame, along: str) -> None:
     positions, labels = pd.factorize(rows[along])
     engines = [engine for engine in ENGINES if engine in set(rows["engine"])]
     size = float(np.clip(120 / len(labels), 2, 6))
+    step = 1.0
+    if along == "time":
+        positions, step = (
+            rows["time"].to_numpy(),
+            np.diff(np.sort(labels)).min(initial=np.ptp(labels)),
+        )
     for i, engine in enumerate(engines):
         look, mine = ENGINES[engine], (rows["engine"] == engine).to_numpy()
-        x, own = positions[mine] + 0.24 * (i - (len(engines) - 1) / 2), rows[mine]
+        x, own = positions[mine] + 0.24 * step * (i - (len(engines) - 1) / 2), rows[mine]
         axes.vlines(x, own["lower"], own["upper"], color=look.colour, linewidth=size / 3.5)
         faces = ["white" if doubted else look.colour for doubted in own["doubted"]]
         axes.scatter(
             x, own["estimate"], size**2, faces, marker=look.marker, edgecolors=look.colour, zorder=3
         )
-    axes.axhline(0, color="0.7", linewidth=0.8, zorder=0)
-    label_categories(axes, list(labels))
+    if axes.get_ylim()[0] < 0:
+        axes.axhline(0, color="0.7", linewidth=0.8, zorder=0)
+    if along != "time":
+        label_categories(axes, list(labels))

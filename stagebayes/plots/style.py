@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import pandas as pd
+
+from stagebayes._checks import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,17 +51,38 @@ def engine_title(summary: pd.DataFrame, engine: str) -> str:
 
 
 @contextmanager
-def panels(count: int, title: str) -> Iterator[tuple["Figure", list["Axes"]]]:
+def panels(
+    count: int, title: str, ax: "Axes | None" = None
+) -> Iterator[tuple["Figure", list["Axes"]]]:
     """A figure of so many panels. Draw inside the block, where the style holds."""
     import matplotlib.pyplot as plt
 
-    columns = count if count <= 3 else 2 if count == 4 else 3
+    if ax is not None:
+        if count > 1:
+            raise InputError(
+                f"ax takes one panel, and this figure has {count}. Choose a quantity or a group."
+            )
+        with plt.rc_context(_STYLE):
+            yield cast("Figure", ax.get_figure(root=True)), [ax]
+        return
+    columns = count if count <= 3 else 2 if count == 4 else max(3, math.isqrt(count))
     rows = math.ceil(count / columns)
     size = (7.5, 4.6) if count == 1 else (max(9.0, 4 * columns), 3 * rows + 1.2)
     with plt.rc_context(_STYLE):
         figure = plt.figure(figsize=size, layout="constrained")
         figure.suptitle(title)
         yield figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def legend(figure: "Figure", all_axes: Sequence["Axes"], ax: "Axes | None") -> None:
+    """One key for all the panels: under our own figure, or inside the user's axes."""
+    entries = {n: h for a in all_axes for h, n in zip(*a.get_legend_handles_labels(), strict=True)}
+    if ax is not None:
+        ax.legend(entries.values(), entries, fontsize="small")
+    elif entries:
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=3, fontsize="small"
+        )
 
 
 def shown_groups(groups: Sequence[str], title: str) -> tuple[Sequence[str], str]:

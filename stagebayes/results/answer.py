@@ -1,6 +1,6 @@
 """What one engine found for one group, before the groups are joined into a `Result`."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from stagebayes.inference.bca import Interval, tails
+from stagebayes.inference.bca import Interval, Resampling, all_tied, bca, influence_sums, tails
 from stagebayes.inference.sampler import Fit
 
 REPLICATION = ("chain", "draw", "replicate", "power")
@@ -51,11 +51,29 @@ class Answer:
         for row in self.rows:
             row.flags.append(code)
 
+    def fix(self, given: Collection[tuple[str, str]]) -> None:
+        """Mark these quantities and stages as known beforehand."""
+        for row in self.rows:
+            if row.key[:2] in given:
+                row.interval, row.flags = Interval(), ["fixed"]
+
 
 def equal_tailed(draws: ArrayLike, level: float) -> tuple[float, Interval]:
-    """The median of the draws, and their equal-tailed interval."""
-    lower, upper = np.quantile(np.asarray(draws), tails(level))
-    return float(np.median(np.asarray(draws))), Interval(lower, upper, "eti")
+    """The median of the draws, and their equal-tailed interval. A NaN is left out, and counted."""
+    draws = np.ravel(draws)
+    defined = draws[~np.isnan(draws)]
+    if 2 * defined.size < draws.size:
+        return np.nan, Interval(flags=("undefined",))
+    finite = np.isfinite(defined).all()
+    at = np.insert(tails(level), 1, 0.5)
+    lower, median, upper = np.quantile(defined, at, method="linear" if finite else "nearest")
+    if finite and all_tied(defined):
+        return median, Interval(flags=("fixed",))
+    if defined.size == draws.size:
+        return median, Interval(lower, upper, "eti")
+    return median, Interval(
+        lower, upper, "eti", ("undefined_resamples",), 1 - defined.size / draws.size
+    )
 
 
 def summarise(draws: xr.Dataset, quantities: Iterable[str], level: float) -> list[Row]:
@@ -65,6 +83,43 @@ def summarise(draws: xr.Dataset, quantities: Iterable[str], level: float) -> lis
         for quantity in quantities
         for index, key in _elements(draws[quantity])
     ]
+
+
+def labelled_replicates(
+    estimates: Mapping[str, tuple[Sequence[str], NDArray]], labels: Mapping[str, Any]
+) -> xr.Dataset:
+    """`estimates` gives each quantity's dimensions after the first, and its values."""
+    dataset = xr.Dataset({n: (("replicate", *dims), v) for n, (dims, v) in estimates.items()})
+    return dataset.assign_coords({dim: labels[dim] for dim in labels if dim in dataset.dims})
+
+
+def classical_answer(
+    estimates: xr.Dataset,
+    replicates: xr.Dataset | None = None,
+    jackknife: xr.Dataset | None = None,
+    resampling: Resampling | None = None,
+) -> Answer:
+    """A row for each element of the one replicate in `estimates`, with its BCa interval."""
+    answer, influences = Answer([]), {}
+    for name, variable in estimates.items():
+        if replicates is not None and jackknife is not None:
+            values, drawn = jackknife[name].data, replicates[name].data
+            influence = (
+                np.apply_along_axis(influence_sums, 0, values) if values.size else values[:2]
+            )
+            influences[f"{name}_influence"] = ("power", *variable.dims[1:]), influence
+        for index, key in _elements(variable):
+            row = Row(key, variable.data[0, *index])
+            if not np.isfinite(row.estimate):
+                row.flags.append("undefined")
+            elif resampling:
+                row.interval = bca(
+                    row.estimate, drawn[:, *index], influence[:, *index], resampling.level
+                )
+            answer.rows.append(row)
+    if replicates is not None:
+        answer.datasets["bootstrap"] = replicates.assign(influences).assign_coords(power=[2, 3])
+    return answer
 
 
 def posterior_answer(fit: Fit, quantities: Iterable[str], level: float) -> Answer:
@@ -97,7 +152,8 @@ def _label_dims(variable: xr.DataArray) -> list[str]:
 
 def _elements(variable: xr.DataArray) -> Iterator[tuple[tuple[int, ...], Key]]:
     dims = _label_dims(variable)
+    labels = {dim: variable[dim].values for dim in dims}
     for index in np.ndindex(*(variable.sizes[dim] for dim in dims)):
-        at = {dim: variable[dim].values[i] for dim, i in zip(dims, index, strict=True)}
+        at = {dim: labels[dim][i] for dim, i in zip(dims, index, strict=True)}
         time = at.pop("time", np.nan)
-        yield index, Key(str(variable.name), "".join(map(str, at.values())), time)
+        yield index, Key(str(variable.name), "".join(map(str, at.values())), float(time))

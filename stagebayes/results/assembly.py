@@ -12,6 +12,7 @@ from stagebayes.results.answer import Answer, PriorRange, Row
 Answers = Mapping[str, Mapping[str, Answer]]  # by group, then by engine
 
 _BY_ROW = ("observed_data", "posterior_predictive", "prior_predictive", "log_likelihood")
+_RAGGED = {"time", "step", "point", "age"}  # these can differ between groups
 
 
 def summary_row(group: str, engine: str, row: Row, level: float) -> dict[str, Any]:
@@ -86,6 +87,9 @@ def one_group(tree: xr.DataTree, group: str) -> xr.DataTree:
             mine = np.flatnonzero(dataset["group"].values == group)
             where = {"row": mine} if name in _BY_ROW else {"group": mine[0]}
             found[name] = dataset.isel(where).drop_vars("group")
+            for dim in _RAGGED & set(dataset.dims):
+                own = [n for n, variable in found[name].items() if dim in variable.dims]
+                found[name] = found[name].dropna(dim, how="all", subset=own)
     return xr.DataTree.from_dict(found)
 
 
@@ -103,7 +107,18 @@ def _stack(name: str, by_group: Mapping[str, xr.Dataset]) -> xr.Dataset:
 
 
 def _concat(datasets: Iterable[xr.Dataset], dim: str) -> xr.Dataset:
-    return xr.concat(list(datasets), dim, data_vars="all", coords="minimal", join="exact")
+    """Labels that a group lacks, such as another group's times, are filled with NaN."""
+    datasets = list(datasets)
+    labels = {
+        name: pd.unique(
+            np.concatenate([each[name].values for each in datasets if name in each.indexes])
+        )
+        for name in {name for each in datasets for name in each.indexes} - {dim}
+    }
+    aligned = [
+        each.reindex({n: v for n, v in labels.items() if n in each.dims}) for each in datasets
+    ]
+    return xr.concat(aligned, dim, data_vars="all", coords="minimal", join="exact")
 
 
 def _indexed(dataset: xr.Dataset) -> xr.Dataset:

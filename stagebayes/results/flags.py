@@ -9,10 +9,23 @@ FLAGS = {
         "These whole numbers look scaled up from a subsample, and read as counts they overstate "
         "the evidence. If so, set kind to densities."
     ),
+    "fixed": "This was given or is implied by the options, and was not estimated.",
+    "negative": (
+        "The estimate is below zero, and is kept. With a wide interval that is noise; with a "
+        "narrow one, an assumption has failed."
+    ),
+    "out_of_range": "The estimate is outside the range that this quantity can take, and is kept.",
+    "on_bound": "The estimate lies on a limit of its range, where a bootstrap is unreliable.",
+    "undefined": "These data give this quantity no finite value.",
+    "interpolated": "A stage is missing on some dates, which a straight line bridges.",
+    "parametric_bootstrap": (
+        "Dates with one sample cannot be resampled, so they were redrawn from a gamma "
+        "distribution, with a variance estimated from the scatter of the curves."
+    ),
     "one_sample": "One sample cannot be resampled, so there is no bootstrap interval.",
     "undefined_resamples": (
-        "The estimate is undefined in some resamples. The interval comes from the rest, and "
-        "failed_share gives their share."
+        "The estimate is undefined in some resamples or draws. The interval is of the rest, and "
+        "failed_share gives the share lost."
     ),
     "bootstrap_failed": "The estimate is undefined in most resamples, so there is no interval.",
     "percentile_fallback": (

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stagebayes._checks import InputError, one_of
+from stagebayes._checks import InputError, names, one_of
 from stagebayes.data.counts import StageCounts
 from stagebayes.data.table import as_text
 from stagebayes.plots.side_by_side import plot_side_by_side
@@ -21,9 +21,10 @@ from stagebayes.results.contrast import contrast
 from stagebayes.results.display import Sheet, side_by_side
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Figures = Mapping[str, Callable[["Result"], "Figure"]]
+Figures = Mapping[str, Callable[["Result", "Axes | None"], "Figure"]]
 
 
 @dataclass(frozen=True)
@@ -131,11 +132,25 @@ class Result:
             raise InputError(f'A contrast needs two different groups, and both are "{a}".')
         return contrast(self._tables["summary"], self.idata, a, b, self.level)
 
-    def plot(self, kind: str = "estimates") -> "Figure":
-        """The estimates of both engines side by side, or one of the method's own figures."""
+    def plot(
+        self,
+        kind: str = "estimates",
+        *,
+        quantity: str | Sequence[str] | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """The estimates of both engines side by side, or one of the method's own figures.
+
+        `quantity` chooses among the estimates. `ax` takes a figure that has one panel.
+        """
         if one_of("kind", kind, self._figure_kinds) != "estimates":
-            return self._figures[self.method][kind](self)
-        return plot_side_by_side(self.summary(), self._record.title, self._record.units)
+            return self._figures[self.method][kind](self, ax)
+        summary = self.summary()
+        known = list(summary["quantity"].unique())
+        chosen = [one_of("quantity", name, known) for name in names("quantity", quantity)]
+        shown = summary[summary["quantity"].isin(chosen or known)]
+        record = self._record
+        return plot_side_by_side(shown, record.title, record.units, self._time_label, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file. An older file at that path stays whole until this one is."""
@@ -152,14 +167,29 @@ class Result:
         return ["estimates", *self._figures.get(self.method, {})]
 
     @property
+    def _time_label(self) -> str:
+        attrs = self.data.dataset.attrs
+        return f"{attrs['time_unit']}s" if "time_unit" in attrs else attrs.get("time", "time")
+
+    def _first_group(self, title: str) -> tuple[Self, str]:
+        """For a figure that has room for one group, and a title that says which."""
+        if not self.groups:
+            return self, title
+        fitted = self.summary().dropna(subset="estimate")["group"]
+        group = fitted.iloc[0] if len(fitted) else self.groups[0]
+        others = f" (1 of {len(self.groups)} groups)" if len(self.groups) > 1 else ""
+        return self.select(group), f"{title}: {group}{others}"
+
+    @property
     def _is_selection(self) -> bool:
         return all("group" not in node.coords for node in self.idata.children.values())
 
     def _sheet(self, *, notes: bool = True) -> Sheet:
         summary = self.summary()
-        shown = dict.fromkeys(summary["quantity"])
-        measures = ", ".join(f"{name} {self._record.units.get(name, '')}".strip() for name in shown)
-        title = f"{self._record.title}: {measures}"
+        units = {n: unit for n, unit in self._record.units.items() if n in set(summary["quantity"])}
+        alike = {unit: [name for name in units if units[name] == unit] for unit in units.values()}
+        measures = "; ".join(f"{', '.join(each)} {unit}" for unit, each in alike.items())
+        title = f"{self._record.title}: {measures}".removesuffix(": ")
         return side_by_side(summary, title, self.flags, self.notes if notes else ())
 
     def _label(self, group: Any) -> str:

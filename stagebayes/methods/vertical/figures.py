@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stagebayes.inference.bca import tails
-from stagebayes.plots.style import ENGINES, label_categories, panels, shown_groups
+from stagebayes.plots.style import ENGINES, label_categories, legend, panels, shown_groups
 from stagebayes.results.result import Result
 
 if TYPE_CHECKING:
@@ -13,17 +13,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def plot_composition(result: Result) -> "Figure":
+def plot_composition(result: Result, ax: "Axes | None" = None) -> "Figure":
     """Each haul's stage shares, under those that the model expects at the mean durations."""
     groups, title = shown_groups(result.groups, "Stage composition")
-    with panels(len(groups), title) as (figure, all_axes):
+    with panels(len(groups), title, ax) as (figure, all_axes):
         for axes, group in zip(all_axes, groups, strict=True):
             _panel(axes, result.select(group) if group else result)
             axes.set_title(group)
-        entries = {
-            n: h for a in all_axes for h, n in zip(*a.get_legend_handles_labels(), strict=True)
-        }
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=2)
+        legend(figure, all_axes, ax)
     return figure
 
 

@@ -66,7 +66,9 @@ class SteadyState(Twin):
         steps = {"excess": coordinates.excess, "duration_factor": coordinates.duration_factors}
         values, jacobian = super().constrain({n: v for n, v in point.items() if n not in steps})
         for name in [name for name in steps if name in point]:
-            values[name], stretch = steps[name](point[name], {**self.data, **self._landmarks, **values})
+            values[name], stretch = steps[name](
+                point[name], {**self.data, **self._landmarks, **values}
+            )
             jacobian.append(stretch)
         return values, jacobian
 

@@ -1,13 +1,11 @@
 """One group's hauls, with what both engines need to know about them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes._checks import InputError
+from stagebayes.methods.staged import pair_names
 
 
 @dataclass(frozen=True)
@@ -33,10 +31,3 @@ class Hauls:
     @property
     def mean_durations(self) -> NDArray[np.float64]:
         return self.durations.mean(axis=0)
-
-
-def pair_names(stages: Sequence[str]) -> list[str]:
-    pairs = [f"{young}/{old}" for young, old in pairwise(stages)]
-    if len({*pairs, *stages}) < len(pairs) + len(stages):
-        raise InputError('Joined by "/", the stages\' names are not unique. Rename a stage.')
-    return pairs

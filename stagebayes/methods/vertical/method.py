@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes._checks import InputError, Unfittable, by_stage, number, one_of, quoted
+from stagebayes._checks import InputError, Unfittable, by_stage, number, quoted
 from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.data.development import (
     Development,
@@ -17,16 +17,15 @@ from stagebayes.data.development import (
 )
 from stagebayes.data.table import Source
 from stagebayes.inference.bca import Resampling
-from stagebayes.inference.priors import checked_priors
 from stagebayes.inference.sampler import Sampling
-from stagebayes.methods.base import Method
 from stagebayes.methods.groups import Unusable
 from stagebayes.methods.options import option
+from stagebayes.methods.staged import StageMethod, pair_names
 from stagebayes.methods.vertical.checks import contradicted_pairs
 from stagebayes.methods.vertical.classical import ESTIMATORS, FEW_HAULS, classical
 from stagebayes.methods.vertical.figures import plot_composition
 from stagebayes.methods.vertical.generative import Assumptions, SteadyState, describe
-from stagebayes.methods.vertical.hauls import Hauls, pair_names
+from stagebayes.methods.vertical.hauls import Hauls
 from stagebayes.methods.vertical.individuals import simulate_individuals
 from stagebayes.methods.vertical.simulate import simulate_hauls
 from stagebayes.results.answer import Answer, Key
@@ -37,7 +36,7 @@ _RESOLUTIONS = ("pair", "stage")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Vertical(Method[Hauls]):
+class Vertical(StageMethod[Hauls]):
     """Mortality from the stage composition of replicate hauls (Aksnes & Ohman 1996).
 
     Rates are per unit of the durations, usually a day.
@@ -72,12 +71,13 @@ class Vertical(Method[Hauls]):
     duration_cv: float = option(0.0, "number", "Uncertainty of each duration, as a CV.")
     trend: float = option(0.0, "number", "Growth rate of recruitment.")
     trend_sd: float = option(0.0, "number", "Uncertainty of the trend, as an SD.")
-    catchability: Mapping[str, float] | None = option(None, "by_stage", "Relative to 1.")
     estimator: Literal["mean", "pooled"] = option("mean", tuple(ESTIMATORS), "Classical estimator.")
     resolution: Literal["pair", "stage"] = option("pair", _RESOLUTIONS, "Of the posterior.")
 
     _name = "vertical"
     _title = "Vertical life table"
+    _prior_names = ("mortality", "concentration", "detection")
+    _staged_priors = ("mortality",)
     _units: ClassVar[dict[str, str]] = dict.fromkeys(("mortality", "stage_mortality"), "per day")
     _figures: ClassVar[Figures] = {"composition": plot_composition}
     _flags: ClassVar[dict[str, str]] = {
@@ -86,11 +86,6 @@ class Vertical(Method[Hauls]):
             "diapause, a passing cohort or a net that misses the younger. The pair's rate was "
             "allowed below zero so that it does not distort the others. It is not a mortality."
         ),
-        "negative": (
-            "The estimate is below zero, and is kept. With a wide interval that is noise; with a "
-            "narrow one, an assumption has failed."
-        ),
-        "undefined": "No haul gives a ratio from which this pair's mortality can be found.",
         "samples_left_out": (
             "Hauls where a zero or a missing cell leaves this pair's estimate undefined are left "
             "out of it; n counts the rest. The posterior uses the zeros."
@@ -105,26 +100,19 @@ class Vertical(Method[Hauls]):
     simulate_individuals = staticmethod(simulate_individuals)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         from_temperature = (self.temperature is not None, self.development is not None)
         if from_temperature != (self.durations is None,) * 2:
             raise InputError("Give either durations, or both temperature and development.")
-        checked = {
-            "priors": checked_priors(
-                self.priors, ("mortality", "concentration", "detection"), ("mortality",)
-            ),
-            "duration_cv": number("duration_cv", self.duration_cv, "non-negative"),
-            "trend": number("trend", self.trend),
-            "trend_sd": number("trend_sd", self.trend_sd, "non-negative"),
-            "estimator": one_of("estimator", self.estimator, ESTIMATORS),
-            "resolution": one_of("resolution", self.resolution, _RESOLUTIONS),
-        }
-        for name in ("durations", "catchability"):
-            if getattr(self, name) is not None:
-                checked[name] = by_stage(name, getattr(self, name))
-        if self.development is not None:
-            checked["development"] = as_development(self.development)
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        self._keep(
+            duration_cv=number("duration_cv", self.duration_cv, "non-negative"),
+            trend=number("trend", self.trend),
+            trend_sd=number("trend_sd", self.trend_sd, "non-negative"),
+        )
+        if self.development is None:
+            self._keep(durations=by_stage("durations", self.durations))
+        else:
+            self._keep(development=as_development(self.development))
 
     def simulate(
         self,
@@ -190,11 +178,9 @@ class Vertical(Method[Hauls]):
         return notes
 
     def _unusable(self, counts: StageCounts) -> Unusable:
-        self._catchability(counts.stages)
-        present = np.isfinite(counts.values).sum(axis=1)
         reasons = {
-            "every stage is missing": present == 0,
-            "only one stage has a number": present == 1,
+            **super()._unusable(counts),
+            "only one stage has a number": np.isfinite(counts.values).sum(axis=1) == 1,
             "every stage is zero": np.nansum(counts.values, axis=1) == 0,
         }
         unknown = np.isnan(self._durations(counts)).any(axis=1)
@@ -202,8 +188,6 @@ class Vertical(Method[Hauls]):
             missing = np.isnan(counts._covariates.numbers(self.temperature))
             reasons[f'the temperature "{self.temperature}" is missing'] = missing
             reasons[f'"{self.temperature}" is outside the range of development, in °C'] = unknown
-        if counts._counted is not None:
-            reasons["the number counted is missing"] = np.isnan(counts._counted)
         return reasons
 
     def _design(self, counts: StageCounts) -> Hauls:
@@ -246,7 +230,3 @@ class Vertical(Method[Hauls]):
             return np.tile(given_durations(self.durations, counts.stages), (len(counts), 1))
         celsius = counts._covariates.numbers(str(self.temperature))
         return durations_at(as_development(self.development), celsius, counts.stages)
-
-    def _catchability(self, stages: Sequence[str]) -> NDArray[np.float64]:
-        given = {one_of("catchability", s, stages): q for s, q in (self.catchability or {}).items()}
-        return np.array([given.get(stage, 1.0) for stage in stages])

@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from stagebayes._checks import InputError, number, one_of, quoted, whole_number
+from stagebayes._checks import InputError, number, one_of, whole_number
 from stagebayes.data.counts import Kind
 from stagebayes.data.reading import read_counts
-from stagebayes.methods.vertical.hauls import pair_names
+from stagebayes.methods.sampling import each_stage
+from stagebayes.methods.staged import pair_names
 from stagebayes.results.answer import Key
 from stagebayes.results.simulation import Simulation, truth_table
 
@@ -43,7 +44,8 @@ def simulate_hauls(
     if len(durations) not in (1, hauls) or np.isnan(durations).any():
         raise InputError("temperature must be one value that development covers, or one a haul.")
     days, pairs = durations.mean(axis=0), pair_names(stages)
-    rates = _rates(mortality, stages if by_stage else pairs, np.log(10) / days[:-1].sum())
+    mortality = np.log(10) / days[:-1].sum() if mortality is None else mortality
+    rates = each_stage("mortality", mortality, stages if by_stage else pairs, "any")
     if np.isinf(days[-1]) and rates[-1] + trend <= 0:
         raise InputError("The adults' mortality plus the trend must be positive. Raise either.")
 
@@ -80,15 +82,6 @@ def simulate_hauls(
     if by_stage:
         truth |= {Key("stage_mortality", s): rate for s, rate in zip(stages, rates, strict=True)}
     return Simulation(data, truth_table(truth))
-
-
-def _rates(mortality: Any, labels: list[str], default: float) -> NDArray[np.float64]:
-    if isinstance(mortality, Mapping) and set(mortality) == set(labels):
-        mortality = [mortality[label] for label in labels]
-    if isinstance(mortality, Mapping) or np.shape(mortality) not in ((), (len(labels),)):
-        raise InputError(f"mortality must be one rate, or one for each of {quoted(labels)}.")
-    rates = np.broadcast_to(default if mortality is None else mortality, len(labels))
-    return np.array([number("mortality", rate) for rate in rates.tolist()])
 
 
 def _alive(loss: float, duration: float) -> float:

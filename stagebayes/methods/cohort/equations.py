@@ -1,0 +1,98 @@
+"""The curves of one cohort's stages, and their moments (Aksnes & Høisæter 1987).
+
+Stages are along the last axis. `duration` lacks the last stage, which is the adult.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stagebayes.inference.numeric import NUMPY, Array, Namespace
+
+_TINY = 1e-200
+
+
+class Schedule(NamedTuple):
+    """How many enter each stage and when; `variation` is the variance of each duration."""
+
+    log_entrants: Array
+    entry_time: Array
+    entry_variance: Array
+    duration: Array
+    mortality: Array
+    variation: Array
+
+
+def schedule(
+    duration: Array, mortality: Array, entry_sd: Array, duration_cv: Array, xp: Namespace = NUMPY
+) -> Schedule:
+    """Eq. 14 and 15, for one animal that enters the first stage at time 0.
+
+    Where durations vary, the slow die more often, so those who enter the next stage are earlier.
+    """
+
+    def summed(steps: Array) -> Array:
+        return xp.concatenate([xp.zeros_like(steps[..., :1]), xp.cumsum(steps, axis=-1)], axis=-1)
+
+    rate, variation = mortality[..., :-1], (duration_cv[..., None] * duration) ** 2
+    return Schedule(
+        summed(rate * (rate * variation / 2 - duration)),
+        summed(duration - rate * variation),
+        summed(variation) + entry_sd[..., None] ** 2,
+        duration,
+        mortality,
+        variation,
+    )
+
+
+def log_curves(times: Array, cohort: Schedule, xp: Namespace = NUMPY) -> Array:
+    """Log of the expected numbers, by time and stage, with normal entry times."""
+    log_entrants, entry, variance, duration, rate, variation = (p[..., None, :] for p in cohort)
+    age = times[:, None] - (entry + rate * variance)
+    entered = xp.log_ndtr(age / xp.sqrt(variance))
+    left = xp.log_ndtr((age[..., :-1] - duration) / xp.sqrt(variance[..., :-1] + variation))
+    # Far in the tails, a varying duration can be negative, and more would leave than enter.
+    staying = xp.log(
+        _TINY - xp.expm1(xp.where(left < entered[..., :-1], left - entered[..., :-1], 0))
+    )
+    staying = xp.concatenate([staying, xp.zeros_like(staying[..., :1])], axis=-1)
+    return (log_entrants - rate**2 * variance / 2) - rate * age + entered + staying
+
+
+def time_in_stage(mortality: Array, duration: Array) -> tuple[Array, Array, Array]:
+    """The area, mean and variance of the curve of one animal that enters at time 0.
+
+    Eq. 12, 5 and 16, with their series where the mortality is near zero.
+    """
+    u = mortality * duration
+    small = np.abs(u) < 1e-2
+    v = np.where(small, 1.0, u)
+    area = np.where(small, 1 - u / 2 + u**2 / 6 - u**3 / 24, -np.expm1(-v) / v)
+    odds = 1 / np.expm1(v)
+    mean = np.where(small, 1 / 2 - u / 12 + u**3 / 720, 1 / v - odds)
+    variance = np.where(small, 1 / 12 - u**2 / 240, 1 / v**2 - odds * (1 + odds))
+    return area * duration, mean * duration, variance * duration**2
+
+
+def moments(cohort: Schedule, cumulative: bool) -> tuple[Array, Array, Array]:
+    """Each curve's log area, mean time and variance (eq. 12, 13 and 16).
+
+    For `cumulative` adults, they are those of the curve's increments.
+    """
+    adult = cohort.mortality[..., -1:]
+    last = (
+        (adult * 0 + 1, adult * 0, adult * 0) if cumulative else (1 / adult, 1 / adult, adult**-2)
+    )
+    young = time_in_stage(cohort.mortality[..., :-1], cohort.duration)
+    area, mean, variance = (np.concatenate(both, axis=-1) for both in zip(young, last, strict=True))
+    return (
+        cohort.log_entrants + np.log(area),
+        cohort.entry_time + mean,
+        cohort.entry_variance + variance,
+    )
+
+
+def median_in_stage(mortality: Array, duration: Array) -> Array:
+    """Hairston & Twombly's median (eq. 6), which holds only if all enter at once."""
+    rate = np.where(np.abs(mortality) < 1e-12, 1e-12, mortality)
+    return -np.log1p(np.expm1(-rate * duration) / 2) / rate

@@ -1,0 +1,210 @@
+"""The options of cohort analysis, and the wiring of its parts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stagebayes._checks import InputError, by_stage, names, number
+from stagebayes.data.counts import Kind, StageCounts
+from stagebayes.inference.bca import Resampling
+from stagebayes.methods.cohort.classical import ESTIMATORS, classical
+from stagebayes.methods.cohort.figures import plot_survivorship
+from stagebayes.methods.cohort.generative import TIMING, Curves, describe
+from stagebayes.methods.cohort.season import Season
+from stagebayes.methods.cohort.simulate import live_cohort
+from stagebayes.methods.cohort.unknowns import PARAMETERS, Unknowns, arrange, checked_known
+from stagebayes.methods.curves import plot_curves
+from stagebayes.methods.options import option
+from stagebayes.methods.sampling import each_stage, sample_population, sampling_times
+from stagebayes.methods.series import SeriesMethod
+from stagebayes.results.answer import Answer, Key
+from stagebayes.results.result import Figures
+from stagebayes.results.simulation import Simulation, truth_table
+
+_DURATIONS = {"L1": 5.0, "L2": 4.0, "L3": 6.0, "L4": 7.0, "pupa": 8.0}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Cohort(SeriesMethod[Season]):
+    """Entrants, timing and mortality of each stage, from one cohort's season (Manly 1977).
+
+    The last stage is the adult. Rates and durations are in the unit of the time column.
+
+    Parameters
+    ----------
+    estimator
+        Classical: "moments" (eq. 12–16), or the older "rigler-cooley", "hairston-twombly", "knm"
+        (Kiritani–Nakasuji–Manly) and "mean-median" (the adults' mortality alone).
+    known
+        Numbers or central 95% ranges, such as {"duration": {"B": 4}, "entry_sd": (2, 5)}.
+    mortality, shared
+        A rate for each "stage", or one "shared" by all; or list the stages that share one.
+    closure
+        "sigma" solves with the curves' variances and one SD of entry for all stages. "means" uses
+        areas and means alone. "auto" is "means" where known or shared values allow that.
+    spread
+        The SD of entry is "equal" in all stages, or "growing" because durations vary.
+    adults
+        The last stage counts those "alive", or is "cumulative", as in emergence traps.
+    priors
+        Central 95% ranges of "duration" and "mortality" (one, or by stage); the first stage's
+        "entrants", "entry_time" and "entry_sd"; "duration_cv", "concentration" and "detection".
+    """
+
+    estimator: str = option("moments", ESTIMATORS, "Classical estimator.")
+    known: Mapping[str, Any] | None = option(
+        None, "statements", "A value or a range, as duration:B=4 or duration:B=3:5. Repeatable."
+    )
+    mortality: Literal["stage", "shared"] = option("stage", ("stage", "shared"), "Its resolution.")
+    shared: Sequence[str] | None = option(None, "names", "The stages that share one mortality.")
+    closure: str = option("auto", ("auto", "sigma", "means"), "Of the moment equations.")
+    spread: Literal["equal", "growing"] = option("equal", ("equal", "growing"), "Of entry times.")
+    adults: str = option("alive", ("alive", "cumulative"), "What the last stage counts.")
+
+    _name = "cohort"
+    _title = "Cohort analysis"
+    _prior_names = (*PARAMETERS, "duration_cv", "concentration", "detection")
+    _staged_priors = ("duration", "mortality")
+    _signed_priors = ("entry_time",)
+    _resamples = 2000
+    _units: ClassVar[dict[str, str]] = dict.fromkeys(TIMING, "in {time}s") | {
+        "mortality": "per {time}"
+    }
+    _figures: ClassVar[Figures] = {"curves": plot_curves, "survivorship": plot_survivorship}
+    _flags: ClassVar[dict[str, str]] = {
+        "cut_off": (
+            "A stage was still common on the first date or the last, so its moments are biased, "
+            "and with them every classical estimate. The notes name it. The posterior is not."
+        ),
+        "solver_ran_away": (
+            "The equations have no sensible solution for these curves: a parameter ran to its "
+            "limit. Do not report these estimates. A known duration often settles it."
+        ),
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._keep(
+            known=checked_known(self.known or {}), shared=tuple(names("shared", self.shared))
+        )
+        if self.estimator == "rigler-cooley" and not (self.known or {}).get("duration"):
+            raise InputError("rigler-cooley needs one known duration. Give it with known.")
+
+    def simulate(
+        self,
+        *,
+        durations: Mapping[str, float] = _DURATIONS,
+        mortality: float | Sequence[float] | Mapping[str, float] = 0.05,
+        entrants: float = 500,
+        entry_time: float = 15,
+        entry_sd: float = 4,
+        duration_cv: float | None = None,
+        times: ArrayLike = range(0, 121, 3),
+        replicates: int = 1,
+        cv: float = 0.2,
+        kind: Kind = "counts",
+        seed: int | None = None,
+    ) -> Simulation:
+        """Samples from a cohort of simulated individuals, and its truth.
+
+        The stages are those with `durations`, and then "adult". `entrants` is the number for each
+        sample, `cv` the scatter between samples beyond counting, and `duration_cv` that between
+        animals: 0.2 if the spread is growing, and otherwise 0. With `cv=0` and `kind="densities"`
+        there is no sampling error.
+        """
+        stages, rng = [*by_stage("durations", durations), "adult"], np.random.default_rng(seed)
+        rates, dates = each_stage("mortality", mortality, stages), sampling_times(times)
+        rates[-1] *= self.adults == "alive"
+        varying = 0.2 * (self.spread == "growing") if duration_cv is None else duration_cv
+        numbers, truth = live_cohort(
+            stages,
+            dates,
+            duration=np.array(list(durations.values()), float),
+            mortality=rates,
+            entrants=number("entrants", entrants, "positive"),
+            entry_time=number("entry_time", entry_time),
+            entry_sd=number("entry_sd", entry_sd, "non-negative"),
+            duration_cv=number("duration_cv", varying, "non-negative"),
+            rng=rng,
+        )
+        caught = numbers * self._catchability(stages)
+        data = sample_population(caught, dates, stages, replicates, cv, kind, rng)
+        return Simulation(data, truth_table(truth))
+
+    def _unsuited(self, counts: StageCounts, engine: str) -> str | None:
+        if engine != "classical":
+            return None
+        unknowns = self._unknowns(counts)
+        solved = self.estimator in ("moments", "hairston-twombly")
+        if counts.kind == "composition":
+            return "it needs the area under each curve, which composition does not give"
+        if self.adults == "cumulative" and self.estimator not in ("moments", "rigler-cooley"):
+            return f"{self.estimator} needs the adults that are alive"
+        if (
+            solved
+            and self.adults == "alive"
+            and (
+                unknowns.at_midpoints().stated["mortality"].get(unknowns.slots["mortality"][-1])
+                == 0
+            )
+        ):
+            return "adults that never die have no finite area; set adults to cumulative"
+        if solved and not self._closed(unknowns) and not self._one_sigma(unknowns):
+            return "without one SD for all stages, it needs a known duration or shared mortalities"
+        return None
+
+    def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
+        notes, unknowns = [], self._unknowns(counts)
+        if counts.kind == "composition":
+            notes.append(
+                "Composition gives timing alone, so numbers and mortality are not reported. "
+                "The stages are taken to share one mortality, unless it is known."
+            )
+        if "classical" in engines and self.estimator == "moments":
+            how = "one SD of entry" if self._one_sigma(unknowns) else "known or shared values"
+            notes.append(f"The moment equations are closed by {how}.")
+        if "classical" in engines and unknowns.stated != unknowns.at_midpoints().stated:
+            notes.append("The classical engine takes the middle of each known range as exact.")
+        return notes
+
+    def _design(self, counts: StageCounts) -> Season:
+        series = self._series(counts)
+        series.require(4, "the curves")
+        cumulative = self.adults == "cumulative"
+        return Season(series, self._unknowns(counts), cumulative, self.spread == "growing")
+
+    def _keys(self, counts: StageCounts, engine: str) -> list[Key]:
+        names = TIMING if counts.kind == "composition" else [*PARAMETERS, "survival"]
+        juvenile = {"duration": counts.stages[:-1], "survival": counts.stages[:-1]}
+        return [Key(name, stage) for name in names for stage in juvenile.get(name, counts.stages)]
+
+    def _classical(self, design: Season, resampling: Resampling | None) -> Answer:
+        return classical(design, self.estimator, self._one_sigma(design.unknowns), resampling)
+
+    def _twin(self, design: Season) -> Curves:
+        return describe(design, self.priors)
+
+    def _unknowns(self, counts: StageCounts) -> Unknowns:
+        stages, known = counts.stages, dict(self.known or {})
+        shared = list(self.shared or (stages if self.mortality == "shared" else ()))
+        immortal = stages[-1:] if self.adults == "cumulative" else []
+        if counts.kind == "composition":  # neither of these would change the shares
+            known["entrants"] = {stages[0]: 1.0}
+            if not {"mortality", "survival"} & {*known, *self.priors}:
+                immortal = stages
+        return arrange(stages, known, shared, immortal)
+
+    def _closed(self, unknowns: Unknowns) -> bool:
+        """True if the areas and means are at least as many as the unknowns."""
+        exact = unknowns.at_midpoints()
+        free = sum(len(exact.free(name)) for name in PARAMETERS if name != "entry_sd")
+        return free <= 2 * len(unknowns.stages)
+
+    def _one_sigma(self, unknowns: Unknowns) -> bool:
+        if self.estimator != "moments" or self.closure != "auto":
+            return self.estimator == "moments" and self.closure == "sigma"
+        given = bool(unknowns.stated["entry_sd"])
+        return self.spread == "equal" and (given or not self._closed(unknowns))

@@ -1,0 +1,98 @@
+"""One group's season, and the summaries of its curves that the estimators start from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stagebayes.methods.cohort.equations import Schedule
+from stagebayes.methods.cohort.unknowns import Unknowns
+from stagebayes.methods.series import Series
+
+_CUT_OFF = 0.02  # of a curve's peak; a long tail at that height still moves the variance by a fifth
+
+
+@dataclass(frozen=True)
+class Season:
+    series: Series
+    unknowns: Unknowns
+    cumulative: bool
+    growing: bool
+
+    @cached_property
+    def curves(self) -> NDArray[np.float64]:
+        return self.series.filled(self.series.means)
+
+    @cached_property
+    def powers(self) -> NDArray[np.float64]:
+        """By power, stage and date: times a curve, the integrals of 1, t and t² over it.
+
+        Time counts from the first date. Cumulative adults give those of their increments.
+        """
+        t = self.series.dates - self.series.dates[0]
+        steps, exponents = np.diff(t), np.arange(3)[:, None]
+        trapezoid = (np.append(steps, 0) + np.append(0, steps)) / 2 * t**exponents
+        weights = np.repeat(trapezoid[:, None], len(self.series.stages), axis=1)
+        if self.cumulative:
+            arrived = np.append(0, t[1:] - steps / 2) ** exponents
+            weights[:, -1] = -np.diff(arrived, append=0)
+        return weights
+
+    def moments(self, curves: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Log area, mean time and variance, by stage and then moment (Manly 1977)."""
+        area, first, second = np.einsum("psd,...ds->p...s", self.powers, curves)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            mean = first / area
+            return np.stack(
+                [np.log(area), mean + self.series.dates[0], second / area - mean**2], -1
+            )
+
+    def moment_covariance(self, variance: NDArray[np.float64]) -> NDArray[np.float64]:
+        """By stage, from the variance of each point of the curves, by the delta method."""
+        log_area, mean, spread = self.moments(self.curves).T[..., None]
+        mean = mean - self.series.dates[0]
+        one, t, squares = self.powers / np.exp(log_area)
+        slopes = np.stack([one, t - mean * one, squares - 2 * mean * t + (mean**2 - spread) * one])
+        return np.einsum("psd,qsd,ds->spq", slopes, slopes, variance)
+
+    def medians(self, curves: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The time that halves the area under each curve."""
+        dates = self.series.dates
+        strips = np.diff(dates)[:, None] * (curves[..., 1:, :] + curves[..., :-1, :]) / 2
+        wanting = strips.sum(axis=-2, keepdims=True) / 2 - (strips.cumsum(axis=-2) - strips)
+        passed = np.divide(wanting, strips, out=(wanting > 0) * 1.0, where=strips > 0).clip(0, 1)
+        return dates[0] + (np.diff(dates)[:, None] * passed).sum(axis=-2)
+
+    @property
+    def cut_off(self) -> list[str]:
+        """The stages whose curves are still high on the first date or the last."""
+        ends = self.curves[[0, -1]] / self.curves.max(axis=0)
+        if self.cumulative:  # still rising, over the last tenth of the season
+            late = self.series.dates[-1] - self.series.span / 10
+            ends[1, -1] -= np.interp(
+                late, self.series.dates, self.curves[:, -1] / self.curves[:, -1].max()
+            )
+        return np.array(self.series.stages)[ends.max(axis=0) > _CUT_OFF].tolist()
+
+    def rough(self) -> dict[str, float]:
+        """A duration and an SD of entry that are typical of these curves, to start a search from."""
+        _, mean, variance = self.moments(self.curves).T
+        step = np.ptp(mean[:-1]) / (len(mean) - 2) if len(mean) > 2 else np.ptp(mean) / 2
+        least = self.series.span / 50
+        return {
+            "duration": max(step, least),
+            "entry_sd": max(np.sqrt(abs(np.median(variance))), least),
+        }
+
+
+def quantities(cohort: Schedule) -> dict[str, tuple[list[str], NDArray[np.float64]]]:
+    """What is reported, with its dimension."""
+    return {
+        "entrants": (["stage"], np.exp(cohort.log_entrants)),
+        "entry_time": (["stage"], cohort.entry_time),
+        "entry_sd": (["stage"], np.sqrt(cohort.entry_variance)),
+        "duration": (["juvenile"], cohort.duration),
+        "mortality": (["stage"], cohort.mortality),
+        "survival": (["juvenile"], np.exp(np.diff(cohort.log_entrants))),
+    }

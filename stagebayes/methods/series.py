@@ -1,0 +1,139 @@
+"""Samples taken through a season, as the methods that follow a population in time need them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from stagebayes._checks import InputError, Unfittable, quoted
+from stagebayes.data.counts import Kind, StageCounts
+from stagebayes.inference.bca import tails
+from stagebayes.inference.observation import Observation, observe_numbers, observe_shares
+from stagebayes.inference.priors import Priors
+from stagebayes.methods.groups import Unusable
+from stagebayes.methods.staged import StageMethod
+from stagebayes.methods.twin import POOR_FIT_TAIL
+from stagebayes.results.answer import Answer
+
+Design = TypeVar("Design")
+
+
+@dataclass(frozen=True)
+class Series:
+    """One group's samples. Those that share a time are replicates."""
+
+    stages: list[str]
+    rows: NDArray[np.int64]
+    times: NDArray[np.float64]
+    abundance: NDArray[np.float64]
+    kind: Kind
+    effort: NDArray[np.float64]
+    counted: NDArray[np.float64] | None
+    catchability: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, counts: StageCounts, catchability: NDArray[np.float64]) -> Self:
+        sampled = counts.stages, counts._rows, counts._times, counts.values
+        return cls(*sampled, counts.kind, counts._effort, counts._counted, catchability)
+
+    @cached_property
+    def dates(self) -> NDArray[np.float64]:
+        return np.unique(self.times)
+
+    @cached_property
+    def date_of(self) -> NDArray[np.intp]:
+        """Each sample's position among the dates."""
+        return np.searchsorted(self.dates, self.times)
+
+    @property
+    def span(self) -> float:
+        return float(np.ptp(self.dates))
+
+    @cached_property
+    def density(self) -> NDArray[np.float64]:
+        """By sample and stage, for a unit of effort and a gear that catches all stages alike."""
+        return self.abundance / self.effort[:, None] / self.catchability
+
+    @cached_property
+    def means(self) -> NDArray[np.float64]:
+        """By date and stage, and NaN where no sample has a number."""
+        return pd.DataFrame(self.density).groupby(self.date_of).mean().to_numpy()
+
+    def filled(self, means: NDArray[np.float64]) -> NDArray[np.float64]:
+        """With straight lines across the missing dates."""
+        lines = [np.interp(self.dates, self.dates[~np.isnan(y)], y[~np.isnan(y)]) for y in means.T]
+        return np.column_stack(lines)
+
+    def observation(self, stated: Priors) -> Observation:
+        if self.kind == "composition":
+            return observe_shares(self.abundance, self.counted, stated)
+        effort = self.effort if self.kind == "counts" else None
+        return observe_numbers(self.abundance, effort, self.counted, stated)
+
+    def require(self, dates: int, why: str) -> None:
+        """Enough dates, and some animal of every stage."""
+        if len(self.dates) < dates:
+            raise Unfittable(
+                f"There {'is 1 date' if len(self.dates) == 1 else f'are {len(self.dates)} dates'}, "
+                f"and {why} cannot be identified from fewer than {dates}. Check the time column."
+            )
+        if unseen := np.array(self.stages)[np.nansum(self.abundance, axis=0) == 0].tolist():
+            raise Unfittable(
+                f"No animal of {quoted(unseen)} was seen. Pool it with a neighbour using +, or "
+                "leave it off the end of the stages."
+            )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SeriesMethod(StageMethod[Design]):
+    """A method for samples that have a time."""
+
+    def _unusable(self, counts: StageCounts) -> Unusable:
+        if "time" not in counts.dataset:
+            raise InputError(
+                f"{counts._source}: this method needs the time of each sample. Name its column "
+                "with the time option."
+            )
+        reasons = {
+            "the time is missing": np.isnan(counts._times),
+            "the effort is missing": np.isnan(counts._effort),
+        }
+        if counts.kind == "composition":
+            reasons["every stage is zero"] = np.nansum(counts.values, axis=1) == 0
+        return {**super()._unusable(counts), **reasons}
+
+    def _series(self, counts: StageCounts) -> Series:
+        return Series.of(counts, self._catchability(counts.stages))
+
+
+def bands(
+    curves: Mapping[str, NDArray], times: NDArray, stages: Sequence[str], level: float
+) -> xr.Dataset:
+    """For figures: the limits and median of draws that are by draw, time and stage."""
+    at = np.insert(tails(level), 1, 0.5)
+    limits = {
+        n: (("band", "point", "stage"), np.quantile(c, at, axis=0)) for n, c in curves.items()
+    }
+    labels = {"band": ["lower", "median", "upper"], "point": np.arange(len(times))}
+    return xr.Dataset({**limits, "at": ("point", times)}, {**labels, "stage": list(stages)})
+
+
+def flag_poor_curves(answer: Answer, series: Series, replicated: NDArray[np.float64]) -> None:
+    """Flag each stage whose misses run together in time more than those of replicated seasons do.
+
+    Overdispersion can absorb the size of a systematic miss, but not its order.
+    """
+    roots = np.sqrt(np.concatenate([series.abundance[None], replicated]))
+    misses = np.nan_to_num((roots - roots[1:].mean(axis=0)) / (roots[1:].std(axis=0) + 1e-300))
+    weight = np.nan_to_num((replicated > 0).mean(axis=0))  # a run of zeros is no run of misses
+    by_date = np.eye(len(series.dates))[series.date_of].T @ (np.tanh(misses) * weight)
+    runs = (by_date[:, 1:] * by_date[:, :-1]).sum(axis=1)
+    poor = np.array(series.stages)[(runs[1:] >= runs[0]).mean(axis=0) < POOR_FIT_TAIL].tolist()
+    for row in answer.rows:
+        if any(row.key.stage == s or f"/{s}/" in f"/{row.key.stage}/" for s in poor):
+            row.flags.append("poor_fit")

@@ -1,0 +1,48 @@
+"""What the methods for counts of life stages share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stagebayes._checks import InputError, by_stage, one_of
+from stagebayes.data.counts import StageCounts
+from stagebayes.methods.base import Method
+from stagebayes.methods.groups import Unusable
+from stagebayes.methods.options import option
+
+Design = TypeVar("Design")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StageMethod(Method[Design]):
+    catchability: Mapping[str, float] | None = option(
+        None, "by_stage", "How well the gear catches a stage, relative to 1."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.catchability is not None:
+            self._keep(catchability=by_stage("catchability", self.catchability))
+
+    def _unusable(self, counts: StageCounts) -> Unusable:
+        self._catchability(counts.stages)
+        reasons = {"every stage is missing": np.isnan(counts.values).all(axis=1)}
+        if counts._counted is not None:
+            caught = np.nansum(counts.values, axis=1) > 0
+            reasons["the number counted is missing"] = np.isnan(counts._counted) & caught
+        return reasons
+
+    def _catchability(self, stages: Sequence[str]) -> NDArray[np.float64]:
+        given = {one_of("catchability", s, stages): q for s, q in (self.catchability or {}).items()}
+        return np.array([given.get(stage, 1.0) for stage in stages])
+
+
+def pair_names(stages: Sequence[str]) -> list[str]:
+    pairs = [f"{young}/{old}" for young, old in pairwise(stages)]
+    if len({*pairs, *stages}) < len(pairs) + len(stages):
+        raise InputError('Joined by "/", the stages\' names are not unique. Rename a stage.')
+    return pairs
