@@ -68,5 +68,8 @@ def prior_share(
 
     ranks = rankdata(quantities, axis=0, nan_policy="omit")  # a heavy tail must not decide it
     normal = np.nan_to_num(ndtri((ranks - 0.5) / np.isfinite(ranks).sum(axis=0)))
-    scores = [prior.score(parameters[n]).reshape(len(ranks), -1) for n, prior in priors.items()]
+    scores = [
+        prior.score(parameters[name]).reshape(len(ranks), np.size(prior.mu))
+        for name, prior in priors.items()
+    ]
     return ((normal.T @ np.hstack(scores) / len(ranks)) ** 2).sum(axis=1)

@@ -16,6 +16,7 @@ Range = tuple[float, float]
 Priors = Mapping[str, Any]  # a Range, or one for each stage
 
 STAGE_SURVIVAL = (0.98, 0.02)  # the default range of survival through a whole stage
+_KNEE, _FAR = 0.3, 5.0  # times the median: the ends of the linear part of `softly`
 _Z95 = ndtri(0.975)
 
 
@@ -51,17 +52,17 @@ class Prior:
     def softly(self, point: Any) -> tuple[Any, Any]:
         """A lognormal variable at a coordinate, and the log Jacobian.
 
-        The scale is logarithmic near zero and quadratic far from it, so that a likelihood which
-        rules out large values is a slope to the sampler and not a wall.
+        The scale is linear about the median, where data tend to fix sums of such variables and a
+        log scale would bend those into ridges. It is logarithmic near zero, and far above.
         """
-        x = self.sigma * point / 1.44  # about one prior SD for each unit, at the median
-        root = NUMPY.softplus(x)
-        return np.exp(self.mu) / np.log(2) ** 2 * root**2, np.log(root) - NUMPY.softplus(-x)
+        x = (1 + self.sigma * point) / _KNEE
+        linear = _KNEE * NUMPY.softplus(x) / _FAR
+        return np.exp(self.mu) * _FAR * np.expm1(linear), linear - NUMPY.softplus(-x)
 
     def soft_point(self, value: ArrayLike) -> NDArray[np.float64]:
         """The coordinate at which `softly` gives this value."""
-        root = np.sqrt(value / np.exp(self.mu)) * np.log(2)
-        return (root + np.log(-np.expm1(-root))) * 1.44 / self.sigma
+        soft = np.log1p(value / np.exp(self.mu) / _FAR) * _FAR / _KNEE
+        return (_KNEE * (soft + np.log(-np.expm1(-soft))) - 1) / self.sigma
 
     def score(self, value: Any) -> NDArray[np.float64]:
         return ((np.log(value) if self.log else value) - self.mu) / self.sigma

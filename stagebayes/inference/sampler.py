@@ -77,7 +77,7 @@ def draw(target: Target, sampling: Sampling, tuning: Tuning, rng: np.random.Gene
 
 
 def merge_chains(draws: Draws) -> Draws:
-    return {name: each.reshape(-1, *each.shape[2:]) for name, each in draws.items()}
+    return {name: np.concatenate(each) for name, each in draws.items()}
 
 
 def subsample(draws: Draws, most: int) -> Draws:

@@ -10,6 +10,7 @@ import numpy as np
 from stagebayes.inference.numeric import NUMPY, Array, Namespace
 
 _TINY = 1e-200
+_SHARPNESS = 8.0
 
 
 class Schedule(NamedTuple):
@@ -45,16 +46,17 @@ def schedule(
     )
 
 
-def log_curves(times: Array, cohort: Schedule, xp: Namespace = NUMPY) -> Array:
+def log_curves(times: Array, cohort: Schedule, growing: bool, xp: Namespace = NUMPY) -> Array:
     """Log of the expected numbers, by time and stage, with normal entry times."""
     log_entrants, entry, variance, duration, rate, variation = (p[..., None, :] for p in cohort)
-    age = times[:, None] - (entry + rate * variance)
-    entered = xp.log_ndtr(age / xp.sqrt(variance))
-    left = xp.log_ndtr((age[..., :-1] - duration) / xp.sqrt(variance[..., :-1] + variation))
-    # Far in the tails, a varying duration can be negative, and more would leave than enter.
-    staying = xp.log(
-        _TINY - xp.expm1(xp.where(left < entered[..., :-1], left - entered[..., :-1], 0))
-    )
+    age, sd = times[:, None] - (entry + rate * variance), xp.sqrt(variance)
+    z, exit_sd = age / sd, xp.sqrt(variance[..., :-1] + variation)
+    gap = duration / exit_sd
+    if growing:  # far in the early tail, more would leave than enter; this keeps that smooth
+        widening = z[..., :-1] * (1 - sd[..., :-1] / exit_sd) / gap
+        gap = gap * xp.softplus(_SHARPNESS * (1 + widening)) / _SHARPNESS
+    entered = xp.log_ndtr(z)
+    staying = xp.log(_TINY - xp.expm1(xp.log_ndtr(z[..., :-1] - gap - 1e-9) - entered[..., :-1]))
     staying = xp.concatenate([staying, xp.zeros_like(staying[..., :1])], axis=-1)
     return (log_entrants - rate**2 * variance / 2) - rate * age + entered + staying
 

@@ -18,7 +18,7 @@ from stagebayes.results.answer import Answer
 
 DURATION_CV = (0.02, 0.5)
 TIMING = ["entry_time", "entry_sd", "duration"]
-_SOFT = ("duration", "mortality")
+_SOFT = ("duration", "mortality", "entry_sd", "duration_cv")
 
 
 @dataclass(frozen=True)
@@ -33,35 +33,45 @@ class Curves(Twin):
         return TIMING if self._shares else ["entrants", *TIMING, "mortality", "survival"]
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
-        logs = log_curves(values["dates"], self._cohort(values, xp), xp)
-        return self._caught(logs, values["catchability"], xp)[..., values["date_of"], :]
+        return self._curves(values["dates"], values, xp)[..., values["date_of"], :]
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
         """Time and number are measured at the middle of the curves, which the data fix."""
         values, jacobian = super().constrain({n: v for n, v in point.items() if n not in _SOFT})
-        for name in _SOFT:
+        for name in [name for name in point if name in _SOFT]:
             values[name], stretch = self.priors[name].softly(point[name])
             jacobian.append(stretch)
+        if self.data["duration_index"][0] == 0 and not self.data["by_survival"][0]:
+            # For the first stage the data fix only (exp(θa) - 1) / θ, so that stands in for a.
+            rate = (
+                self._cohort({**self.data, **values}).mortality[..., :1]
+                + 1e-9 / self.season.series.span
+            )
+            growth, others = (
+                np.log1p(rate * values["duration"][..., :1]),
+                values["duration"][..., 1:],
+            )
+            values["duration"] = np.concatenate([growth / rate, others], axis=-1)
+            jacobian.append(-growth)
 
         zeroed = {"entry_time": 0 * values["entry_time"], "entrants": 1 + 0 * values["entrants"]}
         one = self._cohort({**self.data, **values, **zeroed})
-        weights = np.full(one.duration.shape[-1], 1 / one.duration.shape[-1])
         middle = (one.entry_time[..., :-1] + one.entry_time[..., 1:]) / 2
         size = (one.log_entrants[..., :-1] + one.log_entrants[..., 1:]) / 2
         size = size + np.log(one.duration / self.season.rough()["duration"])
-        values["entry_time"] = values["entry_time"] - (middle * weights).sum(-1, keepdims=True)
+        values["entry_time"] = values["entry_time"] - middle @ self._middle
         if values["entrants"].shape[-1]:
-            size = (size * weights).sum(-1, keepdims=True)
+            size = size @ self._middle
             values["entrants"] = values["entrants"] * np.exp(-size)
             jacobian.append(-size)
         return values, jacobian
 
     def starts(self) -> list[Draws]:
         rough, (start,) = self.season.rough(), super().starts()
-        log_area, mean, _ = self.season.moments(self.season.curves)[:-1].mean(axis=0)
+        log_area, mean, _ = self._middle[:, 0] @ self.season.moments(self.season.curves)[:-1]
         guess = {"entry_time": mean, "entrants": np.exp(log_area) / rough["duration"]}
-        for name, value in (guess | {"entry_sd": rough["entry_sd"]}).items():
-            start[name] = self.priors[name].score(value)
+        start |= {name: self.priors[name].score(value) for name, value in guess.items()}
+        start["entry_sd"] = self.priors["entry_sd"].soft_point(rough["entry_sd"])
         start["concentration"] = np.array(-1.0)  # forgiving, while the curves find their places
         durations = (rough["duration"] * factor for factor in (1, 0.5, 2))
         return [start | {"duration": self.priors["duration"].soft_point(d)} for d in durations]
@@ -75,9 +85,7 @@ class Curves(Twin):
     def review(self, answer: Answer, fitted: Fit, level: float, rng: np.random.Generator) -> None:
         series, draws = self.season.series, subsample(fitted.parameters, 500)
         grid = np.linspace(series.dates[0], series.dates[-1], 150)
-        curves = self._caught(
-            log_curves(grid, self._cohort(self.data | draws)), series.catchability
-        )
+        curves = self._curves(grid, self.data | draws)
         answer.datasets["fitted"] = bands({"abundance": curves}, grid, series.stages, level)
         flag_poor_curves(answer, series, np.concatenate(list(self.replicate(draws, rng))))
 
@@ -85,14 +93,25 @@ class Curves(Twin):
     def _shares(self) -> bool:
         return self.season.series.kind == "composition"
 
+    @property
+    def _middle(self) -> Array:
+        """Averages over the juveniles, but for the first, which the data fix least."""
+        inner = np.arange(len(self.coords["juvenile"]))[:, None] >= (len(self.coords["stage"]) > 2)
+        return inner / inner.sum()
+
     def _cohort(self, values: Arrays, xp: Namespace = NUMPY) -> Schedule:
         equal = {"duration_cv": xp.zeros_like(values["concentration"])}
         return assemble({**equal, **values}, xp)
 
-    def _caught(self, logs: Array, catchability: Array, xp: Namespace = NUMPY) -> Array:
+    def _curves(self, times: Array, values: Arrays, xp: Namespace = NUMPY) -> Array:
+        cohort = self._cohort(values, xp)
+        caught = values["catchability"] * xp.exp(log_curves(times, cohort, self.season.growing, xp))
         if not self._shares:
-            return catchability * xp.exp(logs)
-        caught = catchability * xp.exp(logs - logs.max(axis=-1, keepdims=True))
+            return caught
+        # Before anyone has entered, shares are ratios of far tails. This gives them to the first stage.
+        early = (cohort.entry_time[..., :1] - times) / xp.sqrt(cohort.entry_variance[..., :1])
+        first = caught[..., :1] + (1e-3 * xp.exp(xp.log_ndtr(early)) + 1e-200)[..., None]
+        caught = xp.concatenate([first, caught[..., 1:]], axis=-1)
         return caught / caught.sum(axis=-1, keepdims=True)
 
 
