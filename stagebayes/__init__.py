@@ -7,7 +7,7 @@ from stagebayes.data.development import Belehradek, DevelopmentTable
 from stagebayes.data.examples import example
 from stagebayes.data.reading import read_counts
 from stagebayes.data.times import degree_days
-from stagebayes.methods import Cohort, Vertical
+from stagebayes.methods import Cohort, Lefkovitch, Vertical
 from stagebayes.results.result import Result, load
 from stagebayes.results.simulation import Simulation
 
@@ -16,6 +16,7 @@ __all__ = [
     "Cohort",
     "DevelopmentTable",
     "InputError",
+    "Lefkovitch",
     "Result",
     "Simulation",
     "StageCounts",

@@ -36,9 +36,11 @@ def number(what: str, value: Any, sign: Sign = "any") -> float:
     return value
 
 
-def whole_number(what: str, value: Any, least: int) -> int:
+def whole_number(what: str, value: Any, least: int, most: int | None = None) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{what} must be a whole number, {least} or more, not {value!r}.")
+    if most is not None and int(value) > most:
+        raise InputError(f"{what} can be at most {most:,}, and is {int(value):,}. Lower it.")
     return int(value)
 
 

@@ -80,6 +80,7 @@ _TYPES = {
     "file": _Typed("NAME|FILE", str),
     "number": _Typed("NUMBER", float),
     "whole": _Typed("N", int),
+    "whole_or_all": _Typed("N|all", lambda text: text if text == "all" else int(text)),
     "names": _Typed("A,B", _names),
     "by_stage": _Typed("A=1.5,B=2", _by_stage),
     "number_or_column": _Typed("N|COLUMN", _number_or_column),
@@ -90,6 +91,8 @@ _TYPES = {
 def flag(name: str, form: Form, help: str, default: Any = None) -> click.Option:
     """A flag that is None unless it is typed, so that the library's default is the only one."""
     typed = {"priors": "prior"}.get(name, name).replace("_", "-")
+    if form == "switch":
+        return click.Option([f"--{typed}", name], is_flag=True, default=None, help=help)
     shown = f"{default:g}" if isinstance(default, float) else default
     return click.Option(
         [f"--{typed}", name],

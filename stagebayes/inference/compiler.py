@@ -80,6 +80,8 @@ def _constant(value: Any) -> str:
 
 def _expression(node: Any, name_of: Any) -> str:
     op, kind = node.op, type(node.op).__name__
+    if kind == "Blockwise":
+        kind = type(op.core_op).__name__
     if kind in _UNCHANGED:  # out of bounds, the density is NaN, which is a divergence to nutpie
         return name_of(node.inputs[0])
     if kind in ("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1"):

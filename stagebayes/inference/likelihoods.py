@@ -160,10 +160,9 @@ def _densities_logp(
     """Zero as often as a count would be; otherwise gamma, with a count's extra scatter."""
     log_zero, mean, shape = _gamma_hurdle(abundance, concentration, animals, xp)
     seen = observed > 0
-    value = xp.where(seen, observed, 1)
-    scaled = shape * value / mean
-    gamma = shape * xp.log(scaled) - scaled - xp.gammaln(shape) - xp.log(value)
-    cells = xp.where(seen, xp.log(-xp.expm1(log_zero)) + gamma, log_zero)
+    value, rate = xp.where(seen, observed, 1), shape / mean
+    shared = xp.log(-xp.expm1(log_zero)) + shape * xp.log(rate) - xp.gammaln(shape)  # by replicates
+    cells = xp.where(seen, shared + (shape - 1) * xp.log(value) - rate * value, log_zero)
     return xp.where(present > 0, cells, 0).sum(axis=-1)
 
 

@@ -40,6 +40,11 @@ class Prior:
         """Independent errors, each with a median of 1 and this CV."""
         return cls(np.zeros(size), np.full(size, np.sqrt(np.log1p(cv**2))), (dim,))
 
+    @classmethod
+    def standard(cls, coords: Mapping[str, Any], *dims: str) -> Self:
+        shape = [len(coords[dim]) for dim in dims]
+        return cls(np.zeros(shape), np.ones(shape), dims, log=False)
+
     @property
     def ranges(self) -> NDArray[np.float64]:
         return np.stack([self.at(-_Z95), self.at(_Z95)], axis=-1)

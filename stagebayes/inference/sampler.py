@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
@@ -28,13 +28,17 @@ class Sampling:
 
 @dataclass(frozen=True)
 class Tuning:
+    """A `pilot` run finds the coordinates, for hierarchical models whose mode is not typical."""
+
     steps: int
     target_accept: float
     thin: int
+    pilot: bool = False
 
 
 USUAL = Tuning(steps=300, target_accept=0.85, thin=1)
 CAREFUL = Tuning(steps=1500, target_accept=0.97, thin=4)
+_PILOT = Tuning(steps=60, target_accept=0.8, thin=5)
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ def fit(
     tunings: tuple[Tuning, Tuning] = (USUAL, CAREFUL),
 ) -> Fit:
     """Sample, and once more with more care if the gate is missed."""
-    density = _prepared(target, sampling)
+    density = _prepared(target, sampling, tunings[0], rng)
     for attempt, tuning in enumerate(tunings, start=1):
         z, stats = _run(density, sampling, tuning, rng)
         parameters = _variables(target, density, z)
@@ -72,7 +76,7 @@ def fit(
 
 def draw(target: Target, sampling: Sampling, tuning: Tuning, rng: np.random.Generator) -> Draws:
     """The model's variables from one run, which is not put to the gate."""
-    density = _prepared(target, sampling)
+    density = _prepared(target, sampling, tuning, rng)
     return _variables(target, density, _run(density, sampling, tuning, rng)[0])
 
 
@@ -85,9 +89,15 @@ def subsample(draws: Draws, most: int) -> Draws:
     return {name: each[:: -(-len(each) // most)] for name, each in merge_chains(draws).items()}
 
 
-def _prepared(target: Target, sampling: Sampling) -> Density:
+def _prepared(
+    target: Target, sampling: Sampling, tuning: Tuning, rng: np.random.Generator
+) -> Density:
     starts = [target.flat(start) for start in target.starts]
-    return whitening.by_curvature(Density.of(target, sampling.announce), starts)
+    density = whitening.by_curvature(Density.of(target, sampling.announce), starts)
+    if not tuning.pilot:
+        return density
+    z = _run(density, replace(sampling, draws=8, chains=2), _PILOT, rng)[0]
+    return whitening.by_curvature_at(density, density.unwhiten(np.concatenate(z)))
 
 
 def _run(

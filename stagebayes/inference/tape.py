@@ -172,7 +172,7 @@ def _cumsum(array: Traced, axis: int) -> Any:
 
 
 def _matmul(left: Any, right: Any) -> Any:
-    """Of anything with a matrix."""
+    """Of a vector or a matrix, with a matrix."""
     return reduce(np.add, (left[..., i, None] * right[i] for i in range(right.shape[0])))
 
 

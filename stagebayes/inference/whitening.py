@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from stagebayes._checks import Unfittable
 from stagebayes.inference.density import Density
 
-_STEP = 1e-5
+_STEP = 1e-6
 _FLATTEST = 0.5  # the prior has a curvature of about 1, so much less is an accident of the mode
 
 
@@ -30,10 +30,23 @@ def by_curvature(density: Density, starts: list[NDArray[np.float64]]) -> Density
         raise Unfittable(
             "The model gives these data no probability. Check the priors against them."
         )
-    steps = _STEP * np.eye(mode.size)
-    hessian = np.array([evaluate(mode - h)[1] - evaluate(mode + h)[1] for h in steps]) / (2 * _STEP)
-    curvature, directions = np.linalg.eigh((hessian + hessian.T) / 2)
-    return density.whitened(mode, _root(directions, 1 / np.maximum(curvature, _FLATTEST)))
+    return by_curvature_at(density, mode[None])
+
+
+def by_curvature_at(density: Density, points: NDArray[np.float64]) -> Density:
+    """The mean curvature at these points, in the target's own coordinates."""
+    size = density.centre.size
+    evaluate, hessian = (
+        Density(density.recording, np.zeros(size)).function(),
+        np.zeros((size, size)),
+    )
+    for point in points:
+        hessian += evaluate(point)[1] - np.array(
+            [evaluate(point + h)[1] for h in _STEP * np.eye(size)]
+        )
+    curvature, directions = np.linalg.eigh((hessian + hessian.T) / (2 * _STEP * len(points)))
+    axes = _root(directions, 1 / np.maximum(curvature, _FLATTEST))
+    return density.whitened(points.mean(axis=0), axes)
 
 
 def by_draws(density: Density, z: NDArray[np.float64]) -> Density:

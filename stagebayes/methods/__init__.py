@@ -2,11 +2,15 @@
 
 from stagebayes.methods.base import Method
 from stagebayes.methods.cohort import Cohort
+from stagebayes.methods.lefkovitch import Lefkovitch
 from stagebayes.methods.vertical import Vertical
 from stagebayes.results.result import Result
 
-METHODS: dict[str, type[Method]] = {method._name: method for method in (Vertical, Cohort)}
+METHODS: dict[str, type[Method]] = {
+    method._name: method for method in (Vertical, Cohort, Lefkovitch)
+}
 
 Result._figures.update({name: method._figures for name, method in METHODS.items()})
+Result._headline.update({name: method._headline for name, method in METHODS.items()})
 
-__all__ = ["METHODS", "Cohort", "Vertical"]
+__all__ = ["METHODS", "Cohort", "Lefkovitch", "Vertical"]

@@ -62,6 +62,8 @@ class Method(ABC, Generic[Design]):
     _prior_names: ClassVar[tuple[str, ...]]
     _staged_priors: ClassVar[tuple[str, ...]] = ()
     _signed_priors: ClassVar[tuple[str, ...]] = ()
+    _share_priors: ClassVar[tuple[str, ...]] = ()
+    _headline: ClassVar[tuple[str, ...]] = ()  # what the side-by-side figure shows, if not all
     _resamples: ClassVar[int] = 5000
 
     def __post_init__(self) -> None:
@@ -70,6 +72,11 @@ class Method(ABC, Generic[Design]):
         for each in fields(self):
             if isinstance(choices := each.metadata.get("form"), tuple):
                 one_of(each.name, getattr(self, each.name), choices)
+            elif choices == "switch" and not isinstance(getattr(self, each.name), bool):
+                raise InputError(f"{each.name} must be true or false.")
+        for name in {*self._share_priors} & {*self.priors}:
+            if np.max([*getattr(self.priors[name], "values", lambda: self.priors[name])()]) >= 1:
+                raise InputError(f"The prior of {name} is for a share, so must end below 1.")
 
     def estimate(self, data: Data, *, by: By = None, **options: Any) -> Result:
         """The published point estimates. See `compare` for the options."""

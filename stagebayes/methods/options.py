@@ -9,7 +9,16 @@ import numpy as np
 # How an option is typed on the command line. A tuple lists its choices.
 Form = (
     Literal[
-        "text", "file", "number", "whole", "names", "by_stage", "number_or_column", "statements"
+        "text",
+        "file",
+        "number",
+        "whole",
+        "names",
+        "by_stage",
+        "number_or_column",
+        "statements",
+        "whole_or_all",
+        "switch",
     ]
     | tuple[str, ...]
 )

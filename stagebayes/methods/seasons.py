@@ -35,7 +35,7 @@ def bootstrap_curves(series: Series, estimator: Estimator, resampling: Resamplin
 
 def curve_variance(series: Series) -> NDArray[np.float64]:
     """Of each date's mean: a counting term, and a constant CV that all the stages share."""
-    curves, one = series.filled(series.means), _one_animal(series)
+    curves, one = series.filled(series.means), series.one_animal
     samples = np.bincount(series.date_of)[:, None]
     if (samples > 1).sum() >= 3:
         expected, spare = curves[series.date_of], 1 - 1 / samples[series.date_of]
@@ -49,16 +49,6 @@ def curve_variance(series: Series) -> NDArray[np.float64]:
     weight = curves.max(axis=0) ** -2.0
     cv2 = max((weight * squares).sum() / max((weight * spare * expected**2).sum(), 1e-300), 1e-6)
     return (one * curves + cv2 * curves**2 / (1 + cv2 / samples)) / samples
-
-
-def _one_animal(series: Series) -> NDArray[np.float64]:
-    """The density that one animal stands for, by stage."""
-    totals = np.nansum(series.abundance, axis=1)
-    if series.counted is not None:
-        each = np.mean((totals / series.effort)[totals > 0] / series.counted[totals > 0])
-    else:  # zeros show that the smallest density is one animal; without them, there is no sign
-        each = series.abundance[series.abundance > 0].min() * (series.abundance == 0).any()
-    return each / series.catchability
 
 
 def _resampled(series: Series, size: int, rng: np.random.Generator) -> NDArray[np.float64]:

@@ -62,7 +62,22 @@ class Series:
     @cached_property
     def means(self) -> NDArray[np.float64]:
         """By date and stage, and NaN where no sample has a number."""
-        return pd.DataFrame(self.density).groupby(self.date_of).mean().to_numpy()
+        return self.by_date(self.density)
+
+    @cached_property
+    def one_animal(self) -> NDArray[np.float64]:
+        """The density that one animal stands for, by stage."""
+        totals = np.nansum(self.abundance, axis=1)
+        if self.counted is None:  # zeros show that the least density seen is about one animal
+            least = self.abundance[self.abundance > 0].min()
+            return least * (1 if (self.abundance == 0).any() else 1e-3) / self.catchability
+        return (
+            np.mean((totals / self.effort)[totals > 0] / self.counted[totals > 0])
+            / self.catchability
+        )
+
+    def by_date(self, by_sample: NDArray[np.float64]) -> NDArray[np.float64]:
+        return pd.DataFrame(by_sample).groupby(self.date_of).mean().to_numpy()
 
     def filled(self, means: NDArray[np.float64]) -> NDArray[np.float64]:
         """With straight lines across the missing dates."""

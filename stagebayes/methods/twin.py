@@ -37,6 +37,7 @@ class Twin(ABC):
     coords: dict[str, Any]
 
     method: ClassVar[str]
+    data_dims: ClassVar[dict[str, tuple[str, ...]]] = {}  # these give `latent` variables a size
     tunings: ClassVar[tuple[Tuning, Tuning]] = (USUAL, CAREFUL)
 
     @property
@@ -102,7 +103,7 @@ class Twin(ABC):
 
         from stagebayes.inference.distributions import TENSORS, samples, variable
 
-        dims = {"observed": ("row", "stage")}
+        dims = {"observed": ("row", "stage")} | self.data_dims
         with pm.Model(coords={dim: list(each) for dim, each in self.coords.items()}) as model:
             values = {n: pm.Data(n, each, dims=dims.get(n)) for n, each in self.data.items()}
             values |= {name: variable(name, prior) for name, prior in self.priors.items()}

@@ -141,7 +141,7 @@ def posterior_answer(fit: Fit, quantities: Iterable[str], level: float) -> Answe
 def draws_of(variable: xr.DataArray, key: Key) -> NDArray[np.float64]:
     """The draws or replicates behind one row of the summary."""
     where: Mapping[str, Any] = {
-        dim: key.time if dim == "time" else key.stage for dim in _label_dims(variable)
+        dim: key.time if dim.endswith("time") else key.stage for dim in _label_dims(variable)
     }
     return variable.sel(where).values.ravel()
 
@@ -155,5 +155,5 @@ def _elements(variable: xr.DataArray) -> Iterator[tuple[tuple[int, ...], Key]]:
     labels = {dim: variable[dim].values for dim in dims}
     for index in np.ndindex(*(variable.sizes[dim] for dim in dims)):
         at = {dim: labels[dim][i] for dim, i in zip(dims, index, strict=True)}
-        time = at.pop("time", np.nan)
+        time = next((at.pop(dim) for dim in dims if dim.endswith("time")), np.nan)
         yield index, Key(str(variable.name), "".join(map(str, at.values())), float(time))

@@ -12,7 +12,7 @@ from stagebayes.results.answer import Answer, PriorRange, Row
 Answers = Mapping[str, Mapping[str, Answer]]  # by group, then by engine
 
 _BY_ROW = ("observed_data", "posterior_predictive", "prior_predictive", "log_likelihood")
-_RAGGED = {"time", "step", "point", "age"}  # these can differ between groups
+_RAGGED = {"time", "step_time", "future_time", "point", "age"}  # these can differ between groups
 
 
 def summary_row(group: str, engine: str, row: Row, level: float) -> dict[str, Any]:

@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stagebayes._checks import InputError, names, one_of
+from stagebayes._checks import InputError, names, number, one_of
 from stagebayes.data.counts import StageCounts
 from stagebayes.data.table import as_text
 from stagebayes.plots.side_by_side import plot_side_by_side
 from stagebayes.results import storage
 from stagebayes.results.assembly import one_group
+from stagebayes.results.change import change
 from stagebayes.results.contrast import contrast
 from stagebayes.results.display import Sheet, side_by_side
 
@@ -55,6 +56,7 @@ class Result:
     _record: Record
 
     _figures: ClassVar[dict[str, Figures]] = {}  # each method's own, filled by its registration
+    _headline: ClassVar[dict[str, tuple[str, ...]]] = {}
 
     def summary(self) -> pd.DataFrame:
         """One row for each group, quantity, stage, time and engine."""
@@ -132,6 +134,16 @@ class Result:
             raise InputError(f'A contrast needs two different groups, and both are "{a}".')
         return contrast(self._tables["summary"], self.idata, a, b, self.level)
 
+    def change(self, start: float, end: float) -> pd.DataFrame:
+        """Each quantity at the time `end` minus that at `start`, in the summary's columns.
+
+        `differs` is the published test for the classical engine, that the two intervals do not
+        overlap. For the posterior it is that the difference's interval excludes zero, and
+        `p_greater` is the probability of a rise.
+        """
+        times = number("start", start), number("end", end)
+        return change(self._tables["summary"], self.idata, times, self.level)
+
     def plot(
         self,
         kind: str = "estimates",
@@ -148,7 +160,9 @@ class Result:
         summary = self.summary()
         known = list(summary["quantity"].unique())
         chosen = [one_of("quantity", name, known) for name in names("quantity", quantity)]
-        shown = summary[summary["quantity"].isin(chosen or known)]
+        shown = summary[
+            summary["quantity"].isin(chosen or self._headline.get(self.method) or known)
+        ]
         record = self._record
         return plot_side_by_side(shown, record.title, record.units, self._time_label, ax)
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
 
 from stagebayes.methods.cohort.equations import Schedule
 from stagebayes.methods.cohort.unknowns import Unknowns
@@ -31,12 +32,11 @@ class Season:
         Time counts from the first date. Cumulative adults give those of their increments.
         """
         t = self.series.dates - self.series.dates[0]
-        steps, exponents = np.diff(t), np.arange(3)[:, None]
-        trapezoid = (np.append(steps, 0) + np.append(0, steps)) / 2 * t**exponents
-        weights = np.repeat(trapezoid[:, None], len(self.series.stages), axis=1)
-        if self.cumulative:
-            arrived = np.append(0, t[1:] - steps / 2) ** exponents
-            weights[:, -1] = -np.diff(arrived, append=0)
+        integrals = _quadrature(t) * t ** np.arange(3)[:, None]
+        weights = np.repeat(integrals[:, None], len(self.series.stages), axis=1)
+        if self.cumulative:  # by parts
+            weights[:, -1] = [0 * t, -integrals[0], -2 * integrals[1]]
+            weights[:, -1, -1] += t[-1] ** np.arange(3)
         return weights
 
     def moments(self, curves: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -84,6 +84,19 @@ class Season:
             "duration": max(step, least),
             "entry_sd": max(np.sqrt(abs(np.median(variance))), least),
         }
+
+
+def _quadrature(times: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A spline's weights, unless the dates are so uneven that they would amplify the noise.
+
+    On unequal dates the trapezoid rule's error is small, but the equations magnify it.
+    """
+    steps = np.diff(times)
+    trapezoid = (np.append(steps, 0) + np.append(0, steps)) / 2
+    if len(times) > 1000:  # the error has gone, and the spline's cost grows as the square
+        return trapezoid
+    spline = CubicSpline(times, np.eye(len(times)), bc_type="natural").integrate(0, times[-1])
+    return spline if (spline**2).sum() < 1.2 * (trapezoid**2).sum() else trapezoid
 
 
 def quantities(cohort: Schedule) -> dict[str, tuple[list[str], NDArray[np.float64]]]:

@@ -1,0 +1,260 @@
+"""The options of the inverse matrix method, and the wiring of its parts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from stagebayes._checks import InputError, Unfittable, names, number, one_of, whole_number
+from stagebayes.data.counts import Kind, StageCounts
+from stagebayes.data.development import Development, as_development
+from stagebayes.data.table import Source
+from stagebayes.inference.bca import Resampling
+from stagebayes.inference.sampler import Sampling
+from stagebayes.methods.curves import plot_curves
+from stagebayes.methods.lefkovitch.censuses import Censuses
+from stagebayes.methods.lefkovitch.checks import flag_undersampling
+from stagebayes.methods.lefkovitch.classical import Inverse
+from stagebayes.methods.lefkovitch.eggs import EggClock
+from stagebayes.methods.lefkovitch.eigen import analyse_matrix
+from stagebayes.methods.lefkovitch.figures import plot_life_cycle
+from stagebayes.methods.lefkovitch.generative import DEFAULTS, Assumptions, StateSpace, describe
+from stagebayes.methods.lefkovitch.simulate import LIFE_CYCLES, project_population, window_truth
+from stagebayes.methods.options import option
+from stagebayes.methods.sampling import sample_population
+from stagebayes.methods.series import SeriesMethod
+from stagebayes.results.answer import Answer, Key
+from stagebayes.results.result import Figures
+from stagebayes.results.simulation import Simulation, truth_table
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Lefkovitch(SeriesMethod[Censuses]):
+    """Survival, growth and fertility through time, from stage censuses (Caswell & Twombly 1989).
+
+    Rates are per step between censuses, which must be shorter than the shortest stage.
+
+    Parameters
+    ----------
+    window
+        The censuses in each sliding window, or "all" for one set of constant rates.
+    estimator, truncation
+        Classical: "svd", which drops singular values below `truncation` times the largest; or
+        "constrained" least squares, with no negative entry and no survival above 1.
+    smoothing, bias_correction
+        Classical: the SD, in steps, of a Gaussian filter over the counts; and whether to subtract
+        the bootstrap's estimate of bias.
+    reproductive
+        The stages that breed. By default, the last.
+    egg_duration, or development and temperature
+        Make the first stage eggs with a known development time: a number, or a table and a column.
+    carried
+        For eggs, the columns of those carried by each reproductive stage, in the same order.
+    rates
+        The posterior's are "varying" or "constant". "auto" is constant for `window="all"`.
+    undersampled, inflow
+        Estimate these stages' catchability, or a steady inflow to the first stage from outside.
+    eigen, forecast
+        Add the eigen-analysis, and a forecast of so many steps at the last rates.
+    priors
+        Central 95% ranges of "survival", "growth", "fertility" and "catchability" (one, or by
+        stage); "drift", "fertility_drift", "process_cv", "inflow", "concentration", "detection".
+    """
+
+    window: int | Literal["all"] = option(5, "whole_or_all", "Censuses in each window.")
+    truncation: float = option(0.2, "number", "Share of the largest singular value to keep above.")
+    estimator: str = option("svd", ("svd", "constrained"), "Classical estimator.")
+    smoothing: float = option(0.0, "number", "SD, in steps, of a filter over the counts.")
+    bias_correction: bool = option(False, "switch", "Subtract the bootstrap's estimate of bias.")
+    reproductive: Sequence[str] | None = option(None, "names", "The stages that breed.")
+    egg_duration: float | None = option(None, "number", "Development time of the first stage.")
+    development: Development | Source | None = option(None, "file", "Or that, by temperature.")
+    temperature: str | None = option(None, "text", "Column of temperatures, in °C.")
+    carried: Sequence[str] | None = option(None, "names", "Columns of eggs on each breeding stage.")
+    rates: str = option("auto", ("auto", "varying", "constant"), "In the posterior.")
+    undersampled: Sequence[str] | None = option(None, "names", "Estimate their catchability.")
+    inflow: bool = option(False, "switch", "Estimate an inflow to the first stage.")
+    eigen: bool = option(False, "switch", "Add the eigen-analysis.")
+    forecast: int = option(0, "whole", "Steps to forecast.")
+
+    _name = "lefkovitch"
+    _title = "Inverse Lefkovitch matrix"
+    _prior_names = (*DEFAULTS, "fertility", "inflow", "concentration", "detection")
+    _staged_priors = ("survival", "growth", "fertility", "catchability")
+    _share_priors = ("survival", "growth")
+    _resamples = 2000
+    _headline = ("survival", "growth", "fertility", "lambda")
+    _units: ClassVar[dict[str, str]] = dict.fromkeys(
+        ("survival", "growth", "stasis", "progression", "fertility", "lambda", "inflow"), "per step"
+    ) | dict.fromkeys(("duration", "generation_time"), "in {time}s")
+    _figures: ClassVar[Figures] = {"curves": plot_curves, "life_cycle": plot_life_cycle}
+    _flags: ClassVar[dict[str, str]] = {
+        "gap": "A census or a cell is missing in this window. The posterior bridges it.",
+        "uneven_steps": "The steps are only nearly equal, and are treated as equal.",
+        "short_stage": "The stage seems shorter than the step. Pool it with a neighbour using +.",
+        "outside_interval": "The estimate is outside its own interval, a sign of a large bias.",
+        "collinear": (
+            "This stage and a neighbour change in proportion, so the data cannot tell those that "
+            "stay from those that arrive. The estimate is only one of many that fit."
+        ),
+        "undersampled": (
+            "This stage sends on more animals than it seems to hold. The gear may miss it, or "
+            "animals arrive from outside. Weigh the options undersampled and inflow."
+        ),
+    }
+
+    analyse_matrix = staticmethod(analyse_matrix)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._keep(
+            window="all"
+            if self.window == "all"
+            else whole_number('window, unless "all",', self.window, 3),
+            truncation=number("truncation", self.truncation, "non-negative"),
+            smoothing=number("smoothing", self.smoothing, "non-negative"),
+            forecast=whole_number("forecast", self.forecast, 0, 200),
+            **{
+                n: tuple(names(n, getattr(self, n)))
+                for n in ("reproductive", "carried", "undersampled")
+            },
+        )
+        if self.truncation >= 1:
+            raise InputError(
+                "truncation is a share of the largest singular value: keep it below 1."
+            )
+        if (self.development is None) != (self.temperature is None) or (
+            self.temperature and self.egg_duration
+        ):
+            raise InputError("For eggs, give either egg_duration, or temperature and development.")
+        if self.egg_duration is not None:
+            self._keep(egg_duration=number("egg_duration", self.egg_duration, "positive"))
+        if self.development is not None:
+            self._keep(development=as_development(self.development))
+        if self.carried and (not self._eggs or len(self.carried) != len(self.reproductive or [0])):
+            raise InputError(
+                "carried needs the eggs' development, and a column for each reproductive stage."
+            )
+        if self._eggs and self.estimator == "constrained":
+            raise InputError("The constrained estimator takes no egg development. Use svd.")
+
+    def simulate(
+        self,
+        *,
+        organism: Literal["copepod", "amphipod"] = "copepod",
+        censuses: int = 24,
+        replicates: int = 3,
+        cv: float = 0.3,
+        drift: float = 0.5,
+        process_cv: float = 0.05,
+        kind: Kind = "densities",
+        seed: int | None = None,
+    ) -> Simulation:
+        """Censuses of a population whose rates drift, and the truth for these windows.
+
+        The amphipod has eggs, which last 14 days, and three reproductive stages: "small", "medium"
+        and "large". `drift` is the swing of each rate on its logit scale, `cv` the sampling error,
+        and `process_cv` the noise in each step.
+        """
+        cycle, rng = (
+            LIFE_CYCLES[one_of("organism", organism, LIFE_CYCLES)],
+            np.random.default_rng(seed),
+        )
+        noise = (
+            number(n, x, "non-negative") for n, x in (("drift", drift), ("process_cv", process_cv))
+        )
+        numbers, matrices = project_population(
+            cycle, whole_number("censuses", censuses, 3), next(noise), next(noise), rng
+        )
+        stages, times = list(cycle.survival), cycle.step * np.arange(censuses, dtype=float)
+        data = sample_population(
+            numbers * self._catchability(stages), times, stages, replicates, cv, kind, rng
+        )
+        return Simulation(data, truth_table(window_truth(cycle, matrices, self._window)))
+
+    @property
+    def _eggs(self) -> bool:
+        return bool(self.egg_duration or self.temperature)
+
+    @property
+    def _window(self) -> int | None:
+        return None if self.window == "all" else self.window
+
+    @property
+    def _covariates(self) -> list[str]:
+        return [*filter(None, [self.temperature]), *(self.carried or ())]
+
+    @property
+    def _assumptions(self) -> Assumptions:
+        varying = self.window != "all" if self.rates == "auto" else self.rates == "varying"
+        return Assumptions(varying, self.undersampled or (), self.inflow, self.priors)
+
+    def _unsuited(self, counts: StageCounts, engine: str) -> str | None:
+        return "composition does not show survival" if counts.kind == "composition" else None
+
+    def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
+        notes = []
+        if "classical" in engines and self.estimator == "svd":
+            notes.append(f"Singular values below {self.truncation:g} of the largest were dropped.")
+        if "classical" in engines and (self.undersampled or self.inflow):
+            notes.append("The classical engine estimates neither catchability nor inflow.")
+        return notes
+
+    def _design(self, counts: StageCounts) -> Censuses:
+        series, later = self._series(counts), counts.stages[1:]
+        parents = [
+            1 + later.index(one_of("reproductive", s, later))
+            for s in self.reproductive or later[-1:]
+        ]
+        series.require(3, "stasis, progression and fertility")
+        carried = None
+        if self.carried:
+            columns = [counts._covariates.numbers(column) for column in self.carried]
+            carried = np.column_stack(columns) / series.effort[:, None]
+            if (carried < 0).any() or not np.nansum(carried):
+                raise Unfittable("The eggs carried must be 0 or more, and not all 0. Correct them.")
+        censuses = Censuses(
+            series, np.array(parents), self._window, None, carried, self.eigen, self.forecast
+        )
+        if not self._eggs:
+            return censuses
+        celsius = np.zeros(0)
+        if self.temperature:
+            measured = series.by_date(counts._covariates.numbers(self.temperature)[:, None])[:, 0]
+            if np.isnan(measured).any():
+                raise Unfittable(
+                    f"There is no temperature at time {series.dates[np.isnan(measured)][0]:g}. Fill it in."
+                )
+            celsius = np.interp(censuses.times, series.dates, measured)
+        clock = EggClock(
+            self.egg_duration or as_development(self.development), counts.stages[0], celsius
+        )
+        return replace(censuses, egg_time=clock)
+
+    def _keys(self, counts: StageCounts, engine: str) -> list[Key]:
+        return [Key("survival", stage) for stage in counts.stages]
+
+    def _classical(self, design: Censuses, resampling: Resampling | None) -> Answer:
+        options = self.truncation, self.smoothing, self.bias_correction
+        return _with_step(
+            Inverse(design, self.estimator == "constrained", *options).answer(resampling), design
+        )
+
+    def _twin(self, design: Censuses) -> StateSpace:
+        return describe(design, self._assumptions)
+
+    def _bayes(self, design: Censuses, sampling: Sampling, rng: np.random.Generator) -> Answer:
+        answer = super()._bayes(design, sampling, rng)
+        flag_undersampling(answer, design, self._assumptions, sampling, rng)
+        return _with_step(answer, design)
+
+
+def _with_step(answer: Answer, censuses: Censuses) -> Answer:
+    for row in answer.rows:
+        row.diagnostics["step"] = censuses.step
+    if censuses.uneven:
+        answer.flag("uneven_steps")
+    if censuses.window and censuses.window > len(censuses.times):
+        answer.notes.append(f"The one window holds all {len(censuses.times)} censuses.")
+    return answer

@@ -1,0 +1,43 @@
+"""Whether a rate changed between two times."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stagebayes._checks import InputError
+from stagebayes.results.answer import Key, Row, draws_of, equal_tailed
+from stagebayes.results.assembly import one_group, summary_row
+
+
+def change(
+    summary: pd.DataFrame, tree: xr.DataTree, times: tuple[float, float], level: float
+) -> pd.DataFrame:
+    at = [summary[np.isclose(summary["time"], time, rtol=1e-5)] for time in times]
+    paired = at[0].merge(at[1], on=["group", "quantity", "stage", "engine"], suffixes=("_a", "_b"))
+    if paired.empty or times[0] == times[1]:
+        known = ", ".join(f"{time:g}" for time in np.unique(summary["time"].dropna()))
+        raise InputError(
+            f"A change needs two times that one quantity has, among: {known or 'none'}."
+        )
+    records = []
+    for group, rows in paired.groupby("group", sort=False):
+        stacked = any("group" in node.coords for node in tree.children.values())
+        own = one_group(tree, group) if stacked else tree
+        for both in rows.itertuples():
+            flags = [flag for flag in f"{both.flags_a};{both.flags_b}".split(";") if flag]
+            row = Row(
+                Key(both.quantity, both.stage, both.time_b),
+                both.estimate_b - both.estimate_a,
+                flags=flags,
+            )
+            row.diagnostics["differs"] = both.lower_a > both.upper_b or both.lower_b > both.upper_a
+            if both.engine == "bayes" and "none" not in (both.interval_a, both.interval_b):
+                draws = own["posterior"].ds[both.quantity]
+                first, second = (
+                    draws_of(draws, row.key._replace(time=t)) for t in (both.time_a, both.time_b)
+                )
+                row.estimate, row.interval = equal_tailed(second - first, level)
+                row.diagnostics["differs"] = row.interval.lower > 0 or row.interval.upper < 0
+                row.diagnostics["p_greater"] = float(np.mean(second > first))
+            records.append(summary_row(group, both.engine, row, level))
+    return pd.DataFrame(records)
