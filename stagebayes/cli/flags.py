@@ -7,6 +7,7 @@ import click
 
 from stagebayes.cli.forms import flag
 from stagebayes.data.counts import Kind
+from stagebayes.methods.aged import AgeMethod
 from stagebayes.methods.base import Method
 from stagebayes.methods.call import Call
 
@@ -40,8 +41,23 @@ _COUNT_FLAGS = [
     flag("sample", "names", "In a long table, the columns that identify a sample."),
     flag("absent", ("missing", "zero"), "In a long table, a stage that has no row.", "missing"),
 ]
+_AGE_COLUMNS = {
+    "age": "ages: numbers, intervals such as 0-1 and 10+, or named stages",
+    "alive": "those alive at the start of each class",
+    "deaths": "those that died in each class",
+    "lx": "ready-made survivorship",
+    "fecundity": "the mean number of daughters of a female",
+    "offspring": "the daughters that were counted, in place of fecundity",
+    "mothers": "the females behind the offspring, if not all that were alive",
+    "catch": "the number caught",
+}
 
 
 def method_flags(method: type[Method]) -> list[click.Option]:
     own = [flag(f.name, default=f.default, **f.metadata) for f in fields(method) if f.metadata]
-    return [*own, *_COUNT_FLAGS, *_ANALYSIS_FLAGS, *RUN_FLAGS]
+    columns = _COUNT_FLAGS
+    if issubclass(method, AgeMethod):
+        columns = [
+            flag(r, "text", f"Column of {_AGE_COLUMNS[r]}.") for r in ("age", *method._roles)
+        ]
+    return [*own, *columns, *_ANALYSIS_FLAGS, *RUN_FLAGS]

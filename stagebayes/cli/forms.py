@@ -81,6 +81,8 @@ _TYPES = {
     "number": _Typed("NUMBER", float),
     "whole": _Typed("N", int),
     "whole_or_all": _Typed("N|all", lambda text: text if text == "all" else int(text)),
+    "numbers": _Typed("X,Y", lambda text: [float(each) for each in _names(text)]),
+    "range": _Typed("FIRST:LAST", lambda text: [float(each) for each in text.split(":")]),
     "names": _Typed("A,B", _names),
     "by_stage": _Typed("A=1.5,B=2", _by_stage),
     "number_or_column": _Typed("N|COLUMN", _number_or_column),

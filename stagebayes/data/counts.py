@@ -99,6 +99,22 @@ class StageCounts:
         return np.array([labels.get(key, "") for key in keys], dtype=object)
 
 
+def as_dataset(numbers: pd.DataFrame, others: Table, kind: str, notes: Sequence[str]) -> xr.Dataset:
+    """What `StageCounts` wraps, from the numbers and the table's other columns."""
+    return xr.Dataset(
+        {
+            "abundance": (("sample", "stage"), numbers.to_numpy(float)),
+            "covariate": (("sample", "column"), others.cells.to_numpy(object)),
+        },
+        coords={
+            "sample": others.cells.index.to_numpy(np.int64),
+            "stage": np.array(numbers.columns, dtype=str),
+            "column": np.array(others.columns, dtype=str),
+        },
+        attrs={"kind": kind, "source": others.source, "notes": "\n".join(notes)},
+    )
+
+
 def look_scaled(values: NDArray[np.float64]) -> bool:
     """Zeros, yet next to no small numbers: the mark of a subsample that was multiplied up."""
     seen = values[values > 0]

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, names, number, one_of, quoted
-from stagebayes.data.counts import Kind, StageCounts, look_scaled
+from stagebayes.data.counts import Kind, StageCounts, as_dataset, look_scaled
 from stagebayes.data.long import long_columns, widen
 from stagebayes.data.table import Source, Table, read_table
 from stagebayes.data.times import read_record, read_times
@@ -86,19 +86,10 @@ def read_counts(
 
     # A pooled stage is missing if any of its parts is.
     abundance = np.column_stack([wide[part].to_numpy().sum(axis=1) for part in parts.values()])
-    dataset = xr.Dataset(
-        {
-            "abundance": (("sample", "stage"), abundance),
-            "covariate": (("sample", "column"), table.cells.to_numpy(object)),
-        },
-        coords={
-            "sample": table.cells.index.to_numpy(np.int64),
-            "stage": list(parts),
-            "column": np.array(table.columns, dtype=str),
-        },
-        attrs={"kind": kind, "source": table.source},
-    )
-    if (temperature_record is None) != (threshold is None) or (threshold is not None and not time):
+    dataset = as_dataset(pd.DataFrame(abundance, columns=list(parts)), table, kind, notes)
+    if (threshold is not None and temperature_record is None) or (
+        temperature_record is not None and not time
+    ):
         raise InputError("For degree-days, give all of time, temperature_record and threshold.")
     if time is not None:
         notes += _add_times(dataset, table, time, temperature_record, threshold)
@@ -120,11 +111,11 @@ def _add_times(
     dataset["time"], dataset.attrs["time"] = ("sample", times), column
     if record is not None:
         weather = read_record(record, year)
-        summed = weather.degree_days(times, number("threshold", threshold))
-        outside = np.isnan(summed) & ~np.isnan(times)
+        outside = (times < weather.day[0]) | (times > weather.day[-1])
         table.refuse(column, outside, "is outside the temperature record. Extend the record.")
-        dataset["time"], dataset["day"] = ("sample", summed), ("sample", times)
         dataset["record"] = ("field", "reading"), np.array(weather)
+    if record is not None and threshold is not None:
+        dataset["time"] = "sample", weather.degree_days(times, number("threshold", threshold))
         dataset.attrs["time_unit"] = "degree-day"
         return [f"Times are degree-days above {threshold:g}, from the start of the record."]
     if year is not None:
@@ -154,10 +145,7 @@ def _flat(parts: dict[str, list[str]]) -> list[str]:
 
 
 def _abundance(table: Table, column: str, kind: Kind) -> NDArray[np.float64]:
-    values = table.numbers(column)
-    table.refuse(
-        column, values < 0, "is negative. Correct it, or leave the cell empty to mark it missing."
-    )
+    values = table.amounts(column)
     if kind == "counts":
         table.refuse(
             column,

@@ -49,6 +49,16 @@ class Table:
         )
         return values
 
+    def amounts(self, column: str) -> NDArray[np.float64]:
+        """Numbers that cannot be negative."""
+        values = self.numbers(column)
+        self.refuse(
+            column,
+            values < 0,
+            "is negative. Correct it, or leave the cell empty to mark it missing.",
+        )
+        return values
+
     def missing(self, column: str) -> NDArray[np.bool_]:
         return self._classify(column)[1]
 

@@ -53,17 +53,19 @@ def bca(estimate: float, replicates: NDArray, influence: NDArray, level: float) 
     return Interval(limits[0], limits[1], kind, flags, failed)
 
 
-def influence_sums(jackknife: NDArray) -> NDArray[np.float64]:
+def influence_sums(jackknife: NDArray, weights: NDArray | None = None) -> NDArray[np.float64]:
     """The sums of squared and of cubed influence, which give the acceleration.
 
     They add over independent samples, so that a difference between groups has a BCa interval too.
+    `weights` counts the units that each jackknife value stands for.
     """
     if not np.isfinite(jackknife).all():
         return np.full(2, np.nan)
     if all_tied(jackknife):
         return np.zeros(2)
-    influence = (jackknife.mean() - jackknife) * (1 - 1 / jackknife.size)
-    return np.array([np.sum(influence**2), np.sum(influence**3)])
+    weights = np.ones(jackknife.size) if weights is None else weights
+    influence = (weights @ jackknife / weights.sum() - jackknife) * (1 - 1 / weights.sum())
+    return np.array([weights @ influence**2, weights @ influence**3])
 
 
 def all_tied(values: NDArray) -> bool:

@@ -30,8 +30,8 @@ TENSORS = SimpleNamespace(
 def variable(name: str, prior: Prior) -> Any:
     """A variable whose prior's parameters are data, and so can change without compiling."""
     dims = prior.dims or None
-    mu, sigma = (pm.Data(n, value, dims=dims) for n, value in prior_inputs({name: prior}).items())
-    return (pm.LogNormal if prior.log else pm.Normal)(name, mu, sigma, dims=dims)
+    parameters = [pm.Data(n, value, dims=dims) for n, value in prior_inputs({name: prior}).items()]
+    return getattr(pm, prior.family[0])(name, *parameters, dims=dims)
 
 
 def samples(likelihood: Likelihood, parameters: tuple[Any, ...], observed: Any) -> Any:

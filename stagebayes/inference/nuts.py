@@ -40,6 +40,7 @@ def run_nuts(
         cores=min(sampling.cores, sampling.chains),
         seed=seed,
         target_accept=tuning.target_accept,
+        maxdepth=tuning.depth,
         progress_bar=False,
         return_raw_trace=True,
         blocking=False,  # a blocking call answers Ctrl-C with half a trace

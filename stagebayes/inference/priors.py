@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import ndtri
+from scipy.optimize import root
+from scipy.special import betainc, betaincinv, expit, ndtr, ndtri
 
 from stagebayes._checks import InputError, Sign, number, one_of
 from stagebayes.inference.numeric import NUMPY
@@ -49,6 +50,19 @@ class Prior:
     def ranges(self) -> NDArray[np.float64]:
         return np.stack([self.at(-_Z95), self.at(_Z95)], axis=-1)
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.shape(self.mu)
+
+    @property
+    def family(self) -> tuple[str, dict[str, NDArray[np.float64]]]:
+        """PyMC's name for the distribution, and its parameters."""
+        return "LogNormal" if self.log else "Normal", {"mu": self.mu, "sigma": self.sigma}
+
+    def constrain(self, score: Any) -> tuple[Any, Any]:
+        """The value at the sampler's coordinate, and the log Jacobian."""
+        return self.at(score), self.sigma * score if self.log else np.zeros(1)
+
     def at(self, score: Any) -> Any:
         """The value that lies `score` standard deviations from the median."""
         value = self.mu + self.sigma * score
@@ -76,12 +90,45 @@ class Prior:
         return self.at(rng.standard_normal(size + np.shape(self.mu)))
 
 
+@dataclass(frozen=True)
+class BetaPrior(Prior):
+    """For a share. `mu` and `sigma` are the beta distribution's two shapes."""
+
+    @classmethod
+    def between(cls, ranges: ArrayLike, dims: tuple[str, ...] = (), *, log: bool = True) -> Self:
+        def shapes(ends: NDArray[np.float64]) -> NDArray[np.float64]:
+            mean = ends.mean()
+            rough = np.log(np.array([mean, 1 - mean]) * 16 * mean * (1 - mean) / np.ptp(ends) ** 2)
+            return np.exp(
+                root(
+                    lambda x: ndtri(betainc(*np.exp(x), ends)) - [-_Z95, _Z95], rough, method="lm"
+                ).x
+            )
+
+        first, second = np.moveaxis(np.apply_along_axis(shapes, -1, np.asarray(ranges)), -1, 0)
+        return cls(first, second, dims)
+
+    @property
+    def family(self) -> tuple[str, dict[str, NDArray[np.float64]]]:
+        return "Beta", {"alpha": self.mu, "beta": self.sigma}
+
+    def constrain(self, score: Any) -> tuple[Any, Any]:
+        logit = np.log(self.mu / self.sigma) + score * np.sqrt(1 / self.mu + 1 / self.sigma)
+        return expit(logit), -NUMPY.softplus(logit) - NUMPY.softplus(-logit)
+
+    def at(self, score: Any) -> Any:
+        return betaincinv(self.mu, self.sigma, ndtr(score))
+
+    def score(self, value: Any) -> NDArray[np.float64]:
+        return ndtri(betainc(self.mu, self.sigma, value).clip(1e-300, 1 - 1e-16))
+
+
 def prior_inputs(priors: Mapping[str, Prior]) -> dict[str, NDArray[np.float64]]:
     """The priors' parameters by the names that they have as a model's data."""
     return {
-        f"{name}_{part}": np.asarray(getattr(prior, part), dtype=float)
+        f"{name}_{part}": np.asarray(value, dtype=float)
         for name, prior in priors.items()
-        for part in ("mu", "sigma")
+        for part, value in prior.family[1].items()
     }
 
 
@@ -104,7 +151,7 @@ def checked_priors(
 
 def checked_range(what: str, stated: Any, sign: Sign = "positive") -> Range:
     if not isinstance(stated, list | tuple | np.ndarray) or len(stated) != 2:
-        raise InputError(f"{what} must be two numbers, its central 95% range, not {stated!r}.")
+        raise InputError(f"{what} must be two numbers, the ends of a range, not {stated!r}.")
     lower, upper = (number(f"{what}: each end", end, sign) for end in stated)
     if lower >= upper:
         raise InputError(f"{what} runs from {lower:g} to {upper:g}. Put the smaller number first.")

@@ -34,11 +34,12 @@ class Tuning:
     target_accept: float
     thin: int
     pilot: bool = False
+    depth: int = 10
 
 
 USUAL = Tuning(steps=300, target_accept=0.85, thin=1)
 CAREFUL = Tuning(steps=1500, target_accept=0.97, thin=4)
-_PILOT = Tuning(steps=60, target_accept=0.8, thin=5)
+_PILOTS = [(6, Tuning(60, 0.8, thin=6, depth=6)), (300, Tuning(50, 0.8, thin=1, depth=6))]
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def fit(
         sample_stats = xr.Dataset({name: (("chain", "draw"), v) for name, v in stats.items()})
         checked = convergence(posterior, int(stats["diverging"].sum()))
         result = Fit(parameters, posterior, sample_stats, checked, attempt)
-        if not checked.failures:
+        if not checked.failures or attempt == len(tunings):
             break
         density = whitening.by_draws(density, z)
     return result
@@ -94,10 +95,10 @@ def _prepared(
 ) -> Density:
     starts = [target.flat(start) for start in target.starts]
     density = whitening.by_curvature(Density.of(target, sampling.announce), starts)
-    if not tuning.pilot:
-        return density
-    z = _run(density, replace(sampling, draws=8, chains=2), _PILOT, rng)[0]
-    return whitening.by_curvature_at(density, density.unwhiten(np.concatenate(z)))
+    for draws, pilot in _PILOTS if tuning.pilot else ():
+        z = _run(density, replace(sampling, draws=draws, chains=2), pilot, rng)[0]
+        density = whitening.by_draws(density, z)
+    return density
 
 
 def _run(

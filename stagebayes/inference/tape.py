@@ -55,7 +55,9 @@ class Tape:
         self._rows: list[NDArray[np.int64]] = []
         self._values: list[NDArray[np.float64]] = []
         self._length = 0
+        self._seen: dict[bytes, NDArray[np.int64]] = {}
         self.point = Traced(self, self._append(Op.given, 0, 0, np.zeros(size)))
+        self._seen.clear()  # the point is not the constant 0
 
     def place(self, array: Any) -> NDArray[np.int64]:
         """The positions of a traced array, or of constants, which are put on the tape."""
@@ -95,10 +97,13 @@ class Tape:
     def _append(self, op: Op, first: Any, second: Any, values: NDArray) -> NDArray[np.int64]:
         rows = np.empty((values.size, 3), np.int64)
         rows[:, 0], rows[:, 1], rows[:, 2] = op, first, second
-        self._rows.append(rows)
-        self._values.append(values)
-        self._length += values.size
-        return np.arange(self._length - values.size, self._length)
+        key = rows.tobytes() + values.tobytes()
+        if key not in self._seen:
+            self._seen[key] = self._length + np.arange(values.size)
+            self._rows.append(rows)
+            self._values.append(values)
+            self._length += values.size
+        return self._seen[key]
 
 
 class Traced(NDArrayOperatorsMixin):
@@ -182,6 +187,9 @@ _DERIVED: dict[str, Callable[..., Any]] = {
     "square": lambda x: x * x,
     "absolute": lambda x: np.where(x > 0, x, -x),
     "isinf": lambda x: abs(x) > np.finfo(float).max,
+    "bitwise_and": np.multiply,
+    "bitwise_or": np.maximum,
+    "equal": lambda x, y: 1 - np.greater(x, y) - np.greater(y, x),
     "less": lambda x, y: np.greater(y, x),
     "greater_equal": lambda x, y: 1 - np.greater(y, x),
     "less_equal": lambda x, y: 1 - np.greater(x, y),

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from stagebayes._checks import Unfittable
 from stagebayes.inference.density import Density
 
-_STEP = 1e-6
+_STEP, _PROBES = 1e-6, 12
 _FLATTEST = 0.5  # the prior has a curvature of about 1, so much less is an accident of the mode
 
 
@@ -30,35 +30,31 @@ def by_curvature(density: Density, starts: list[NDArray[np.float64]]) -> Density
         raise Unfittable(
             "The model gives these data no probability. Check the priors against them."
         )
-    return by_curvature_at(density, mode[None])
-
-
-def by_curvature_at(density: Density, points: NDArray[np.float64]) -> Density:
-    """The mean curvature at these points, in the target's own coordinates."""
-    size = density.centre.size
-    evaluate, hessian = (
-        Density(density.recording, np.zeros(size)).function(),
-        np.zeros((size, size)),
-    )
-    for point in points:
-        hessian += evaluate(point)[1] - np.array(
-            [evaluate(point + h)[1] for h in _STEP * np.eye(size)]
-        )
-    curvature, directions = np.linalg.eigh((hessian + hessian.T) / (2 * _STEP * len(points)))
-    axes = _root(directions, 1 / np.maximum(curvature, _FLATTEST))
-    return density.whitened(points.mean(axis=0), axes)
+    return density.whitened(mode, _axes(density, mode[None]))
 
 
 def by_draws(density: Density, z: NDArray[np.float64]) -> Density:
-    """Corrected by draws from `density`, as far as their number allows."""
-    z = z.reshape(-1, z.shape[-1])
-    sd = np.maximum(z.std(axis=0), 1e-3)
-    trust = len(z) / (len(z) + 5 * z.shape[1])
-    scores = (z - z.mean(axis=0)) / sd
-    correlation = trust * scores.T @ scores / len(z) + (1 - trust) * np.eye(len(sd))
-    variances, directions = np.linalg.eigh(correlation)
-    axes = _root(directions, variances) * sd @ density.axes
-    return density.whitened(density.unwhiten(z.mean(axis=0)), axes)
+    """From draws of `density`: their mean curvature, stretched where they spread further than it.
+
+    Along a curved ridge the curvature understates the spread. Only a stretch that is beyond the
+    draws' own noise (Marchenko & Pastur 1967) is believed.
+    """
+    points = density.unwhiten(np.concatenate(z))
+    centre, axes = points.mean(axis=0), _axes(density, points[:: -(-len(points) // _PROBES)])
+    scores = np.linalg.solve(axes.T, (points - centre).T)
+    variances, directions = np.linalg.eigh(scores @ scores.T / len(points))
+    noise = (1 + np.sqrt(3 * len(centre) / len(points))) ** 2  # a third of the draws are independent
+    return density.whitened(centre, _root(directions, np.where(variances > noise, variances, 1)) @ axes)
+
+
+def _axes(density: Density, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Those of the mean curvature at these points, which are in the target's own coordinates."""
+    size = density.centre.size
+    evaluate, hessian = Density(density.recording, np.zeros(size)).function(), np.zeros((size, size))
+    for point in points:
+        hessian += evaluate(point)[1] - np.array([evaluate(point + h)[1] for h in _STEP * np.eye(size)])
+    curvature, directions = np.linalg.eigh((hessian + hessian.T) / (2 * _STEP * len(points)))
+    return _root(directions, 1 / np.maximum(curvature, _FLATTEST))
 
 
 def _root(directions: NDArray, variances: NDArray) -> NDArray[np.float64]:

@@ -1,16 +1,20 @@
 """The methods. Each is one folder, and one entry in `METHODS`."""
 
 from stagebayes.methods.base import Method
+from stagebayes.methods.catchcurve import CatchCurve
 from stagebayes.methods.cohort import Cohort
 from stagebayes.methods.lefkovitch import Lefkovitch
+from stagebayes.methods.lifetable import LifeTable
+from stagebayes.methods.ruesink import Ruesink
 from stagebayes.methods.vertical import Vertical
 from stagebayes.results.result import Result
 
 METHODS: dict[str, type[Method]] = {
-    method._name: method for method in (Vertical, Cohort, Lefkovitch)
+    method._name: method
+    for method in (Vertical, Cohort, Lefkovitch, Ruesink, LifeTable, CatchCurve)
 }
 
 Result._figures.update({name: method._figures for name, method in METHODS.items()})
 Result._headline.update({name: method._headline for name, method in METHODS.items()})
 
-__all__ = ["METHODS", "Cohort", "Lefkovitch", "Vertical"]
+__all__ = ["METHODS", "CatchCurve", "Cohort", "Lefkovitch", "LifeTable", "Ruesink", "Vertical"]

@@ -1,9 +1,10 @@
 """The contract of a method. The verbs are written here, once."""
 
+import inspect
 import math
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache, partial
 from importlib.metadata import version
@@ -22,7 +23,7 @@ from stagebayes.data.table import Source
 from stagebayes.inference.bca import Resampling
 from stagebayes.inference.priors import Priors, checked_priors
 from stagebayes.inference.sampler import Sampling
-from stagebayes.methods.call import READING, Call
+from stagebayes.methods.call import Call
 from stagebayes.methods.groups import Grouping, Unusable, each_group, split
 from stagebayes.methods.options import plain
 from stagebayes.methods.twin import Twin
@@ -64,6 +65,8 @@ class Method(ABC, Generic[Design]):
     _signed_priors: ClassVar[tuple[str, ...]] = ()
     _share_priors: ClassVar[tuple[str, ...]] = ()
     _headline: ClassVar[tuple[str, ...]] = ()  # what the side-by-side figure shows, if not all
+    _data: ClassVar[type[StageCounts]] = StageCounts
+    _reader: ClassVar[Callable[..., StageCounts]] = staticmethod(read_counts)
     _resamples: ClassVar[int] = 5000
 
     def __post_init__(self) -> None:
@@ -154,7 +157,7 @@ class Method(ABC, Generic[Design]):
     def build_model(self, data: Data, **reading: Any) -> Any:
         """The `pymc.Model` of the usable samples, to inspect, change or sample yourself."""
         for name in reading:
-            one_of("option", name, READING)
+            one_of("option", name, self._reading())
         counts = self._read(data, [], reading)
         design = self._group(counts, split(counts, [], self._unusable(counts)), "")
         return self._twin(design).build()
@@ -202,12 +205,22 @@ class Method(ABC, Generic[Design]):
     def _bayes(self, design: Design, sampling: Sampling, rng: np.random.Generator) -> Answer:
         return self._twin(design).posterior(sampling, rng)
 
+    @classmethod
+    def _reading(cls) -> list[str]:
+        """The names of the reader's options."""
+        return list(inspect.signature(cls._reader).parameters)[1:]
+
     def _read(self, data: Data, by: Sequence[str], reading: Mapping[str, Any]) -> StageCounts:
+        reader = self._reader.__name__
         if not isinstance(data, StageCounts):
-            others = [*names("covariates", reading.get("covariates")), *by, *self._covariates]
-            return read_counts(data, **{**reading, "covariates": list(dict.fromkeys(others))})
+            if "covariates" in self._reading():
+                others = [*names("covariates", reading.get("covariates")), *by, *self._covariates]
+                reading = {**reading, "covariates": list(dict.fromkeys(others))}
+            return self._reader(data, **reading)
+        if type(data) is not self._data:
+            raise InputError(f"{type(self).__name__} takes the data of {reader}, and not {data!r}.")
         if reading:
-            raise InputError(f"These data are read already. Give {quoted(reading)} to read_counts.")
+            raise InputError(f"These data are read already. Give {quoted(reading)} to {reader}.")
         return data
 
     def _group(self, counts: StageCounts, grouping: Grouping, group: str) -> Design:
@@ -222,7 +235,7 @@ class Method(ABC, Generic[Design]):
     def _run(
         self, data: Data, engines: list[str], options: Mapping[str, Any], *, resample: bool = True
     ) -> Result:
-        call, reading = Call.split(options, self._resamples)
+        call, reading = Call.split(options, self._resamples, self._reading())
         counts = self._read(data, call.by, reading)
         grouping = split(counts, call.by, self._unusable(counts))
         unsuited = {
@@ -308,7 +321,7 @@ def _add_observations(answers: Answers, counts: StageCounts, grouping: Grouping)
         )
         for answer in engines.values():
             if "not_fitted" not in answer.rows[0].flags:
-                answer.datasets["observed_data"] = observed
+                answer.datasets.setdefault("observed_data", observed)
             if scaled:
                 answer.flag("scaled_counts")
             if group in incomplete:

@@ -1,7 +1,6 @@
 """The options that every verb takes, checked at the door."""
 
 import hashlib
-import inspect
 import os
 import secrets
 from collections.abc import Mapping, Sequence
@@ -11,10 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from stagebayes._checks import names, one_of, probability, whole_number
-from stagebayes.data.reading import read_counts
 
 EXTRA_GROUPS = ("prior", "posterior_predictive", "log_likelihood")
-READING = tuple(inspect.signature(read_counts).parameters)[1:]
 
 
 @dataclass(frozen=True)
@@ -30,11 +27,13 @@ class Call:
     progress: bool = True
 
     @classmethod
-    def split(cls, options: Mapping[str, Any], resamples: int) -> tuple[Self, dict[str, Any]]:
+    def split(
+        cls, options: Mapping[str, Any], resamples: int, reading: Sequence[str]
+    ) -> tuple[Self, dict[str, Any]]:
         """The call's own options, and those that are for the reader."""
         own = [each.name for each in fields(cls)]
         for name in options:
-            one_of("option", name, [*own, *READING])
+            one_of("option", name, [*own, *reading])
         given = {name: value for name, value in options.items() if value is not None}
         given = {
             "seed": secrets.randbits(32),

@@ -19,6 +19,8 @@ Form = (
         "statements",
         "whole_or_all",
         "switch",
+        "numbers",
+        "range",
     ]
     | tuple[str, ...]
 )

@@ -21,6 +21,7 @@ from stagebayes.methods.twin import POOR_FIT_TAIL
 from stagebayes.results.answer import Answer
 
 Design = TypeVar("Design")
+_CUT_OFF = 0.02  # of a curve's peak; a long tail at that height still moves its variance by a fifth
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,15 @@ class Series:
         lines = [np.interp(self.dates, self.dates[~np.isnan(y)], y[~np.isnan(y)]) for y in means.T]
         return np.column_stack(lines)
 
+    def cut_off(self, cumulative: bool = False) -> list[str]:
+        """The stages still present at an end of the season; or, if last and `cumulative`, rising."""
+        curves = self.filled(self.means)
+        curves = curves / curves.max(axis=0)
+        ends = curves[[0, -1]]
+        if cumulative:
+            ends[1, -1] -= np.interp(self.dates[-1] - self.span / 10, self.dates, curves[:, -1])
+        return np.array(self.stages)[ends.max(axis=0) > _CUT_OFF].tolist()
+
     def observation(self, stated: Priors) -> Observation:
         if self.kind == "composition":
             return observe_shares(self.abundance, self.counted, stated)
@@ -114,6 +124,14 @@ class SeriesMethod(StageMethod[Design]):
                 f"{counts._source}: this method needs the time of each sample. Name its column "
                 "with the time option."
             )
+        attrs = counts.dataset.attrs
+        if (
+            "record" in counts.dataset and attrs.get("time_unit") != "degree-day"
+        ) != self._reads_weather:
+            raise InputError(
+                "A temperature_record needs either a threshold, or Ruesink's thresholds by stage; "
+                "and those need the record. Give it with one of them."
+            )
         reasons = {
             "the time is missing": np.isnan(counts._times),
             "the effort is missing": np.isnan(counts._effort),
@@ -121,6 +139,11 @@ class SeriesMethod(StageMethod[Design]):
         if counts.kind == "composition":
             reasons["every stage is zero"] = np.nansum(counts.values, axis=1) == 0
         return {**super()._unusable(counts), **reasons}
+
+    @property
+    def _reads_weather(self) -> bool:
+        """True if the method turns days into degree-days itself."""
+        return False
 
     def _series(self, counts: StageCounts) -> Series:
         return Series.of(counts, self._catchability(counts.stages))

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.special import expit
 
 from stagebayes.inference.bca import batches
 from stagebayes.inference.density import Arrays, Draws, Target
@@ -21,6 +22,7 @@ from stagebayes.results.answer import Answer, PriorRange, draws_of, posterior_an
 
 DRAW = ("chain", "draw")
 POOR_FIT_TAIL = 0.005
+_LINKS = {"logit": expit, "log": np.exp}
 
 
 @dataclass(frozen=True)
@@ -63,27 +65,27 @@ class Twin(ABC):
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
         """See `Target`. By default, each coordinate is a variable's score under its prior."""
         point = {**point, **self.observation.scores(point)}
-        values = {name: self.priors[name].at(point[name]) for name in point if name in self.priors}
-        priors = {name: self.priors[name] for name in values}
-        return values, [each.sigma * point[name] for name, each in priors.items() if each.log]
+        found = {n: prior.constrain(point[n]) for n, prior in self.priors.items() if n in point}
+        return {n: value for n, (value, _) in found.items()}, [term for _, term in found.values()]
 
     def starts(self) -> list[Draws]:
-        return [{name: np.zeros(np.shape(prior.mu)) for name, prior in self.priors.items()}]
+        return [{name: np.zeros(prior.shape) for name, prior in self.priors.items()}]
 
     def draw_priors(self, size: int, rng: np.random.Generator) -> Draws:
         return {name: each.draw((size,), rng) for name, each in self.priors.items()}
 
     def prior_ranges(self) -> list[PriorRange]:
-        return [
-            PriorRange(name, str(label), *limits)
-            for name, prior in self.priors.items()
-            if np.ndim(prior.mu) < 2
-            for label, limits in zip(
-                self.coords[prior.dims[0]] if prior.dims else [""],
-                prior.ranges.reshape(-1, 2),
-                strict=True,
-            )
-        ]
+        """A variable named for its link, such as "logit_survival", is shown without it."""
+        found = []
+        for name, prior in self.priors.items():
+            link, _, rest = name.partition("_")
+            inverse: Any = _LINKS.get(link)
+            ranges, name = (inverse(prior.ranges), rest) if inverse else (prior.ranges, name)
+            if not name.endswith(("waves", "noise", "steps")):  # these are standard normal
+                labels = self.coords[prior.dims[0]] if prior.dims else [""]
+                own = zip(labels, ranges.reshape(-1, 2), strict=True)
+                found += [PriorRange(name, str(label), *limits) for label, limits in own]
+        return found
 
     @cached_property
     def priors(self) -> dict[str, Prior]:
@@ -121,6 +123,7 @@ class Twin(ABC):
         fitted = fit(self.target(), self.report, sampling, rng, self.tunings)
         answer = posterior_answer(fitted, self.quantities, sampling.level)
         answer.priors = self.prior_ranges()
+        answer.datasets["observed_data"] = self._observed
         self._weigh_priors(answer, fitted)
         self.review(answer, fitted, sampling.level, rng)
 
@@ -136,6 +139,7 @@ class Twin(ABC):
         draws = self.draw_priors(sampling.chains * sampling.draws, rng)
         draws = {name: each[None] for name, each in draws.items()}
         groups = {"prior": self.report(draws), "prior_predictive": self._predictive(draws, rng)}
+        groups["observed_data"] = self._observed
         rows = summarise(groups["prior"], self.quantities, sampling.level)
         return Answer(rows, groups, priors=self.prior_ranges())
 
@@ -158,6 +162,11 @@ class Twin(ABC):
     def weighed(self) -> dict[str, Prior]:
         """The priors whose hold on a quantity counts towards `prior_dominated`."""
         return self.own_priors
+
+    @property
+    def _observed(self) -> xr.Dataset:
+        labels = {dim: self.coords[dim] for dim in ("row", "stage")}
+        return xr.Dataset({"abundance": (list(labels), self.observation.abundance)}, labels)
 
     def _weigh_priors(self, answer: Answer, fitted: Fit) -> None:
         rows = [row for row in answer.rows if row.interval.kind != "none"]

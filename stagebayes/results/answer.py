@@ -98,6 +98,7 @@ def classical_answer(
     replicates: xr.Dataset | None = None,
     jackknife: xr.Dataset | None = None,
     resampling: Resampling | None = None,
+    weights: NDArray | None = None,
 ) -> Answer:
     """A row for each element of the one replicate in `estimates`, with its BCa interval."""
     answer, influences = Answer([]), {}
@@ -105,7 +106,9 @@ def classical_answer(
         if replicates is not None and jackknife is not None:
             values, drawn = jackknife[name].data, replicates[name].data
             influence = (
-                np.apply_along_axis(influence_sums, 0, values) if values.size else values[:2]
+                np.apply_along_axis(influence_sums, 0, values, weights)
+                if values.size
+                else values[:2]
             )
             influences[f"{name}_influence"] = ("power", *variable.dims[1:]), influence
         for index, key in _elements(variable):

@@ -17,6 +17,10 @@ FLAGS = {
     "out_of_range": "The estimate is outside the range that this quantity can take, and is kept.",
     "on_bound": "The estimate lies on a limit of its range, where a bootstrap is unreliable.",
     "undefined": "These data give this quantity no finite value.",
+    "cut_off": (
+        "A stage was still present on the first date or the last, so part of its curve is missing "
+        "and the classical estimates are biased. The posterior allows for that."
+    ),
     "interpolated": "A stage is missing on some dates, which a straight line bridges.",
     "parametric_bootstrap": (
         "Dates with one sample cannot be resampled, so they were redrawn from a gamma "
@@ -32,8 +36,8 @@ FLAGS = {
         "BCa's corrections are undefined here, so this is a plain percentile interval."
     ),
     "no_variation": (
-        "The samples all give the same value, so they cannot show how far replicates scatter. "
-        "Check for copied rows."
+        "Every sample or resample gives this same value, so they cannot show its uncertainty. "
+        "That happens with copied rows, an exact fit, or an event that was never seen."
     ),
     "not_converged": (
         f"Do not report this posterior: it missed the convergence gate (R-hat at most {MAX_R_HAT}, "

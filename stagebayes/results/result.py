@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from stagebayes._checks import InputError, names, number, one_of
+from stagebayes.data.ages import AgeCounts
 from stagebayes.data.counts import StageCounts
 from stagebayes.data.table import as_text
 from stagebayes.plots.side_by_side import plot_side_by_side
@@ -61,6 +62,30 @@ class Result:
     def summary(self) -> pd.DataFrame:
         """One row for each group, quantity, stage, time and engine."""
         return self._tables["summary"].copy()
+
+    def table(self, engine: str | None = None) -> pd.DataFrame:
+        """The estimates with a column for each quantity, as a life table is printed.
+
+        There is a row for each age or stage. By default the engine is the first that answered.
+        """
+        summary = self.summary()
+        engine = one_of(
+            "engine", engine or summary["engine"].iloc[0], list(summary["engine"].unique())
+        )
+        rows = summary[
+            (summary["engine"] == engine)
+            & ((summary["stage"] != "") | (summary["stage"] == "").all())
+        ]
+        keys = (
+            ["group"] * bool(self.groups) + ["time"] * bool(rows["time"].notna().any()) + ["stage"]
+        )
+        wide = (
+            rows.groupby([*keys, "quantity"], sort=False, dropna=False)["estimate"]
+            .first()
+            .unstack(sort=False)
+        )
+        names = {"stage": "age" if isinstance(self.data, AgeCounts) else "stage"}
+        return wide.rename_axis(index=names.get("stage") if len(keys) == 1 else names, columns=None)
 
     @property
     def flags(self) -> dict[str, str]:
@@ -216,4 +241,5 @@ class Result:
 def load(path: str | os.PathLike[str]) -> Result:
     """Open a result that `Result.save` wrote."""
     idata, data, tables, record = storage.read(Path(path))
-    return Result(idata, StageCounts(data), tables, Record(**record))
+    counts = (AgeCounts if data.attrs["kind"] == "ages" else StageCounts)(data)
+    return Result(idata, counts, tables, Record(**record))

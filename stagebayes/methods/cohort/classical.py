@@ -52,7 +52,7 @@ def classical(season: Season, name: str, one_sigma: bool, resampling: Resampling
         if row.estimate > 1 + 1e-9 and row.key.quantity == "survival":
             row.flags.append("out_of_range")
     used = {"rigler-cooley": stages[:-1], "mean-median": stages[-1:]}.get(name, stages)
-    if cut := [stage for stage in season.cut_off if stage in used]:
+    if cut := [stage for stage in season.series.cut_off(season.cumulative) if stage in used]:
         answer.flag("cut_off")
         answer.notes.append(f"The season cuts off the curve of {quoted(cut)}.")
     return answer

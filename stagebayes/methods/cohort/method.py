@@ -75,10 +75,6 @@ class Cohort(SeriesMethod[Season]):
     }
     _figures: ClassVar[Figures] = {"curves": plot_curves, "survivorship": plot_survivorship}
     _flags: ClassVar[dict[str, str]] = {
-        "cut_off": (
-            "A stage was still common on the first date or the last, so its moments are biased, "
-            "and with them every classical estimate. The notes name it. The posterior is not."
-        ),
         "solver_ran_away": (
             "The equations have no sensible solution for these curves: a parameter ran to its "
             "limit. Do not report these estimates. A known duration often settles it."

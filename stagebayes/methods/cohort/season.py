@@ -11,8 +11,6 @@ from stagebayes.methods.cohort.equations import Schedule
 from stagebayes.methods.cohort.unknowns import Unknowns
 from stagebayes.methods.series import Series
 
-_CUT_OFF = 0.02  # of a curve's peak; a long tail at that height still moves the variance by a fifth
-
 
 @dataclass(frozen=True)
 class Season:
@@ -63,17 +61,6 @@ class Season:
         wanting = strips.sum(axis=-2, keepdims=True) / 2 - (strips.cumsum(axis=-2) - strips)
         passed = np.divide(wanting, strips, out=(wanting > 0) * 1.0, where=strips > 0).clip(0, 1)
         return dates[0] + (np.diff(dates)[:, None] * passed).sum(axis=-2)
-
-    @property
-    def cut_off(self) -> list[str]:
-        """The stages whose curves are still high on the first date or the last."""
-        ends = self.curves[[0, -1]] / self.curves.max(axis=0)
-        if self.cumulative:  # still rising, over the last tenth of the season
-            late = self.series.dates[-1] - self.series.span / 10
-            ends[1, -1] -= np.interp(
-                late, self.series.dates, self.curves[:, -1] / self.curves[:, -1].max()
-            )
-        return np.array(self.series.stages)[ends.max(axis=0) > _CUT_OFF].tolist()
 
     def rough(self) -> dict[str, float]:
         """A duration and an SD of entry that are typical of these curves, to start a search from."""

@@ -11,7 +11,7 @@ from stagebayes.results.answer import Answer
 
 _SUSPECT = 0.9  # the survival above which the limit of 1 may be what holds it back
 _CONVINCING = 0.9
-_SCREENING = Tuning(steps=100, target_accept=0.8, thin=1, pilot=True)
+_SCREENING = Tuning(steps=100, target_accept=0.8, thin=2, pilot=True, depth=7)
 
 
 def flag_undersampling(

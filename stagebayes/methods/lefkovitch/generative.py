@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from stagebayes._checks import one_of
 from stagebayes.inference.density import Arrays, Draws
@@ -15,11 +15,13 @@ from stagebayes.inference.numeric import NUMPY, Array, Namespace
 from stagebayes.inference.priors import Prior, Priors, ranges_by_stage
 from stagebayes.inference.sampler import Fit, Tuning, subsample
 from stagebayes.inference.smooth import cosine_basis
+from stagebayes.methods.lefkovitch import coordinates
 from stagebayes.methods.lefkovitch.censuses import Censuses
+from stagebayes.methods.lefkovitch.dynamics import LEVELS, next_logs, step_rates, visibility
 from stagebayes.methods.lefkovitch.equations import Rates
 from stagebayes.methods.series import bands, flag_poor_curves
 from stagebayes.methods.twin import Twin
-from stagebayes.results.answer import Answer, PriorRange
+from stagebayes.results.answer import Answer
 
 # The reasons for these are in the model card.
 DEFAULTS = {
@@ -27,12 +29,10 @@ DEFAULTS = {
     "growth": (0.03, 0.9),
     "drift": (0.05, 1.0),
     "fertility_drift": (0.1, 2.0),
-    "process_cv": (0.02, 0.3),
+    "process_cv": (0.03, 0.3),
     "catchability": (0.2, 2.0),
 }
 _DIMS = {"survival": "stage", "growth": "juvenile", "fertility": "breeder"}
-_INITIAL_SD = 2.0
-_HINDSIGHT = 2.0  # later censuses also inform a state
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class StateSpace(Twin):
 
     method = "lefkovitch"
     data_dims: ClassVar[dict[str, tuple[str, ...]]] = {"guide": ("census", "stage")}
-    tunings = (Tuning(300, 0.85, 1, pilot=True), Tuning(600, 0.97, 2, pilot=True))
+    tunings = (Tuning(120, 0.9, 2, pilot=True, depth=8), Tuning(300, 0.97, 3, depth=8))
 
     @property
     def quantities(self) -> list[str]:
@@ -62,7 +62,7 @@ class StateSpace(Twin):
 
     @property
     def weighed(self) -> dict[str, Prior]:
-        names = ("logit_survival", "logit_growth", "log_fertility", "catchability", "inflow")
+        names = (*LEVELS.values(), "catchability", "inflow")
         return {name: self.priors[name] for name in names if name in self.priors}
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
@@ -75,23 +75,20 @@ class StateSpace(Twin):
 
         state = pm.Flat("state", dims=("census", "stage"))
         logs = state + values["guide"]
-        following = _next(_rates(values, TENSORS), logs[:-1], values, TENSORS)
-        pm.Potential("initial", pm.logp(pm.Normal.dist(0, _INITIAL_SD), state[0]).sum())
+        following = next_logs(step_rates(values, TENSORS), logs[:-1], values, TENSORS)
+        pm.Potential("initial", pm.logp(pm.Normal.dist(0, coordinates.INITIAL_SD), state[0]).sum())
         pm.Potential(
             "process", pm.logp(pm.Normal.dist(following, values["process_cv"]), logs[1:]).sum()
         )
         return {"state": state}
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
-        """Each state is measured from a compromise between its projection and its samples.
-
-        That is non-centred where the process noise is small, and centred where it is large.
-        """
-        values, jacobian = super().constrain(point)
-        counting, patchy = self.data["counting"], 1 / values["concentration"][..., None, None]
-        precision = _HINDSIGHT * self.data["samples"] / (counting + patchy)
-        values["state"], stretch = self._unroll(self.data | values, point["state"], precision)
-        return values, [*jacobian, stretch]
+        own = [name for name in point if name in LEVELS.values() or name.endswith("_waves")]
+        values, jacobian = super().constrain({n: v for n, v in point.items() if n not in own})
+        rates, stretches = coordinates.rates(point, self.data | values, self.priors)
+        values |= rates
+        values["state"], stretch = coordinates.states(point["state"], self.data | values)
+        return values, [*jacobian, *stretches, stretch]
 
     def starts(self) -> list[Draws]:
         return [start | {"state": np.zeros_like(self.data["guide"])} for start in super().starts()]
@@ -100,12 +97,12 @@ class StateSpace(Twin):
         draws, guide = super().draw_priors(size, rng), self.data["guide"]
         noise = rng.standard_normal((size, *guide.shape))
         with np.errstate(over="ignore", invalid="ignore"):
-            return draws | {"state": self._unroll(self.data | draws, noise, 0 * guide)[0]}
+            return draws | {"state": coordinates.states(noise, self.data | draws, informed=False)[0]}
 
     def report(self, draws: Draws) -> xr.Dataset:
         values = self.data | draws
         found: dict[str, Any] = self.censuses.quantities(self._by_window(values))
-        steps = _rates(values)
+        steps = step_rates(values)
         if "drift" in self.priors:
             found["step_survival"] = ["step_time", "stage"], steps.survival
             found["step_growth"] = ["step_time", "juvenile"], steps.growth
@@ -115,7 +112,7 @@ class StateSpace(Twin):
             path = [(values["state"] + values["guide"])[..., -1:, :]]
             for noise in np.moveaxis(values["future_noise"], -2, 0):
                 shock = (values["process_cv"][..., None] * noise)[..., None, :]
-                path.append(_next(last, path[-1], values) + shock)
+                path.append(next_logs(last, path[-1], values) + shock)
             found["forecast"] = ["future_time", "stage"], np.exp(np.concatenate(path[1:], axis=-2))
         others = ("catchability", "inflow", "process_cv", "drift", "fertility_drift")
         return self.labelled(found | self.as_drawn(draws, *others))
@@ -126,18 +123,10 @@ class StateSpace(Twin):
         answer.datasets["fitted"] = bands(curves, self.censuses.times, series.stages, level)
         flag_poor_curves(answer, series, np.concatenate(list(self.replicate(draws, rng))))
 
-    def prior_ranges(self) -> list[PriorRange]:
-        ranges = []
-        for each in super().prior_ranges():
-            link, _, name = each.parameter.partition("_")
-            inverse: Any = {"logit": expit, "log": np.exp}.get(link)
-            ranges.append(PriorRange(name, each.stage, *inverse(each[2:])) if inverse else each)
-        return ranges
-
     def apparent_survival(self, draws: Draws) -> NDArray[np.float64]:
         """Over the whole series, what each juvenile's survival would seem to be from the catch."""
         values = self.data | draws
-        rates, seen = _rates(values), _visibility(values)[..., None, :]
+        rates, seen = step_rates(values), visibility(values)[..., None, :]
         return (rates.stasis[..., :-1] + rates.progression * seen[..., 1:] / seen[..., :-1]).mean(
             -2
         )
@@ -145,26 +134,11 @@ class StateSpace(Twin):
     def _by_window(self, values: Arrays) -> Rates:
         steps, count = self.censuses.windows[:, :-1], len(self.censuses.times) - 1
         averaging = np.eye(count)[steps].mean(axis=1)
-        return Rates(*(averaging @ each for each in _rates(values)))
+        return Rates(*(averaging @ each for each in step_rates(values)))
 
     def _caught(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
-        seen = values["known_catchability"] * _visibility(values, xp)
+        seen = values["known_catchability"] * visibility(values, xp)
         return seen[..., None, :] * xp.exp(values["state"] + values["guide"])
-
-    def _unroll(self, values: Arrays, noise: Array, precision: Array) -> tuple[Array, Array]:
-        """The states from standard noise, pulled to the guide with that precision."""
-        rates, guide = _rates(values), values["guide"] - np.log(_visibility(values))[..., None, :]
-        later = (np.arange(guide.shape[-2]) > 0)[:, None]
-        variance = np.where(later, values["process_cv"][..., None, None] ** 2, _INITIAL_SD**2)
-        trust = 1 / (1 + variance * precision)
-        sd = np.sqrt(variance * trust)
-        rest = (1 - trust) * guide + sd * noise
-
-        logs = [trust[..., :1, :] * values["guide"][:1] + rest[..., :1, :]]
-        for t in range(1, guide.shape[-2]):
-            projected = _next(Rates(*(each[..., t - 1 : t, :] for each in rates)), logs[-1], values)
-            logs.append(trust[..., t : t + 1, :] * projected + rest[..., t : t + 1, :])
-        return np.concatenate(logs, axis=-2) - values["guide"], np.log(sd)
 
 
 def describe(censuses: Censuses, assumed: Assumptions) -> StateSpace:
@@ -193,7 +167,7 @@ def describe(censuses: Censuses, assumed: Assumptions) -> StateSpace:
         "census_of": censuses.places[series.date_of],
         "hatching": np.zeros((steps, len(coords["juvenile"]))),
     }
-    data |= _guide(censuses)
+    data |= coordinates.landmarks(censuses)
     if censuses.egg_time is not None:
         data["hatching"][:, 0] = censuses.egg_growth(np.arange(steps)[:, None] + [0, 1])
     if assumed.varying:
@@ -226,52 +200,3 @@ def _broods(censuses: Censuses) -> NDArray[np.float64]:
     both = np.isfinite(adults + censuses.carried)
     broods = np.sum(censuses.carried, axis=0, where=both) / np.sum(adults, axis=0, where=both)
     return broods[None] / broods.mean()
-
-
-def _guide(censuses: Censuses) -> dict[str, NDArray[np.float64]]:
-    """Rough log numbers on the grid, with the samples behind each and their counting variance."""
-    series = censuses.series
-    samples = np.nan_to_num(
-        censuses.on_grid(
-            series.by_date(np.isfinite(series.abundance) * 1.0)
-            * np.bincount(series.date_of)[:, None]
-        )
-    )
-    rough = np.column_stack(
-        [np.interp(censuses.times, series.dates, y) for y in series.filled(series.means).T]
-    )
-    rough = rough + series.one_animal / 2 / np.maximum(samples, 1)
-    return {"guide": np.log(rough), "samples": samples, "counting": series.one_animal / rough}
-
-
-def _rates(values: Arrays, xp: Namespace = NUMPY) -> Rates:
-    """By step and stage."""
-
-    def path(level: str, name: str, drift: str) -> Array:
-        mean = values[level][..., None, :] + xp.zeros_like(values["hatching"][:, :1])
-        if drift not in values:
-            return mean
-        return mean + values["basis"] @ (values[drift][..., None, None] * values[f"{name}_waves"])
-
-    growth = xp.sigmoid(path("logit_growth", "growth", "drift"))
-    return Rates.of(
-        xp.sigmoid(path("logit_survival", "survival", "drift")),
-        xp.where(values["hatching"] > 0, values["hatching"], growth),
-        xp.exp(path("log_fertility", "fertility", "fertility_drift")) @ values["broods"],
-        xp,
-    )
-
-
-def _next(rates: Rates, logs: Array, values: Arrays, xp: Namespace = NUMPY) -> Array:
-    """The mean of the next log numbers, under which the numbers' own mean is the projection."""
-    inflow = values["inflow"][..., None, None] if "inflow" in values else 0
-    projected = rates.project(xp.exp(logs), values["parents"], inflow, xp)
-    return xp.log(projected) - values["process_cv"][..., None, None] ** 2 / 2
-
-
-def _visibility(values: Arrays, xp: Namespace = NUMPY) -> Array:
-    if "catchability" not in values:
-        return xp.zeros_like(values["known_catchability"]) + 1
-    return xp.exp(
-        (xp.log(values["catchability"])[..., None] * values["undersampled_stages"]).sum(axis=-2)
-    )

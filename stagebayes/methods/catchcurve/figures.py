@@ -1,0 +1,64 @@
+"""The catch curve."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stagebayes.data.ages import age_classes
+from stagebayes.plots.style import ENGINES, engine_title, legend, panels, shown_groups
+from stagebayes.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def plot_catch_curve(result: Result, ax: "Axes | None" = None) -> "Figure":
+    """Catch against age on a log scale. The classical band shows the slope's interval alone."""
+    groups, title = shown_groups(result.groups, "Catch curve")
+    with panels(len(groups), title, ax) as (figure, all_axes):
+        for axes, group in zip(all_axes, groups, strict=True):
+            _panel(axes, result.select(group) if group else result)
+            axes.set(title=group, xlabel="age", ylabel="catch")
+        legend(figure, all_axes, ax)
+    return figure
+
+
+def _panel(axes: "Axes", result: Result) -> None:
+    summary = result.summary()
+    rates = summary[summary["quantity"] == "Z"].dropna(subset="estimate")
+    if rates.empty:
+        return
+    classes = age_classes(result.data)
+    ages, catch = np.asarray(classes.starts), classes.columns["catch"]
+    used = (ages >= rates["first_age"].iloc[0]) & (ages <= rates["last_age"].iloc[0])
+    axes.plot(ages[~used], catch[~used], "o", color="0.25", mfc="white", label="not used")
+    axes.plot(ages[used], catch[used], "o", color="0.25", label="used", zorder=3)
+    if (catch == 0).any():
+        empty = ages[catch == 0]
+        axes.plot(
+            empty,
+            0 * empty + 0.02,
+            "v",
+            color="0.25",
+            transform=axes.get_xaxis_transform(),
+            label="no catch",
+        )
+
+    for row in rates[rates["engine"] != "prior"].itertuples():
+        if row.engine == "bayes":
+            x, (lower, line, upper) = (
+                result.idata["fitted"].ds["at"],
+                result.idata["fitted"].ds["abundance"].values[..., 0],
+            )
+        else:
+            seen = used & (catch > 0)
+            x, middle = np.linspace(row.first_age, row.last_age), ages[seen].mean()
+            slopes = np.array([[row.lower], [row.estimate], [row.upper]])
+            lower, line, upper = np.exp(np.log(catch[seen]).mean() - slopes * (x - middle))
+        colour = ENGINES[row.engine].colour
+        axes.plot(x, line, color=colour, label=engine_title(summary, row.engine))
+        axes.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
+    axes.set_yscale("log", nonpositive="mask")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("")

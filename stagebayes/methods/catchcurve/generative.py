@@ -1,0 +1,87 @@
+"""The generative model: an exponential decline, about which the catches are overdispersed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from stagebayes.inference.density import Arrays, Draws
+from stagebayes.inference.numeric import NUMPY, Array, Namespace
+from stagebayes.inference.observation import observe_numbers
+from stagebayes.inference.priors import Prior, Priors
+from stagebayes.inference.sampler import CAREFUL, Fit, Tuning, merge_chains
+from stagebayes.methods.catchcurve.equations import chapman_robson
+from stagebayes.methods.catchcurve.limb import Limb
+from stagebayes.methods.series import bands
+from stagebayes.methods.twin import Twin
+from stagebayes.results.answer import Answer
+
+Z_FOR_A_STEP = (0.02, 4.0)  # the reason is in the model card
+
+
+@dataclass(frozen=True)
+class Decline(Twin):
+    """`level` is the expected catch at the mean age of the catch."""
+
+    limb: Limb
+
+    method = "catchcurve"
+    tunings = (Tuning(400, 0.9, 1), CAREFUL)
+    quantities = ("Z", "S")
+
+    def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
+        return (values["level"][..., None] * xp.exp(-values["Z"][..., None] * values["ages"]))[
+            ..., None
+        ]
+
+    def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
+        """Both are measured in standard errors, which grow with the scatter of the catches."""
+        values, jacobian = super().constrain(
+            {n: v for n, v in point.items() if n not in self.own_priors}
+        )
+        catch, ages = np.nan_to_num(self.limb.catch), self.data["ages"]
+        rough = (
+            max(-np.log(chapman_robson(1e9 * catch / catch.sum(), self.limb.steps)[1]), 0.02)
+            / self.limb.step
+        )
+        line = np.exp(-rough * ages) * catch.sum() / np.exp(-rough * ages).sum()
+        counting = (
+            1 / line if self.limb.whole else catch.mean() / line / values["detection"][..., None]
+        )
+        weight = 1 / (counting + 1 / values["concentration"][..., None])
+        pivot = (weight * ages).sum(axis=-1) / weight.sum(axis=-1)
+        error = 1 / np.sqrt(
+            (weight * (ages - pivot[..., None]) ** 2).sum(axis=-1) + self.limb.step**2
+        )
+
+        distance = point["Z"] + NUMPY.softplus(rough / error)
+        values["Z"] = error * NUMPY.softplus(distance)
+        spread = 1 / np.sqrt(weight.sum(axis=-1))
+        log_level = (
+            np.log(line[0])
+            + rough * ages[0]
+            + (values["Z"] - rough) * pivot
+            + spread * point["level"]
+        )
+        values["level"] = np.exp(log_level)
+        return values, [*jacobian, np.log(error * spread) - NUMPY.softplus(-distance) + log_level]
+
+    def report(self, draws: Draws) -> xr.Dataset:
+        return self.labelled({"S": ([], np.exp(-draws["Z"])), **self.as_drawn(draws, "Z", "level")})
+
+    def review(self, answer: Answer, fitted: Fit, level: float, rng: np.random.Generator) -> None:
+        curve = self.expected(self.data | merge_chains(fitted.parameters))
+        answer.datasets["fitted"] = bands({"abundance": curve}, self.limb.ages, ["catch"], level)
+
+
+def describe(limb: Limb, stated: Priors) -> Decline:
+    catch = np.nan_to_num(limb.catch)
+    priors = {
+        "Z": Prior.between(stated.get("Z", np.divide(Z_FOR_A_STEP, limb.step))),
+        "level": Prior.between(catch.max() * np.array([0.005, 50])),
+    }
+    observation = observe_numbers(
+        limb.catch[:, None], np.ones(len(catch)) if limb.whole else None, None, stated
+    )
+    data = {"ages": limb.ages - np.average(limb.ages, weights=catch)}
+    return Decline(observation, priors, data, {"row": limb.rows, "stage": ["catch"]}, limb)

@@ -1,0 +1,45 @@
+"""Deaths among those at risk, or a static sample by age; and offspring, in a second column."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stagebayes.inference.likelihoods import Likelihood
+from stagebayes.inference.numeric import NUMPY, Array, Namespace
+
+
+def _poisson(observed: Array, mean: Array, xp: Namespace) -> Array:
+    return (
+        xp.where(observed > 0, observed * xp.log(mean), 0) - mean - xp.gammaln(observed + 1)
+    ).sum(-1)
+
+
+def _poisson_logp(observed: Array, mean: Array, *_: Array, xp: Namespace = NUMPY) -> Array:
+    return _poisson(observed, mean + 1e-300, xp)
+
+
+def _binomial_logp(
+    observed: Array,
+    expected: Array,
+    present: Array,
+    _: Array,
+    at_risk: Array,
+    xp: Namespace = NUMPY,
+) -> Array:
+    dead, risk = observed[..., 0], expected[..., 0]
+    living = at_risk - dead
+    ways = xp.gammaln(at_risk + 1) - xp.gammaln(dead + 1) - xp.gammaln(living + 1)
+    deaths = ways + dead * xp.log(risk + 1e-300) + living * xp.log(1 - risk + 1e-300)
+    return xp.where(present[..., 0] > 0, deaths, 0) + _poisson(
+        observed[..., 1:], expected[..., 1:] + 1e-300, xp
+    )
+
+
+def _binomial_random(
+    expected: NDArray, _: NDArray, __: NDArray, at_risk: NDArray, rng: np.random.Generator
+) -> NDArray:
+    deaths = rng.binomial(at_risk.astype(np.int64), expected[..., 0])
+    return np.concatenate([deaths[..., None], rng.poisson(expected[..., 1:])], axis=-1) * 1.0
+
+
+BINOMIAL = Likelihood("binomial", _binomial_logp, _binomial_random)
+POISSON = Likelihood("poisson", _poisson_logp, lambda mean, *rest: rest[-1].poisson(mean) * 1.0)

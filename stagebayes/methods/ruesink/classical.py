@@ -1,0 +1,109 @@
+"""The published estimator, with its bootstrap and the paper's rules of thumb."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy.optimize import isotonic_regression
+
+from stagebayes.inference.bca import Resampling
+from stagebayes.methods.ruesink import equations
+from stagebayes.methods.ruesink.moults import Floats, Moults
+from stagebayes.methods.seasons import bootstrap_curves, curve_variance
+from stagebayes.methods.staged import pair_names
+from stagebayes.results.answer import Answer, labelled_replicates
+
+FEW_DATES = 7
+_POINTS = 131
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    moults: Moults
+    monotone: bool
+
+    def answer(self, resampling: Resampling | None) -> Answer:
+        series = self.moults.series
+        answer = bootstrap_curves(series, self._estimates, resampling)
+        curves = series.filled(series.means)
+        entries, exits = (each[0, self._ends.size :] for each in self._cumulative(curves[None]))
+        answer.datasets["cumulative"] = xr.Dataset(
+            {
+                "entries": (("point", "stage"), entries),
+                "exits": (("point", "stage"), exits),
+                "at": ("point", self._grid),
+            },
+            {"point": np.arange(_POINTS), "stage": series.stages},
+        )
+        self._flag(answer, curves)
+        return answer
+
+    @cached_property
+    def _grid(self) -> Floats:
+        return np.linspace(*self.moults.series.dates[[0, -1]], _POINTS)
+
+    @cached_property
+    def _ends(self) -> Floats:
+        """Of each window, which stops at the ends of the season."""
+        ends = self.moults.at + self.moults.half_width * np.array([[-1], [1]])
+        return ends.clip(self._grid[0], self._grid[-1])
+
+    @cached_property
+    def _weights(self) -> list[tuple[Floats, np.ndarray]]:
+        """For each stage: eq. 1 at sorted times, and where the entries and exits are among them."""
+        found, times = [], np.append(self._ends, self._grid)
+        for stage in range(len(self.moults.durations)):
+            wanted = np.append(times, self.moults.entered(stage, times))
+            ordered, where = np.unique(wanted, return_inverse=True)
+            found.append(
+                (equations.entry_weights(self.moults, stage, ordered), where.reshape(2, -1))
+            )
+        return found
+
+    def _cumulative(self, curves: Floats) -> Floats:
+        """Entries and exits, by replicate, time and stage: at the windows' ends, then on the grid."""
+        found = []
+        for stage, (weights, where) in enumerate(self._weights):
+            entered = curves[..., stage] @ weights.T
+            if self.monotone:
+                entered = np.array([isotonic_regression(each).x for each in entered])
+            found.append(entered[:, where])
+        return np.stack(found, axis=-1).swapaxes(0, 1)
+
+    def _at_ends(self, curves: Floats) -> Floats:
+        """As `_cumulative`, with the axes (replicate, stage, end, time)."""
+        ends = self._cumulative(curves)[:, :, : self._ends.size]
+        return np.moveaxis(ends, -1, 2).reshape(2, len(curves), -1, *self._ends.shape)
+
+    def _estimates(self, curves: Floats) -> xr.Dataset:
+        entries, exits = self._at_ends(curves)
+        entrants = equations.entrants(self.moults, curves)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            survival = equations.survival(entries[:, 1:], exits[:, :-1])
+            whole = entrants[:, 1:] / entrants[:, :-1]
+        moved = np.abs(np.diff(exits[:, :-1], axis=-2)[..., 0, :]) > 1e-9 * entrants[:, :-1, None]
+        found = {"survival": (["pair", "time"], np.where(moved, survival, np.nan))}
+        return labelled_replicates(
+            found | {"generation_survival": (["pair"], whole)}, self.moults.labels
+        )
+
+    def _flag(self, answer: Answer, curves: Floats) -> None:
+        moults, series = self.moults, self.moults.series
+        dates = (curves > 0).sum(axis=0)
+        error = 100 * np.sqrt(curve_variance(series).sum(axis=0) / (curves**2).sum(axis=0))
+        by_stage = {
+            "few_dates": dates < FEW_DATES,
+            "imprecise": error > 2 * dates,
+            "cut_off": np.isin(series.stages, series.cut_off()),
+        }
+        exits = self._at_ends(curves[None])[1, 0]
+        rate = (exits[:, 1] - exits[:, 0]) / np.diff(self._ends, axis=0)
+        trickling = moults.trickling(rate, equations.entrants(moults, curves)[:, None])
+        for row in answer.rows:
+            pair = pair_names(series.stages).index(row.key.stage)
+            row.flags += [flag for flag, holds in by_stage.items() if holds[pair : pair + 2].any()]
+            if row.estimate < -1e-9 or row.estimate > 1 + 1e-9:
+                row.flags.append("out_of_range")
+            if trickling[pair, moults.at == row.key.time].any():
+                row.flags.append("few_moults")

@@ -1,0 +1,231 @@
+"""The generative model: a smooth rate of entry, thinned by a smooth survival at each moult.
+
+Animals are followed in narrow batches, by when they entered the first stage. A stage's number is
+the difference of two cumulative sums over the batches, which is eq. 1 and 2 run forwards.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.special import expit, logit
+
+from stagebayes.inference.density import Arrays, Draws
+from stagebayes.inference.numeric import NUMPY, Array, Namespace
+from stagebayes.inference.priors import Prior, Priors, ranges_by_stage
+from stagebayes.inference.sampler import Fit, Tuning, subsample
+from stagebayes.inference.smooth import cosine_basis, partly_centred
+from stagebayes.methods.ruesink.equations import entrants
+from stagebayes.methods.ruesink.moults import Floats, Moults
+from stagebayes.methods.series import bands, flag_poor_curves
+from stagebayes.methods.twin import Twin
+from stagebayes.results.answer import Answer
+
+# The reasons for these are in the model card.
+SURVIVAL, DRIFT = (0.05, 0.98), (0.05, 3.0)
+MATERIAL = 0.1  # the least change in survival that counts as one
+_BATCHES, _ENTRY_WAVES, _SURVIVAL_WAVES = 72, 20, 5
+_SHARPNESS = 6.0
+
+
+@dataclass(frozen=True)
+class Batches(Twin):
+    """`edges` bound the batches, and `active` is the span of entry in which survival can vary."""
+
+    moults: Moults
+    edges: Floats
+    active: Floats
+
+    method = "ruesink"
+    tunings = (Tuning(200, 0.9, 1, pilot=True), Tuning(600, 0.98, 3))
+    quantities = ("survival", "generation_survival")
+
+    @property
+    def weighed(self) -> dict[str, Prior]:
+        return {"logit_survival": self.priors["logit_survival"]}
+
+    def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
+        entries, exits = _cumulative(values, xp)
+        return (values["catchability"] * (entries - exits + values["least"]))[
+            ..., values["date_of"], :
+        ]
+
+    def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
+        values, jacobian = super().constrain(point)
+        information = len(self.moults.series.rows) / 20 / (0.01 + 1 / values["concentration"])
+        scale = values["drift"][..., None, :] * np.sqrt((self.data["basis"] ** 2).mean(0))[:, None]
+        values["survival_waves"], stretch = partly_centred(
+            point["survival_waves"], scale, information[..., None, None]
+        )
+        return values, [*jacobian, stretch]
+
+    def starts(self) -> list[Draws]:
+        """From the first stage's own curve, which lags its entries by half a duration."""
+        (start,), series = super().starts(), self.moults.series
+        origin = self.moults.recruited(series.dates)[:, :2]
+        rate = series.filled(series.means)[:, 0] / np.maximum(origin[:, 0] - origin[:, 1], 1e-9)
+        level = (
+            np.interp(self.edges[1:], origin.mean(axis=1), rate)
+            / self.data["peak"]
+            * np.diff(self.edges)
+        )
+        wanted = np.log(np.expm1(_SHARPNESS * (level + 0.01))) / _SHARPNESS
+        basis = self.data["entry_basis"]
+        start["entry_waves"] = np.linalg.solve(
+            basis.T @ basis + 0.01 * np.eye(basis.shape[1]), basis.T @ wanted
+        )
+        return [start | {"concentration": np.array(-1.0)}]
+
+    def report(self, draws: Draws) -> xr.Dataset:
+        values = self.data | draws
+        origin = (
+            self.moults.recruited(self.moults.at)[:, 1:-1]
+            - _delays(values)[..., None, 1:-1] * self._width
+        )
+        sizes = (_batch_sizes(values) * values["sampled"][:, None]).sum(axis=-2)
+        found = {
+            "survival": (["pair", "time"], self._survival(values, origin).swapaxes(-1, -2)),
+            "generation_survival": (["pair"], sizes[..., 1:] / sizes[..., :-1]),
+        }
+        return self.labelled(found | self.as_drawn(draws, "drift", "duration_factor"))
+
+    def review(self, answer: Answer, fitted: Fit, level: float, rng: np.random.Generator) -> None:
+        moults, draws = self.moults, subsample(fitted.parameters, 1000)
+        grid = np.linspace(*moults.series.dates[[0, -1]], 131)
+        values = self.data | draws | _crossings(moults, grid, self.edges, len(self.data["band"]))
+        entries, exits = _cumulative(values)
+        curves = {
+            "abundance": moults.series.catchability * (entries - exits),
+            "entries": entries,
+            "exits": exits,
+        }
+        answer.datasets["fitted"] = bands(curves, grid, moults.series.stages, level)
+        flag_poor_curves(answer, moults.series, np.concatenate(list(self.replicate(draws, rng))))
+
+        exits, changed = np.median(exits, axis=0), self._changed(values)
+        for row in answer.rows:
+            pair = self.coords["pair"].index(row.key.stage)
+            rate = np.interp(row.key.time, grid, np.gradient(exits[:, pair], grid))
+            if row.key.quantity == "generation_survival":
+                row.diagnostics["p_changed"] = changed[pair]
+                answer.notes.append(
+                    f'The probability that survival in "{row.key.stage}" changed by more than '
+                    f"{MATERIAL} during the season is {changed[pair]:.2f}."
+                )
+            elif moults.trickling(rate, exits[-1, pair]):
+                row.flags.append("few_moults")
+
+    @property
+    def _width(self) -> float:
+        return self.edges[1] - self.edges[0]
+
+    def _survival(self, values: Arrays, origin: Floats) -> Floats:
+        """Of those who entered the first stage at `origin`, which is by time and pair."""
+        waves = (
+            _survival_basis(origin, self.active)
+            * values["survival_waves"].swapaxes(-1, -2)[..., None, :, :]
+        )
+        return expit(
+            values["logit_survival"][..., None, :] + values["drift"][..., None, :] * waves.sum(-1)
+        )
+
+    def _changed(self, values: Arrays) -> Floats:
+        """Among the middle 80% of the animals that reach each moult."""
+        sizes = np.median(_batch_sizes(values), axis=0)[:, :-1] * self.data["sampled"][:, None]
+        passed = sizes.cumsum(axis=0) / sizes.sum(axis=0)
+        origin = np.column_stack(
+            [np.interp(np.linspace(0.1, 0.9, 17), p, self.edges[1:]) for p in passed.T]
+        )
+        return (np.ptp(self._survival(values, origin), axis=-2) > MATERIAL).mean(axis=0)
+
+
+def describe(moults: Moults, duration_cv: float, stated: Priors) -> Batches:
+    series, pairs = moults.series, moults.labels["pair"]
+    curves, origin = series.filled(series.means), moults.recruited(series.dates)
+    edges = np.linspace(origin.min(), origin.max(), _BATCHES + 1)
+    width, middles = edges[1] - edges[0], (edges[1:] + edges[:-1]) / 2
+    lengths = np.median(-np.diff(origin), axis=0)
+
+    # When the animals in each cell entered the first stage, weighted by their share of the stage
+    seen, weight = (
+        ((origin[:, 1:] + origin[:, :-1]) / 2).ravel(),
+        (curves / curves.sum(axis=0)).ravel(),
+    )
+    active = np.quantile(seen, [0.005, 0.995], weights=weight, method="inverted_cdf") + [
+        -width,
+        width,
+    ]
+
+    coords = moults.labels | {"row": series.rows, "wave": range(_SURVIVAL_WAVES)}
+    coords["entry_wave"] = range(1 + _ENTRY_WAVES)
+    priors = {
+        "entry_waves": Prior.standard(coords, "entry_wave"),
+        "logit_survival": Prior.between(
+            logit(ranges_by_stage(stated, "survival", pairs, SURVIVAL)), ("pair",), log=False
+        ),
+        "drift": Prior.between(ranges_by_stage(stated, "drift", pairs, DRIFT), ("pair",)),
+        "survival_waves": Prior.standard(coords, "wave", "pair"),
+    }
+    reach = 0
+    if duration_cv:
+        priors["duration_factor"] = Prior.factor(duration_cv, len(lengths), "stage")
+        reach = int(np.ceil(5 * duration_cv * np.linalg.norm(lengths) / width))
+    data = {
+        "entry_basis": np.insert(
+            1.5 * cosine_basis(np.linspace(0, 1, _BATCHES), _ENTRY_WAVES), 0, 1, axis=1
+        ),
+        "basis": _survival_basis(middles, active),
+        "peak": np.array((curves / lengths).max() * width),
+        "least": np.array(1e-12 * entrants(moults, curves).max()),
+        "lengths": lengths / width,
+        "sampled": 1.0 * ((middles > active[0]) & (middles < active[1])),
+        "catchability": series.catchability,
+        "date_of": series.date_of,
+    }
+    data |= _crossings(moults, series.dates, edges, 2 * reach + 1)
+    return Batches(series.observation(stated), priors, data, coords, moults, edges, active)
+
+
+def _survival_basis(origin: Floats, active: Floats) -> Floats:
+    return cosine_basis(((origin - active[0]) / np.ptp(active)).clip(0, 1), _SURVIVAL_WAVES)
+
+
+def _crossings(moults: Moults, times: Floats, edges: Floats, band: int) -> dict[str, NDArray]:
+    """Which batch is at each stage's entry and exit, by time. Errors in durations move it in a `band`."""
+    place = (moults.recruited(times) - edges[0]) / (edges[1] - edges[0])
+    band = min(band, _BATCHES)
+    first = (np.floor(place) - band // 2).clip(0, _BATCHES - band).astype(np.int64)
+    stages = np.arange(place.shape[1] - 1)
+    crossings = {"band": np.arange(band), "stages": stages}
+    return crossings | {"first": first, "within": place - first}
+
+
+def _batch_sizes(values: Arrays, xp: Namespace = NUMPY) -> Array:
+    """The number of each batch that enter each stage."""
+    level = (values["entry_basis"] * values["entry_waves"][..., None, :]).sum(axis=-1)
+    entering = (values["peak"] / _SHARPNESS * xp.softplus(_SHARPNESS * level))[..., None]
+    waves = values["basis"] @ (values["drift"][..., None, :] * values["survival_waves"])
+    losses = xp.cumsum(xp.softplus(-(values["logit_survival"][..., None, :] + waves)), axis=-1)
+    return xp.concatenate([entering, entering * xp.exp(-losses)], axis=-1)
+
+
+def _delays(values: Arrays, xp: Namespace = NUMPY) -> Array:
+    """How much later than stated each boundary is reached, in batches."""
+    late = xp.cumsum(values["lengths"] * (values.get("duration_factor", 1) - 1), axis=-1)
+    return xp.concatenate([xp.zeros_like(late[..., :1]), late], axis=-1)
+
+
+def _cumulative(values: Arrays, xp: Namespace = NUMPY) -> tuple[Array, Array]:
+    """Each stage's entries and exits so far, by time."""
+    sizes, stages = _batch_sizes(values, xp), values["stages"]
+    before = xp.cumsum(sizes, axis=-2) - sizes
+    within = (values["within"] - _delays(values, xp)[..., None, :])[..., None] - values["band"]
+    crossed = xp.where(within > 1, 1.0, xp.maximum(within, 0))
+
+    def passed(boundaries: slice) -> Array:
+        first = values["first"][:, boundaries]
+        near = sizes[..., first[..., None] + values["band"], stages[:, None]]
+        return before[..., first, stages] + (near * crossed[..., boundaries, :]).sum(axis=-1)
+
+    return passed(slice(None, -1)), passed(slice(1, None))

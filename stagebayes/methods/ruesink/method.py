@@ -1,0 +1,199 @@
+"""The options of Ruesink's method, and the wiring of its parts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from stagebayes._checks import InputError, Unfittable, by_stage, number, quoted
+from stagebayes.data.counts import Kind, StageCounts
+from stagebayes.data.development import given_durations
+from stagebayes.data.times import TemperatureRecord
+from stagebayes.inference.bca import Resampling
+from stagebayes.methods.curves import plot_curves
+from stagebayes.methods.groups import Unusable
+from stagebayes.methods.options import option
+from stagebayes.methods.ruesink.classical import FEW_DATES, Decomposition
+from stagebayes.methods.ruesink.figures import plot_cumulative
+from stagebayes.methods.ruesink.generative import Batches, describe
+from stagebayes.methods.ruesink.moults import Moults
+from stagebayes.methods.ruesink.simulate import (
+    EXAMPLE_ENTRY,
+    EXAMPLE_SURVIVAL,
+    Knots,
+    along,
+    live_generation,
+)
+from stagebayes.methods.sampling import each_stage, sample_population, sampling_times
+from stagebayes.methods.series import SeriesMethod
+from stagebayes.methods.staged import pair_names
+from stagebayes.results.answer import Answer, Key
+from stagebayes.results.result import Figures
+from stagebayes.results.simulation import Simulation, truth_table
+
+_MOST_TIMES = 15
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Ruesink(SeriesMethod[Moults]):
+    """Survival through each moult over a season, from curves and known durations (Ruesink 1975).
+
+    Parameters
+    ----------
+    durations
+        Of every stage, in the unit of the time column.
+    thresholds
+        A temperature for each stage, above which it develops. The durations are then degree-days,
+        the times stay days, and the data need a `temperature_record`.
+    duration_cv
+        The uncertainty of each duration, as a CV. It widens the posterior only.
+    at
+        The times of moulting at which to give survival. By default, up to 15 of the dates.
+    half_width
+        Classical: the n of eq. 4. By default an eighth of the season, or one step if that is more.
+    monotone
+        Classical: smooth the cumulative curves so that they never fall.
+    priors
+        Central 95% ranges of "survival" and "drift" (one, or one for each pair), "concentration"
+        and "detection".
+    """
+
+    durations: Mapping[str, float] | None = option(None, "by_stage", "Duration of every stage.")
+    thresholds: Mapping[str, float] | None = option(None, "by_stage", "Of development, in °C.")
+    duration_cv: float = option(0.0, "number", "Uncertainty of each duration, as a CV.")
+    at: Sequence[float] | None = option(None, "numbers", "Times at which to give survival.")
+    half_width: float | None = option(None, "number", "Half the window of eq. 4.")
+    monotone: bool = option(False, "switch", "Keep the cumulative curves from falling.")
+
+    _name = "ruesink"
+    _title = "Ruesink's time-varying survival"
+    _prior_names = ("survival", "drift", "concentration", "detection")
+    _staged_priors = ("survival", "drift")
+    _share_priors = ("survival",)
+    _resamples = 2000
+    _units: ClassVar[dict[str, str]] = {}
+    _figures: ClassVar[Figures] = {"curves": plot_curves, "cumulative": plot_cumulative}
+    _flags: ClassVar[dict[str, str]] = {
+        "few_dates": f"A stage was seen on fewer than {FEW_DATES} dates, which is too few.",
+        "imprecise": (
+            "A stage's standard error, as a percentage of its mean, is more than twice the number "
+            "of dates on which it was seen. Take more samples."
+        ),
+        "few_moults": "Too few animals moult at this time for the data to show their survival.",
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._keep(
+            durations=by_stage("durations", self.durations),
+            duration_cv=number("duration_cv", self.duration_cv, "non-negative"),
+        )
+        if self.thresholds is not None:
+            self._keep(thresholds=by_stage("thresholds", self.thresholds, "any"))
+        if self.at is not None:
+            self._keep(at=tuple(sampling_times(self.at).tolist()))
+        if self.half_width is not None:
+            self._keep(half_width=number("half_width", self.half_width, "positive"))
+
+    def simulate(
+        self,
+        *,
+        entry: Mapping[float, float] = EXAMPLE_ENTRY,
+        survival: Knots | Sequence[Knots] = EXAMPLE_SURVIVAL,
+        times: ArrayLike = range(0, 131, 5),
+        replicates: int = 1,
+        cv: float = 0.2,
+        kind: Kind = "densities",
+        seed: int | None = None,
+    ) -> Simulation:
+        """Samples from a generation with these durations, and its truth.
+
+        `entry` is the rate into the first stage and `survival` that through a moult, each as
+        {time: value}, joined by straight lines. `survival` may be a number, or a list with one
+        for each moult. The defaults are the paper's example, whose durations are 10 and 8.
+        """
+        if self.thresholds:
+            raise InputError("The simulator keeps one clock. Leave out thresholds.")
+        durations, dates = dict(self.durations or {}), sampling_times(times)
+        stages, pairs = list(durations), pair_names(list(durations))
+        moults = list(survival) if isinstance(survival, Sequence) else [survival] * len(pairs)
+        if len(moults) != len(pairs):
+            raise InputError(f"survival must be given once, or for each of {quoted(pairs)}.")
+        numbers, totals = live_generation(dates, list(durations.values()), entry, moults)
+        truth, at = {}, self._at(dates)
+        for pair, knots, whole in zip(pairs, moults, totals[1:] / totals[:-1], strict=True):
+            truth |= {
+                Key("survival", pair, t): s for t, s in zip(at, along(knots, at), strict=True)
+            }
+            truth[Key("generation_survival", pair)] = whole
+        caught, rng = numbers * self._catchability(stages), np.random.default_rng(seed)
+        return Simulation(
+            sample_population(caught, dates, stages, replicates, cv, kind, rng), truth_table(truth)
+        )
+
+    @property
+    def _reads_weather(self) -> bool:
+        return self.thresholds is not None
+
+    def _unsuited(self, counts: StageCounts, engine: str) -> str | None:
+        return "composition does not show survival" if counts.kind == "composition" else None
+
+    def _unusable(self, counts: StageCounts) -> Unusable:
+        self._durations(counts)
+        return super()._unusable(counts)
+
+    def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
+        return ["The classical engine takes the durations as exact."] * bool(
+            self.duration_cv and "classical" in engines
+        )
+
+    def _design(self, counts: StageCounts) -> Moults:
+        series, durations = self._series(counts), self._durations(counts)
+        series.require(4, "the curves")
+        at, ticks = self._at(series.dates), series.dates[[0, -1]]
+        if at[0] < ticks[0] or at[-1] > ticks[-1]:
+            raise Unfittable(
+                f"at must lie within the season, {ticks[0]:g} to {ticks[-1]:g}. Correct it."
+            )
+        clocks = np.tile(ticks, (len(durations), 1))
+        if self.thresholds is not None:
+            record = TemperatureRecord(*counts.dataset["record"].values)
+            thresholds = each_stage("thresholds", self.thresholds, counts.stages, "any")
+            # A clock that stops on cold days could not be run backwards.
+            ticks = record.day
+            clocks = np.array(
+                [record.accumulated(t) + 1e-9 * (ticks - ticks[0]) for t in thresholds]
+            )
+        if (np.ptp(clocks, axis=1) / durations > 1000).any():
+            raise Unfittable(
+                "A duration is under a thousandth of the season. Give both in one unit."
+            )
+        half_width = self.half_width or max(series.span / 8, np.median(np.diff(series.dates)))
+        return Moults(series, durations, ticks, clocks, at, float(half_width))
+
+    def _keys(self, counts: StageCounts, engine: str) -> list[Key]:
+        return [Key("generation_survival", pair) for pair in pair_names(counts.stages)]
+
+    def _classical(self, design: Moults, resampling: Resampling | None) -> Answer:
+        answer = Decomposition(design, self.monotone).answer(resampling)
+        answer.notes.append(
+            f"Classical survival is over {design.half_width:g} either side of each time."
+        )
+        return answer
+
+    def _twin(self, design: Moults) -> Batches:
+        return describe(design, self.duration_cv, self.priors)
+
+    def _at(self, dates: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.array(self.at) if self.at else dates[1:-1][:: -(-(len(dates) - 2) // _MOST_TIMES)]
+
+    def _durations(self, counts: StageCounts) -> NDArray[np.float64]:
+        durations = given_durations(self.durations or {}, counts.stages)
+        if np.isinf(durations[-1]):
+            raise InputError(
+                f'durations: there is none for "{counts.stages[-1]}". This method needs every '
+                "stage's: give the adults' mean life, or leave them off the stages."
+            )
+        return durations

@@ -1,0 +1,62 @@
+"""One group's season, and when an animal that moults at a given time did so before."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stagebayes.methods.series import Series
+from stagebayes.methods.staged import pair_names
+
+Floats = NDArray[np.float64]
+_TRICKLE = 0.1  # of the season's mean rate of moulting
+
+
+@dataclass(frozen=True)
+class Moults:
+    """`clocks` is each stage's development at the `ticks`, which for one clock is time itself."""
+
+    series: Series
+    durations: Floats
+    ticks: Floats
+    clocks: Floats
+    at: Floats
+    half_width: float
+
+    @cached_property
+    def labels(self) -> dict[str, list[str] | Floats]:
+        stages = self.series.stages
+        return {"stage": stages, "pair": pair_names(stages), "time": self.at}
+
+    def developed(self, stage: int, times: Floats) -> Floats:
+        return _extended(times, self.ticks, self.clocks[stage])
+
+    def entered(self, stage: int, left: Floats) -> Floats:
+        """When those who leave a stage at these times entered it: t − T in eq. 1 and 2."""
+        return _extended(
+            self.developed(stage, left) - self.durations[stage], self.clocks[stage], self.ticks
+        )
+
+    def recruited(self, times: Floats) -> Floats:
+        """By time and boundary: when those crossing it entered the first stage.
+
+        Boundary 0 is the entry to the first stage, and boundary j the exit from stage j − 1.
+        """
+        columns = [times]
+        for boundary in range(1, len(self.durations) + 1):
+            columns.append(times)
+            for stage in reversed(range(boundary)):
+                columns[-1] = self.entered(stage, columns[-1])
+        return np.column_stack(columns)
+
+    def trickling(self, rate: Floats, total: Floats) -> NDArray[np.bool_]:
+        """Whether too few moult, at this rate, for their survival to mean anything."""
+        return ~(rate > _TRICKLE * total / self.series.span)
+
+
+def _extended(x: Floats, known: Floats, values: Floats) -> Floats:
+    """Interpolated, and continued beyond the ends at the mean slope."""
+    return np.interp(x, known, values) + (x - np.clip(x, known[0], known[-1])) * np.ptp(
+        values
+    ) / np.ptp(known)
