@@ -16,7 +16,9 @@ def cosine_basis(x: NDArray[np.float64], waves: int) -> NDArray[np.float64]:
     return np.cos(np.pi * x[..., None] * frequency) * amplitude * np.sqrt(2 / (amplitude**2).sum())
 
 
-def partly_centred(point: Array, scale: Array, information: Array, guess: Array = 0) -> tuple[Array, Array]:
+def partly_centred(
+    point: Array, scale: Array, information: Array, guess: Array = 0
+) -> tuple[Array, Array]:
     """A standard normal weight at a coordinate, and the log Jacobian.
 
     The data put the weight times its `scale` near `guess`, with about so much `information`. Where

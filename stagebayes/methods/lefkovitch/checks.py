@@ -9,9 +9,8 @@ from stagebayes.methods.lefkovitch.censuses import Censuses
 from stagebayes.methods.lefkovitch.generative import Assumptions, describe
 from stagebayes.results.answer import Answer
 
-_SUSPECT = 0.9  # the survival above which the limit of 1 may be what holds it back
-_CONVINCING = 0.9
-_SCREENING = Tuning(steps=100, target_accept=0.8, thin=2, pilot=True, depth=7)
+_EITHER_WAY = (0.4, 2.5)  # a catchability that favours neither too few nor too many
+_SCREENING = Tuning(steps=50, target_accept=0.8, thin=1, pilot=True, depth=6)
 
 
 def flag_undersampling(
@@ -21,25 +20,18 @@ def flag_undersampling(
     sampling: Sampling,
     rng: np.random.Generator,
 ) -> None:
-    """A short fit frees the suspects' catchability, so that their apparent survival can exceed 1."""
-    survival = answer.datasets["posterior"]["survival"]
-    medians = survival.median([dim for dim in survival.dims if dim != "stage"]).values
-    juveniles = censuses.series.stages[:-1]
-    suspects = [
-        s
-        for s, m in zip(juveniles, medians, strict=False)
-        if m > _SUSPECT and s not in assumed.undersampled
+    """A short fit frees every juvenile's catchability, so that apparent survival can exceed 1."""
+    juveniles, priors = censuses.series.stages[:-1], {**assumed.priors, "catchability": _EITHER_WAY}
+    freed = describe(censuses, replace(assumed, undersampled=juveniles, priors=priors))
+    draws = draw(freed.target(), replace(sampling, draws=300, chains=2), _SCREENING, rng)
+    chances = dict(zip(juveniles, (freed.apparent_survival(draws) > 1).mean((0, 1)), strict=True))
+    for row in answer.rows:
+        if row.key.quantity == "survival" and row.key.stage in chances:
+            row.diagnostics["p_above_1"] = chances[row.key.stage]
+        if chances.get(row.key.stage, 0) > 0.5:
+            row.flags.append("undersampled")
+    answer.notes += [
+        f'With probability {chance:.2f}, the catch gives "{stage}" a survival above 1.'
+        for stage, chance in chances.items()
+        if chance > 0.5
     ]
-    if not suspects:
-        return
-    freed = describe(censuses, replace(assumed, undersampled=[*assumed.undersampled, *suspects]))
-    draws = draw(freed.target(), replace(sampling, draws=200, chains=2), _SCREENING, rng)
-    chances = (freed.apparent_survival(draws) > 1).mean(axis=(0, 1))
-    for stage, chance in zip(juveniles, chances, strict=True):
-        if stage in suspects and chance > _CONVINCING:
-            answer.notes.append(
-                f'With probability {chance:.2f}, "{stage}" seems to have a survival above 1.'
-            )
-            for row in answer.rows:
-                if row.key.stage == stage:
-                    row.flags.append("undersampled")

@@ -15,7 +15,14 @@ from stagebayes.inference.numeric import NUMPY, Array
 from stagebayes.inference.priors import Prior
 from stagebayes.inference.smooth import partly_centred
 from stagebayes.methods.lefkovitch.censuses import Censuses
-from stagebayes.methods.lefkovitch.dynamics import DRIFTS, LEVELS, linked_path, next_logs, step_rates, visibility
+from stagebayes.methods.lefkovitch.dynamics import (
+    DRIFTS,
+    LEVELS,
+    linked_path,
+    next_logs,
+    step_rates,
+    visibility,
+)
 from stagebayes.methods.lefkovitch.equations import Rates
 
 INITIAL_SD = 2.0
@@ -27,14 +34,25 @@ _INFORMATION = {"survival": 0.005, "growth": 1.5, "fertility": 1.0}  # of the sa
 def landmarks(censuses: Censuses) -> Arrays:
     """Rough numbers on the grid, with the samples behind each and their counting variance."""
     series = censuses.series
-    samples = np.eye(len(censuses.times))[censuses.places[series.date_of]].T @ np.isfinite(series.abundance)
-    rough = np.column_stack([np.interp(censuses.times, series.dates, y) for y in series.filled(series.means).T])
+    samples = np.eye(len(censuses.times))[censuses.places[series.date_of]].T @ np.isfinite(
+        series.abundance
+    )
+    rough = np.column_stack(
+        [np.interp(censuses.times, series.dates, y) for y in series.filled(series.means).T]
+    )
     rough += series.one_animal / 2 / np.maximum(samples, 1)
     smooth = gaussian_filter1d([rough[:-1], np.diff(rough, axis=0)], 1.5, axis=1)
-    return {"guide": np.log(rough), "samples": samples, "counting": series.one_animal / rough, "smooth": smooth}
+    return {
+        "guide": np.log(rough),
+        "samples": samples,
+        "counting": series.one_animal / rough,
+        "smooth": smooth,
+    }
 
 
-def rates(point: Arrays, given: Arrays, priors: dict[str, Prior]) -> tuple[dict[str, Array], list[Array]]:
+def rates(
+    point: Arrays, given: Arrays, priors: dict[str, Prior]
+) -> tuple[dict[str, Array], list[Array]]:
     """The means and waves of the three rates, and the terms of the log Jacobian."""
     values: dict[str, Array] = {}
     balancing: dict[str, tuple[Array, Array]] = {}
@@ -50,14 +68,18 @@ def rates(point: Arrays, given: Arrays, priors: dict[str, Prior]) -> tuple[dict[
             odds, stretch = Prior(-prior.mu, prior.sigma).softly(point[level])
             values[level], stretch = -np.log(odds), stretch - np.log(odds)
         else:
-            score, stretch = partly_centred(point[level], prior.sigma, information, _mean(path) - prior.mu)
+            score, stretch = partly_centred(
+                point[level], prior.sigma, information, _mean(path) - prior.mu
+            )
             values[level] = prior.at(score)
         jacobian.append(stretch)
         if "basis" in given:
             waves = np.linalg.pinv(np.insert(given["basis"], 0, 1, axis=1))[1:] @ path
             strength = information[..., None, :] * (given["basis"] ** 2).mean(axis=0)[:, None]
             drift = given[DRIFTS[name]][..., None, None]
-            values[f"{name}_waves"], stretch = partly_centred(point[f"{name}_waves"], drift, strength, waves)
+            values[f"{name}_waves"], stretch = partly_centred(
+                point[f"{name}_waves"], drift, strength, waves
+            )
             jacobian.append(stretch)
     return values, jacobian
 
@@ -66,7 +88,10 @@ def states(noise: Array, values: Arrays, *, informed: bool = True) -> tuple[Arra
     """The states and the log Jacobian. Unless `informed`, standard noise gives a prior draw."""
     scatter = values["counting"] + 1 / values["concentration"][..., None, None]
     precision = informed * _HINDSIGHT * values["samples"] / scatter
-    each_step, guide = step_rates(values), values["guide"] - np.log(visibility(values))[..., None, :]
+    each_step, guide = (
+        step_rates(values),
+        values["guide"] - np.log(visibility(values))[..., None, :],
+    )
     later = (np.arange(guide.shape[-2]) > 0)[:, None]
     variance = np.where(later, values["process_cv"][..., None, None] ** 2, INITIAL_SD**2)
     trust = 1 / (1 + variance * precision)
@@ -75,7 +100,9 @@ def states(noise: Array, values: Arrays, *, informed: bool = True) -> tuple[Arra
 
     logs = [trust[..., :1, :] * values["guide"][:1] + rest[..., :1, :]]
     for t in range(1, guide.shape[-2]):
-        projected = next_logs(Rates(*(each[..., t - 1 : t, :] for each in each_step)), logs[-1], values)
+        projected = next_logs(
+            Rates(*(each[..., t - 1 : t, :] for each in each_step)), logs[-1], values
+        )
         logs.append(trust[..., t : t + 1, :] * projected + rest[..., t : t + 1, :])
     return np.concatenate(logs, axis=-2) - values["guide"], np.log(sd)
 
@@ -89,15 +116,27 @@ def _balancing(values: Arrays) -> dict[str, tuple[Array, Array]]:
     def positive(x: Array) -> Array:
         return _SOFT * (NUMPY.softplus(x / _SOFT) + _FLOOR)
 
-    survival, seen = NUMPY.sigmoid(linked_path("survival", values)), visibility(values)[..., None, :]
+    survival, seen = (
+        NUMPY.sigmoid(linked_path("survival", values)),
+        visibility(values)[..., None, :],
+    )
     numbers, rise = (each / seen for each in values["smooth"])
     arrivals = np.cumsum(((1 - survival) * numbers + rise)[..., ::-1], axis=-1)[..., ::-1]
     growth = arrivals[..., 1:] / (survival * numbers)[..., :-1]
     born = arrivals[..., :1] - (values["inflow"][..., None, None] if "inflow" in values else 0)
-    parents = (numbers[..., values["parents"]] * values["broods"].sum(axis=0)).sum(-1, keepdims=True)
-    moving, staying, born = positive(growth), positive(1 - growth), positive(born / numbers[..., :1])
+    parents = (numbers[..., values["parents"]] * values["broods"].sum(axis=0)).sum(
+        -1, keepdims=True
+    )
+    moving, staying, born = (
+        positive(growth),
+        positive(1 - growth),
+        positive(born / numbers[..., :1]),
+    )
     return {
-        "growth": (np.log(moving / staying), _mean(moving) * _mean(staying) * (values["hatching"][0] == 0)),
+        "growth": (
+            np.log(moving / staying),
+            _mean(moving) * _mean(staying) * (values["hatching"][0] == 0),
+        ),
         "fertility": (np.log(born * (numbers[..., :1] / parents)), _mean(born)),
     }
 

@@ -14,7 +14,9 @@ def linked_path(name: str, values: Arrays, xp: Namespace = NUMPY) -> Array:
     mean = values[LEVELS[name]][..., None, :] + xp.zeros_like(values["hatching"][:, :1])
     if "basis" not in values:
         return mean
-    return mean + values["basis"] @ (values[DRIFTS[name]][..., None, None] * values[f"{name}_waves"])
+    return mean + values["basis"] @ (
+        values[DRIFTS[name]][..., None, None] * values[f"{name}_waves"]
+    )
 
 
 def step_rates(values: Arrays, xp: Namespace = NUMPY) -> Rates:

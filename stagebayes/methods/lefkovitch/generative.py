@@ -25,8 +25,8 @@ from stagebayes.results.answer import Answer
 
 # The reasons for these are in the model card.
 DEFAULTS = {
-    "survival": (0.3, 0.99),
-    "growth": (0.03, 0.9),
+    "survival": (0.5, 0.98),
+    "growth": (0.05, 0.8),
     "drift": (0.05, 1.0),
     "fertility_drift": (0.1, 2.0),
     "process_cv": (0.03, 0.3),
@@ -97,7 +97,9 @@ class StateSpace(Twin):
         draws, guide = super().draw_priors(size, rng), self.data["guide"]
         noise = rng.standard_normal((size, *guide.shape))
         with np.errstate(over="ignore", invalid="ignore"):
-            return draws | {"state": coordinates.states(noise, self.data | draws, informed=False)[0]}
+            return draws | {
+                "state": coordinates.states(noise, self.data | draws, informed=False)[0]
+            }
 
     def report(self, draws: Draws) -> xr.Dataset:
         values = self.data | draws

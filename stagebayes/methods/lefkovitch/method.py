@@ -99,7 +99,7 @@ class Lefkovitch(SeriesMethod[Censuses]):
             "stay from those that arrive. The estimate is only one of many that fit."
         ),
         "undersampled": (
-            "This stage sends on more animals than it seems to hold. The gear may miss it, or "
+            "More likely than not, this stage sends on more than it holds. The gear may miss it, or "
             "animals arrive from outside. Weigh the options undersampled and inflow."
         ),
     }
@@ -246,7 +246,8 @@ class Lefkovitch(SeriesMethod[Censuses]):
 
     def _bayes(self, design: Censuses, sampling: Sampling, rng: np.random.Generator) -> Answer:
         answer = super()._bayes(design, sampling, rng)
-        flag_undersampling(answer, design, self._assumptions, sampling, rng)
+        if not (self.undersampled or self.inflow):
+            flag_undersampling(answer, design, self._assumptions, sampling, rng)
         return _with_step(answer, design)
 
 

@@ -1,0 +1,43 @@
+"""Error and coverage on simulated series. Run with -s to see the figures."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stagebayes as sb
+from tests.lefkovitch.series import STAGES, drifting_series
+from tests.scoring import coverage, flagged, rmse
+
+pytestmark = pytest.mark.calibration
+
+
+def test_survival_beats_the_best_truncation_and_covers():
+    rng = np.random.default_rng(1989)
+    series = [drifting_series(rng) for _ in range(50)]
+
+    def scored(verb):
+        options = {"stages": STAGES, "time": "time", "kind": "densities", "level": 0.9, "seed": 1}
+        for start in range(0, 50, 10):  # the draws of all 50 would take gigabytes
+            some = [data.assign(series=i) for i, (data, _) in enumerate(series[start : start + 10])]
+            summary = verb(pd.concat(some), by="series", progress=False, **options).summary()
+            truth = np.ravel([truth for _, truth in series[start : start + 10]])
+            yield summary[summary["quantity"] == "survival"].assign(truth=truth)
+
+    errors = {}
+    for truncation in (0, 0.1, 0.2, 0.3, 0.5):
+        rows = pd.concat(scored(sb.Lefkovitch(truncation=truncation).bootstrap))
+        errors[truncation] = rmse(rows)
+        print(f"\ntruncation {truncation}: RMSE {rmse(rows):.3f}, coverage {coverage(rows):.3f}")
+    bayes = pd.concat(scored(sb.Lefkovitch().sample))
+    passed = 1 - flagged(bayes, "not_converged").mean()
+    print(
+        f"posterior: RMSE {rmse(bayes):.3f}, coverage {coverage(bayes):.3f}, gate {passed:.2f},",
+        f"retried {(bayes['attempts'] > 1).mean():.2f},",
+        {
+            flag: round(flagged(bayes, flag).mean(), 3)
+            for flag in ("undersampled", "poor_fit", "prior_dominated")
+        },
+    )
+    assert rmse(bayes) <= 0.6 * min(errors.values())
+    assert 0.85 <= coverage(bayes) <= 0.97
+    assert passed >= 0.9
