@@ -9,9 +9,10 @@ import click
 
 from stagebayes._version import __version__
 from stagebayes.cli.analysis import Analysis
-from stagebayes.cli.flags import RUN_FLAGS, method_flags
+from stagebayes.cli.flags import COUNT_FLAGS, FILE_FLAGS, RUN_FLAGS, method_flags
 from stagebayes.cli.output import tell
 from stagebayes.data.examples import example
+from stagebayes.data.inspection import inspect_table
 from stagebayes.methods import METHODS
 from stagebayes.methods.base import Method
 
@@ -42,6 +43,13 @@ def demo(method: str, **flags: Any) -> None:
         replace(analysis, options={**analysis.options, "engine": "classical", "out": None}).run()
         tell("\nNow beside the posterior of its generative twin.")
     analysis.run()
+
+
+@stagebayes.command("inspect", params=[*COUNT_FLAGS, *FILE_FLAGS])
+@click.argument("file", type=Path)
+def inspect_file(file: Path, **flags: Any) -> None:
+    """Show how a file is read, and which methods it suits."""
+    click.echo(inspect_table(file, **{n: value for n, value in flags.items() if value is not None}))
 
 
 def _command(method: type[Method]) -> click.Command:

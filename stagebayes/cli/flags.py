@@ -7,6 +7,8 @@ import click
 
 from stagebayes.cli.forms import flag
 from stagebayes.data.counts import Kind
+from stagebayes.data.dates import DATE_ORDERS
+from stagebayes.data.long import REPEATS
 from stagebayes.methods.aged import AgeMethod
 from stagebayes.methods.base import Method
 from stagebayes.methods.call import Call
@@ -27,10 +29,19 @@ _ANALYSIS_FLAGS = [
     flag("by", "names", "Columns that split the samples into groups."),
     flag("priors", "statements", "A central 95% range, as mortality=0.01:0.5. Repeatable."),
 ]
-_COUNT_FLAGS = [
+FILE_FLAGS = [
+    flag("sheet", "text", "In a spreadsheet, the sheet to read."),
+    flag("encoding", "text", "Of a text file, such as cp1250."),
+    flag("delimiter", "text", "comma, semicolon, tab, bar or space."),
+    flag("decimal", "text", "The decimal mark: point or comma."),
+    flag("header", "whole", "The row that holds the column names."),
+    flag("transposed", "switch", "Each sample is a column."),
+]
+COUNT_FLAGS = [
     flag("stages", "names", "Youngest first; C+D pools two columns.", "the numeric columns"),
     flag("kind", get_args(Kind), "What the numbers are.", "counts"),
-    flag("time", "text", "Column of sampling times."),
+    flag("time", "names", "Column of times or dates; or three, of year, month and day."),
+    flag("date_order", DATE_ORDERS, "Day or month first, where no date shows it."),
     flag("temperature_record", "file", "Daily temperatures, to turn the times into degree-days."),
     flag("threshold", "number", "The temperature above which degree-days add up."),
     flag("effort", "text", "Column of the volume, area or fraction behind each count."),
@@ -39,7 +50,8 @@ _COUNT_FLAGS = [
     flag("stage_column", "text", "In a long table, the column of stage names."),
     flag("value_column", "text", "In a long table, the column of numbers."),
     flag("sample", "names", "In a long table, the columns that identify a sample."),
-    flag("absent", ("missing", "zero"), "In a long table, a stage that has no row.", "missing"),
+    flag("absent", ("missing", "zero"), "In a long table, a stage that has no row."),
+    flag("repeats", REPEATS, "In a long table, a stage that has two rows."),
 ]
 _AGE_COLUMNS = {
     "age": "ages: numbers, intervals such as 0-1 and 10+, or named stages",
@@ -55,9 +67,9 @@ _AGE_COLUMNS = {
 
 def method_flags(method: type[Method]) -> list[click.Option]:
     own = [flag(f.name, default=f.default, **f.metadata) for f in fields(method) if f.metadata]
-    columns = _COUNT_FLAGS
+    columns = COUNT_FLAGS
     if issubclass(method, AgeMethod):
         columns = [
             flag(r, "text", f"Column of {_AGE_COLUMNS[r]}.") for r in ("age", *method._roles)
         ]
-    return [*own, *columns, *_ANALYSIS_FLAGS, *RUN_FLAGS]
+    return [*own, *columns, *FILE_FLAGS, *_ANALYSIS_FLAGS, *RUN_FLAGS]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, Unfittable, quoted
 from stagebayes.data.counts import StageCounts, as_dataset
-from stagebayes.data.table import Source, read_table
+from stagebayes.data.files import Source, read_table
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _AGE = re.compile(rf"(<\s*)?{_NUMBER}\s*(?:(?:-|–|—|to)\s*{_NUMBER}|\+)?")
@@ -54,6 +54,7 @@ def read_ages(
     fecundity: str | None = None,
     offspring: str | None = None,
     mothers: str | None = None,
+    **file_options: Any,
 ) -> AgeCounts:
     """Read a table with a row for each age. Each option names a column.
 
@@ -72,10 +73,12 @@ def read_ages(
     offspring, mothers
         In its place, the daughters that were counted, and the females that they came from. By
         default those are all that were alive.
+    sheet, encoding, delimiter, decimal, header, transposed
+        As for `read_counts`.
     """
-    table = read_table(source)
     given = {"alive": alive, "deaths": deaths, "lx": lx, "catch": catch}
-    notes = []
+    table = read_table(source, [age, *filter(None, given.values())], **file_options)
+    notes = list(table.notes)
     if not any(given.values()):
         given = {
             role: c for role, usual in _USUAL.items() for c in table.columns if c.lower() in usual
@@ -91,6 +94,10 @@ def read_ages(
         complaint = "is not a whole number of animals. Give counts; or shares as lx, and means as fecundity."
         table.refuse(str(given[role]), columns[role] % 1 > 0, complaint)
     ages = table.text(age).mask(table.missing(age), "")
+    complaint = (
+        "is a date, which a spreadsheet makes of 1-2. Format the column as text, and retype it."
+    )
+    table.refuse(age, ages.str.fullmatch(r"\d{4}-\d\d-\d\d").to_numpy(bool), complaint)
     numeric = np.array([bool(_AGE.fullmatch(each)) for each in ages])
     if 2 * numeric.sum() > len(ages):
         table.refuse(

@@ -81,7 +81,11 @@ class StageCounts:
     def _covariates(self) -> Table:
         columns = self.dataset["column"].values
         cells = self.dataset["covariate"].values
-        return Table(pd.DataFrame(cells, self._rows, columns, dtype=object), self._source)
+        return Table(
+            pd.DataFrame(cells, self._rows, columns, dtype=object),
+            self._source,
+            self.dataset.attrs.get("decimal", "point"),
+        )
 
     def _take(self, samples: NDArray[Any]) -> Self:
         return type(self)(self.dataset.isel(sample=samples))
@@ -111,7 +115,12 @@ def as_dataset(numbers: pd.DataFrame, others: Table, kind: str, notes: Sequence[
             "stage": np.array(numbers.columns, dtype=str),
             "column": np.array(others.columns, dtype=str),
         },
-        attrs={"kind": kind, "source": others.source, "notes": "\n".join(notes)},
+        attrs={
+            "kind": kind,
+            "source": others.source,
+            "decimal": others.decimal,
+            "notes": "\n".join(notes),
+        },
     )
 
 

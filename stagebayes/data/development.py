@@ -1,6 +1,5 @@
 """Stage durations: given as numbers, or found from the temperature."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,7 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from stagebayes._checks import InputError, by_stage, number, one_of, quoted
-from stagebayes.data.table import Source, Table, read_table
+from stagebayes.data.files import Source, read_table
+from stagebayes.data.names import ADULT, spelled, stage_rank
+from stagebayes.data.table import Table
 
 _HOTTEST = 50.0  # °C; above it, a reading is in another unit or is a code for "missing"
 
@@ -133,8 +134,9 @@ def _from_table(table: Table) -> Development:
 def given_durations(durations: Mapping[str, float], stages: Sequence[str]) -> NDArray[np.float64]:
     """Each stage's duration; infinite for a last stage that has none, which is the adult."""
     known = [*stages, *(part for stage in stages if "+" in stage for part in _parts(stage))]
-    for name in durations:
-        one_of("durations", name, known)
+    durations = {
+        one_of("durations", spelled(n, known) or n, known): d for n, d in durations.items()
+    }
     found = [
         durations.get(stage, sum(durations.get(part, np.inf) for part in _parts(stage)))
         for stage in stages
@@ -175,23 +177,12 @@ def _position(name: str, known: list[str]) -> int:
     """Where a column's name falls in the life cycle: "Cfin_CIV" is C4, and "female" the adult."""
     if name in known:
         return known.index(name)
-    codes = [_code(stage) for stage in known]
-    code = _code(name)
-    if code is not None and code in codes:
-        return codes.index(code)
-    if code == "adult":
+    ranks, rank = [stage_rank(stage) for stage in known], stage_rank(name)
+    if rank is not None and rank in ranks:
+        return ranks.index(rank)
+    if rank == ADULT:
         return len(known) - 1
     raise InputError(
         f'development does not know the stage "{name}". It knows {quoted(known)}: rename the '
         "column, or give coefficients or a table of your own."
     )
-
-
-def _code(name: str) -> str | None:
-    words = re.findall(r"[a-z0-9]+", name.lower())
-    numerals = {roman: str(i) for i, roman in enumerate(("i", "ii", "iii", "iv", "v", "vi"), 1)}
-    for word in reversed(words):
-        if match := re.fullmatch(r"([nc])([1-6]|i{1,3}|iv|vi?)[fm]?", word):
-            code = match[1] + numerals.get(match[2], match[2])
-            return "adult" if code == "c6" else code
-    return "adult" if any(re.fullmatch(r"(adult|female|male)s?|a?[fm]", w) for w in words) else None

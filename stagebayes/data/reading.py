@@ -1,17 +1,19 @@
 """From a wide or long table to `StageCounts`."""
 
-from collections.abc import Collection, Sequence
-from typing import Literal, get_args
+from collections.abc import Sequence
+from typing import Any, Literal, get_args
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from stagebayes._checks import InputError, names, number, one_of, quoted
+from stagebayes._checks import InputError, names, number, one_of
 from stagebayes.data.counts import Kind, StageCounts, as_dataset, look_scaled
-from stagebayes.data.long import long_columns, widen
-from stagebayes.data.table import Source, Table, read_table
+from stagebayes.data.dates import DATE_ORDERS
+from stagebayes.data.files import Source, read_table
+from stagebayes.data.long import REPEATS, long_form
+from stagebayes.data.stages import from_long, from_wide
+from stagebayes.data.table import Table
 from stagebayes.data.times import read_record, read_times
 
 
@@ -20,7 +22,8 @@ def read_counts(
     *,
     stages: Sequence[str] | None = None,
     kind: Kind = "counts",
-    time: str | None = None,
+    time: str | Sequence[str] | None = None,
+    date_order: Literal["dmy", "mdy"] | None = None,
     temperature_record: Source | None = None,
     threshold: float | None = None,
     effort: str | None = None,
@@ -29,20 +32,25 @@ def read_counts(
     stage_column: str | None = None,
     value_column: str | None = None,
     sample: str | Sequence[str] | None = None,
-    absent: Literal["missing", "zero"] = "missing",
+    absent: Literal["missing", "zero"] | None = None,
+    repeats: Literal["refuse", "separate", "sum", "first"] | None = None,
+    **file_options: Any,
 ) -> StageCounts:
-    """Read stage counts from a CSV file or a DataFrame, wide or long.
+    """Read stage counts from a text file, a spreadsheet or a DataFrame; wide, long or transposed.
 
     Parameters
     ----------
     stages
         Youngest first. "A+B" pools two columns into a stage of that name. By default, the numeric
-        columns that have no other role, in the table's order.
+        columns that have no other role and are not such as a total or a depth.
     kind
         "counts" of animals, "densities" scaled up from a subsample, or "composition", where only
         the shares within a sample mean anything.
-    time, effort
-        The columns of sampling times, and of the volume, area or fraction behind each count.
+    time, date_order
+        A column of numbers or dates, or three of year, month and day; and whether the day or the
+        month comes first, where no date shows it.
+    effort
+        The column of the volume, area or fraction behind each count.
     temperature_record, threshold
         Turn the times into degree-days above the threshold. See `degree_days` for the record.
     counted
@@ -53,46 +61,35 @@ def read_counts(
     stage_column, value_column, sample
         In a long table, the columns of stage names, of numbers, and those that identify a sample.
         Usual names are recognised, and by default all other columns identify the sample.
-    absent
-        In a long table, what it means when a sample has no row for a stage.
+    absent, repeats
+        In a long table, what it means when a sample has no row for a stage, or has two. By default
+        "missing" and "refuse"; for Darwin Core, "zero" and "separate" samples.
+    sheet, encoding, delimiter, decimal, header, transposed
+        How the file is stored, where that cannot be found from it. `decimal` is "point" or
+        "comma", and `header` is the number of the row that holds the column names.
     """
     one_of("kind", kind, get_args(Kind))
-    one_of("absent", absent, ("missing", "zero"))
-    table = read_table(source)
-    wanted = names("stages", stages)
-    roles = [column for column in (time, effort, counted) if isinstance(column, str)]
+    choices = {"absent": (absent, ("missing", "zero")), "repeats": (repeats, REPEATS)}
+    for name, (value, known) in (choices | {"date_order": (date_order, DATE_ORDERS)}).items():
+        one_of(name, known[0] if value is None else value, known)
+    wanted, when = names("stages", stages), names("time", time)
+    roles = [column for column in (*when, effort, counted) if isinstance(column, str)]
     roles += names("covariates", covariates)
-    for column in roles:
-        table.text(column)
+    named = [part.strip() for stage in wanted for part in stage.split("+")]
+    table = read_table(source, named, **file_options)
 
-    notes = []
-    if long := long_columns(table, stage_column, value_column):
-        values = _abundance(table, long[1], kind)
-        rest = Table(table.cells.drop(columns=long[1]), table.source)
-        table, wide, gaps = widen(rest, long[0], values, names("sample", sample))
-        parts = _parts(wanted or list(wide), list(wide), table.source)
-        if lacking := int(gaps[_flat(parts)].to_numpy().sum()):
-            notes.append(f"{lacking} stages have no row in their sample, and are read as {absent}.")
-        wide = wide.mask(gaps, 0.0 if absent == "zero" else np.nan)
+    if long := long_form(table, stage_column, value_column, names("sample", sample)):
+        table, numbers = from_long(table, long, wanted, roles, kind, absent, repeats)
     else:
-        numeric = (c for c in table.columns if c not in roles and table.is_numeric(c))
-        parts = _parts(wanted or list(numeric), table.columns, table.source)
-        if both := [column for column in _flat(parts) if column in roles]:
-            raise InputError(f'"{both[0]}" is a stage, and has another role too. Give it one.')
-        wide = pd.DataFrame({column: _abundance(table, column, kind) for column in _flat(parts)})
-        table = Table(table.cells.drop(columns=list(wide)), table.source)
-    if not wanted:
-        notes.append(f"Taken as the stages, youngest first: {quoted(parts)}.")
-
-    # A pooled stage is missing if any of its parts is.
-    abundance = np.column_stack([wide[part].to_numpy().sum(axis=1) for part in parts.values()])
-    dataset = as_dataset(pd.DataFrame(abundance, columns=list(parts)), table, kind, notes)
+        table, numbers = from_wide(table, wanted, roles, kind)
+    abundance, notes = numbers.to_numpy(), list(table.notes)
+    dataset = as_dataset(numbers, table, kind, notes)
     if (threshold is not None and temperature_record is None) or (
         temperature_record is not None and not time
     ):
         raise InputError("For degree-days, give all of time, temperature_record and threshold.")
-    if time is not None:
-        notes += _add_times(dataset, table, time, temperature_record, threshold)
+    if when:
+        notes += _add_times(dataset, table, when, date_order, temperature_record, threshold)
     if effort is not None:
         dataset["effort"] = "sample", _effort(table, effort, kind)
     if counted is not None:
@@ -105,9 +102,14 @@ def read_counts(
 
 
 def _add_times(
-    dataset: xr.Dataset, table: Table, column: str, record: Source | None, threshold: float | None
+    dataset: xr.Dataset,
+    table: Table,
+    columns: list[str],
+    order: str | None,
+    record: Source | None,
+    threshold: float | None,
 ) -> list[str]:
-    times, year = read_times(table, column)
+    (times, year), column = read_times(table, columns, order), columns[-1]
     dataset["time"], dataset.attrs["time"] = ("sample", times), column
     if record is not None:
         weather = read_record(record, year)
@@ -122,38 +124,6 @@ def _add_times(
         dataset.attrs["time_unit"] = "day"
         return [f"Times are in days, and 1 January {year} is day 1."]
     return []
-
-
-def _parts(stages: list[str], known: Collection[str], source: str) -> dict[str, list[str]]:
-    """The columns that add up to each stage."""
-    parts = {
-        stage: [stage] if stage in known else [part.strip() for part in stage.split("+")]
-        for stage in stages
-    }
-    for part in names("stages", _flat(parts)):
-        one_of(f"{source}, stages", part, known)
-    if len(parts) < 2:
-        raise InputError(
-            f"{source}: two stages or more are needed, and there is {quoted(parts) or 'none'}. "
-            f"Name them with the stages option, from {quoted(known)}."
-        )
-    return parts
-
-
-def _flat(parts: dict[str, list[str]]) -> list[str]:
-    return [column for columns in parts.values() for column in columns]
-
-
-def _abundance(table: Table, column: str, kind: Kind) -> NDArray[np.float64]:
-    values = table.amounts(column)
-    if kind == "counts":
-        table.refuse(
-            column,
-            values % 1 > 0,
-            "is not a whole number of animals. For numbers scaled up from a subsample, set kind to "
-            "densities; or give the raw counts, with their volume or fraction as effort.",
-        )
-    return values
 
 
 def _effort(table: Table, column: str, kind: Kind) -> NDArray[np.float64]:

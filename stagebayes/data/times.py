@@ -1,5 +1,6 @@
 """Sampling times: numbers, dates, or degree-days from a record of temperatures."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from stagebayes._checks import InputError, number, quoted
-from stagebayes.data.table import Source, Table, read_table
+from stagebayes.data.dates import read_dates
+from stagebayes.data.files import Source, read_table
+from stagebayes.data.table import Table
 
 
 class Times(NamedTuple):
@@ -36,22 +39,17 @@ class TemperatureRecord(NamedTuple):
         return np.interp(np.asarray(days), self.day, self.accumulated(threshold), np.nan, np.nan)
 
 
-def read_times(table: Table, column: str, year: int | None = None) -> Times:
+def read_times(
+    table: Table, columns: Sequence[str], order: str | None = None, year: int | None = None
+) -> Times:
     """NaN where a cell is empty. `year` is that of day 1, by default the earliest."""
-    if table.is_numeric(column):
-        return Times(table.numbers(column))
-    text = table.text(column)
-    dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
-    table.refuse(
-        column,
-        dates.isna().to_numpy() & ~table.missing(column),
-        "is neither a number nor a date. Write dates as 2024-05-31.",
-    )
-    if dates.isna().all():
-        raise InputError(f'{table.source}: the column "{column}" is empty. Choose another time.')
+    dates = read_dates(table, columns, order)
+    if dates is None:
+        return Times(table.numbers(columns[0]))
     year = year or dates.min().year
-    days = (dates - pd.Timestamp(year, 1, 1, tz="UTC")) / pd.Timedelta(days=1) + 1
-    return Times(days.to_numpy(float), year)
+    return Times(
+        ((dates - pd.Timestamp(year, 1, 1)) / pd.Timedelta(days=1) + 1).to_numpy(float), year
+    )
 
 
 def read_record(source: Source, year: int | None) -> TemperatureRecord:
@@ -66,7 +64,7 @@ def read_record(source: Source, year: int | None) -> TemperatureRecord:
             f'{table.source} needs times in its first column, and then "temperature", or "min" and '
             f'"max". It has {quoted(table.columns)}.'
         )
-    days = read_times(table, when, year)
+    days = read_times(table, [when], year=year)
     if (days.year is None) != (year is None):
         raise InputError(f"{table.source} and the samples must both use dates, or both numbers.")
     columns = {when: days.values} | {name: table.numbers(name) for name in (*lows, *highs)}
@@ -88,7 +86,7 @@ def degree_days(record: Source, threshold: float) -> pd.DataFrame:
     """
     table = read_table(record)
     when = table.columns[0]
-    times = read_times(table, when)
+    times = read_times(table, [when])
     sums = read_record(record, times.year).accumulated(number("threshold", threshold))
     shown = table.text(when).to_numpy() if times.year else times.values
     return pd.DataFrame({when: shown, "degree_days": sums})

@@ -18,8 +18,8 @@ from rich.console import Console
 from stagebayes._checks import InputError, Unfittable, names, one_of, quoted
 from stagebayes._version import __version__
 from stagebayes.data.counts import StageCounts, look_scaled
+from stagebayes.data.files import FileOptions, Source
 from stagebayes.data.reading import read_counts
-from stagebayes.data.table import Source
 from stagebayes.inference.bca import Resampling
 from stagebayes.inference.priors import Priors, checked_priors
 from stagebayes.inference.sampler import Sampling
@@ -208,7 +208,9 @@ class Method(ABC, Generic[Design]):
     @classmethod
     def _reading(cls) -> list[str]:
         """The names of the reader's options."""
-        return list(inspect.signature(cls._reader).parameters)[1:]
+        return list(inspect.signature(cls._reader).parameters)[1:-1] + [
+            f.name for f in fields(FileOptions)
+        ]
 
     def _read(self, data: Data, by: Sequence[str], reading: Mapping[str, Any]) -> StageCounts:
         reader = self._reader.__name__

@@ -12,6 +12,14 @@ import numpy as np
 from stagebayes._checks import names, one_of, probability, whole_number
 
 EXTRA_GROUPS = ("prior", "posterior_predictive", "log_likelihood")
+_MOST_DRAWS = 200_000
+_RANGES = {
+    "seed": (0, None),
+    "resamples": (100, 200_000),
+    "draws": (10, _MOST_DRAWS),
+    "chains": (2, 64),
+    "cores": (1, 1024),
+}
 
 
 @dataclass(frozen=True)
@@ -40,8 +48,13 @@ class Call:
             "cores": _all_cores(),
             "resamples": resamples,
         } | given
-        least = {"seed": 0, "resamples": 100, "draws": 10, "chains": 2, "cores": 1}
-        given |= {n: whole_number(n, given[n], least[n]) for n in least if n in given}
+        given |= {n: whole_number(n, given[n], *_RANGES[n]) for n in _RANGES if n in given}
+        whole_number(
+            "draws × chains",
+            given.get("draws", cls.draws) * given.get("chains", cls.chains),
+            1,
+            _MOST_DRAWS,
+        )
         given["by"] = names("by", given.get("by"))
         given["level"] = probability("level", given.get("level"))
         include = names("include", given.get("include"))

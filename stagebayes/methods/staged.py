@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, by_stage, one_of
 from stagebayes.data.counts import StageCounts
+from stagebayes.data.names import spelled
 from stagebayes.methods.base import Method
 from stagebayes.methods.groups import Unusable
 from stagebayes.methods.options import option
@@ -37,7 +38,10 @@ class StageMethod(Method[Design]):
         return reasons
 
     def _catchability(self, stages: Sequence[str]) -> NDArray[np.float64]:
-        given = {one_of("catchability", s, stages): q for s, q in (self.catchability or {}).items()}
+        given = {
+            one_of("catchability", spelled(s, stages) or s, stages): q
+            for s, q in (self.catchability or {}).items()
+        }
         return np.array([given.get(stage, 1.0) for stage in stages])
 
 

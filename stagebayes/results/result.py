@@ -13,8 +13,8 @@ import xarray as xr
 
 from stagebayes._checks import InputError, names, number, one_of
 from stagebayes.data.ages import AgeCounts
+from stagebayes.data.cells import as_text
 from stagebayes.data.counts import StageCounts
-from stagebayes.data.table import as_text
 from stagebayes.plots.side_by_side import plot_side_by_side
 from stagebayes.results import storage
 from stagebayes.results.assembly import one_group
@@ -241,5 +241,8 @@ class Result:
 def load(path: str | os.PathLike[str]) -> Result:
     """Open a result that `Result.save` wrote."""
     idata, data, tables, record = storage.read(Path(path))
-    counts = (AgeCounts if data.attrs["kind"] == "ages" else StageCounts)(data)
-    return Result(idata, counts, tables, Record(**record))
+    try:
+        counts = (AgeCounts if data.attrs["kind"] == "ages" else StageCounts)(data)
+        return Result(idata, counts, tables, Record(**record))
+    except (KeyError, TypeError):
+        raise InputError(f"{path} is damaged: part of the result is missing.") from None

@@ -62,9 +62,16 @@ def read(path: Path) -> Contents:
     if not path.expanduser().is_file():
         raise InputError(f"{path} is not a file. Check the path.")
     try:
+        with xr.open_datatree(
+            path.expanduser(), engine="h5netcdf", create_default_indexes=False
+        ) as lazy:
+            version, size = int(lazy.attrs["stagebayes_format"]), lazy.nbytes
+        # We never compress, so a file that holds far more than its size was not written by us.
+        if size > 1e8 + 20 * path.expanduser().stat().st_size:
+            raise foreign
         tree = xr.load_datatree(path.expanduser(), engine="h5netcdf")
-        version = int(tree.attrs.pop("stagebayes_format"))
-    except (OSError, ValueError, KeyError, RuntimeError):
+        del tree.attrs["stagebayes_format"]
+    except (OSError, ValueError, KeyError, RuntimeError, TypeError):
         raise foreign from None
     if version > FORMAT:
         raise InputError(

@@ -14,9 +14,10 @@ def series(fertilities, cv=0.05):
     return census(matrices, START, np.random.default_rng(0), 3, cv, 0.03)
 
 
-def assert_near(result, name, truth):
+def assert_near(result, name, truth, error=0):
     draws = result.idata["posterior"][name]
-    assert (np.abs(draws.mean(["chain", "draw"]) - truth) < 3 * draws.std(["chain", "draw"])).all()
+    sd = np.hypot(draws.std(["chain", "draw"]), error)
+    assert (np.abs(draws.mean(["chain", "draw"]) - truth) < 3 * sd).all()
 
 
 def test_constant_rates_are_recovered_across_gaps_and_forecast():
@@ -28,7 +29,8 @@ def test_constant_rates_are_recovered_across_gaps_and_forecast():
     for name, truth in {"survival": SURVIVAL, "growth": GROWTH, "fertility": 0.8}.items():
         assert_near(result, name, truth)
     assert_near(result, "R0", sb.Lefkovitch.analyse_matrix(matrix(SURVIVAL, GROWTH, [0.8])).R0)
-    assert_near(result, "forecast", whole.groupby("time").mean().to_numpy()[-2:])
+    later = whole.groupby("time").mean().to_numpy()[-2:]
+    assert_near(result, "forecast", later, error=0.05 / 3**0.5 * later)
     assert result.idata["posterior"]["survival"].std(["chain", "draw"]).max() < 0.1
 
 

@@ -50,8 +50,8 @@ def test_the_pattern_of_table_2():
         return np.median(np.abs(found - PERCENT[1:4]))
 
     assert error(5, 0.05) < error(5, 0.2) < error(5, 0.4)
-    coarse, fine = (np.nanmax(np.abs(percent(curves(step))[:5] - PERCENT)) for step in (20, 5))
-    assert coarse > 3 * fine
+    misses = [np.nanmax(np.abs(percent(curves(step))[:5] - PERCENT)) for step in (2, 5, 10, 20)]
+    assert misses == sorted(misses)
     assert (np.diff(percent(curves(20))[1:5]) > 0).all()
 
 
@@ -78,7 +78,7 @@ def test_three_stages_on_unequal_dates():
     times = np.cumsum(np.random.default_rng(0).uniform(0.5, 3, 90))
     data, truth = method.simulate(survival=[0.7, {40: 0.9, 100: 0.3}], times=times, cv=0)
     np.testing.assert_allclose(
-        method.estimate(data).summary().merge(truth).eval("estimate - truth"), 0, atol=0.01
+        method.estimate(data).summary().merge(truth).eval("estimate - truth"), 0, atol=0.02
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from stagebayes._checks import InputError, Unfittable, names, number, one_of, whole_number
 from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.data.development import Development, as_development
-from stagebayes.data.table import Source
+from stagebayes.data.files import Source
 from stagebayes.inference.bca import Resampling
 from stagebayes.inference.sampler import Sampling
 from stagebayes.methods.curves import plot_curves

@@ -15,7 +15,7 @@ from stagebayes.data.development import (
     durations_at,
     given_durations,
 )
-from stagebayes.data.table import Source
+from stagebayes.data.files import Source
 from stagebayes.inference.bca import Resampling
 from stagebayes.inference.sampler import Sampling
 from stagebayes.methods.groups import Unusable

@@ -1,0 +1,146 @@
+"""From a file or a DataFrame to a `Table`: the one door for all input."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from stagebayes._checks import InputError, one_of, quoted, whole_number
+from stagebayes.data import spreadsheets, text_files
+from stagebayes.data.cells import MARKS, as_text, decimal_mark
+from stagebayes.data.layout import find_table, tidied
+from stagebayes.data.limits import within_limit
+from stagebayes.data.names import spelled
+from stagebayes.data.table import Table
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """Each is found from the file, unless it is given."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: int | None = None
+    transposed: bool | None = None
+
+    @classmethod
+    def checked(cls, options: Mapping[str, Any]) -> Self:
+        given = {
+            one_of("option", n, [f.name for f in fields(cls)]): v
+            for n, v in options.items()
+            if v is not None
+        }
+        for name, known in {"delimiter": text_files.DELIMITERS, "decimal": MARKS}.items():
+            if name in given:
+                words = {mark: word for word, mark in known.items()}
+                given[name] = one_of(name, words.get(given[name], given[name]), known)
+        if "header" in given:
+            whole_number("header", given["header"], 1)
+        return cls(**given)
+
+
+def read_table(source: Source, wanted: Sequence[str] = (), **options: Any) -> Table:
+    """`wanted` are the columns that the user has named, which help to find the table."""
+    how = FileOptions.checked(options)
+    if isinstance(source, pd.DataFrame):
+        return tidied(_from_frame(source, how), wanted, how.transposed)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Data must be a path or a pandas DataFrame, not {type(source).__name__}.")
+    path = Path(source).expanduser()
+    try:
+        within_limit(path.name, "bytes, unpacked", path.stat().st_size)
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{source} cannot be read: {error.strerror}. Check the path.") from None
+    if spreadsheets.is_workbook(content):
+        return _from_workbook(content, path.name, wanted, how)
+    if how.sheet is not None:
+        raise InputError(f"{path.name} is text, and has no sheets. Leave out sheet.")
+
+    text, encoding, notes = text_files.decode(content, path.name, how.encoding)
+    rows, delimiter = text_files.split(text, path.name, how.delimiter)
+    table = find_table(rows, path.name, how.header)
+    # A comma between cells implies a decimal point. Elsewhere 1,234 is open, and with ; so is 1.234.
+    seen = pd.unique(table.cells.to_numpy()[:10_000].ravel())
+    open_ = delimiter == "semicolon" or (delimiter != "comma" and any("," in cell for cell in seen))
+    decimal = how.decimal or decimal_mark(seen) or ("" if open_ else "point")
+    form = f"{encoding} text, separated by {delimiter}s" + f", with a decimal {decimal}" * bool(
+        decimal
+    )
+    return tidied(
+        replace(table, decimal=decimal, form=form, notes=(*notes, *table.notes)),
+        wanted,
+        how.transposed,
+    )
+
+
+def _from_frame(frame: pd.DataFrame, how: FileOptions) -> Table:
+    within_limit("the data frame", "rows", len(frame))
+    within_limit("the data frame", "cells", frame.size)
+    numbered = pd.api.types.is_integer_dtype(frame.index) and frame.index.is_unique
+    if (any(frame.index.names) or frame.index.inferred_type == "string") and not {
+        *frame.index.names
+    } & {*frame.columns}:
+        labels = frame.index.to_frame(name=[name or "index" for name in frame.index.names])
+        frame = pd.concat([labels, frame], axis=1)
+    cells = pd.DataFrame(
+        [[as_text(value) for value in row] for row in frame.itertuples(index=False)],
+        columns=[as_text(column) for column in frame.columns],
+        index=frame.index.to_numpy(np.int64) if numbered else None,
+        dtype=object,
+    )
+    return Table(cells, "the data frame", how.decimal or "point", form="a data frame")
+
+
+def _from_workbook(content: bytes, name: str, wanted: Sequence[str], how: FileOptions) -> Table:
+    sheets, notes = spreadsheets.read_sheets(content, name)
+
+    def table_of(sheet: str) -> Table:
+        table = find_table(sheets[sheet], f'{name}, sheet "{sheet}"', how.header)
+        table = replace(
+            table,
+            decimal=how.decimal or "point",
+            form="a spreadsheet",
+            notes=(*notes, *table.notes),
+        )
+        return tidied(table, wanted, how.transposed)
+
+    filled = [sheet for sheet, rows in sheets.items() if any(map(any, rows.values()))]
+    if how.sheet is not None or len(filled) == 1:
+        chosen = (
+            filled[0] if how.sheet is None else spelled(str(how.sheet), sheets) or str(how.sheet)
+        )
+        return table_of(one_of(f"{name}, sheet", chosen, sheets))
+
+    tables = {}
+    for sheet in filled:
+        with suppress(InputError):
+            tables[sheet] = table_of(sheet)
+    tables = {sheet: t for sheet, t in tables.items() if any(map(t.is_numeric, t.columns))}
+    tables = {
+        s: t for s, t in tables.items() if all(spelled(n, t.columns) for n in wanted)
+    } or tables
+    rows = {
+        sheet: set(table.cells.itertuples(index=False, name=None))
+        for sheet, table in tables.items()
+    }
+    for sheet, table in tables.items():
+        if all(others <= rows[sheet] for others in rows.values()):
+            why = (
+                "holds the rows of all the others"
+                if len(tables) > 1
+                else "is the only one that fits"
+            )
+            return table.holding(table.cells, f'The sheet "{sheet}" was read, since it {why}.')
+    raise InputError(
+        f"{name} has {len(tables) or 'no'} sheets that fit. Choose one with sheet, from {quoted(tables or sheets)}."
+    )

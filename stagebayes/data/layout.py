@@ -1,0 +1,185 @@
+"""Find the table among the rows of a file: its header, and which rows are not samples."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import takewhile
+
+import numpy as np
+import pandas as pd
+
+from stagebayes._checks import InputError
+from stagebayes.data.cells import MISSING, as_number, is_number
+from stagebayes.data.limits import within_limit
+from stagebayes.data.names import spelled, stage_rank
+from stagebayes.data.table import Table
+from stagebayes.data.text_files import Rows
+
+_SUMMARY = re.compile(
+    r"(?:grand |sub-? ?)?(?:totals?|sum|mean|average)\b[\s:.]*(?:\(.*\)|of .*|all.*)?", re.I
+)
+
+
+def find_table(rows: Rows, source: str, header: int | None) -> Table:
+    rows = {number: [cell.strip() for cell in row] for number, row in rows.items()}
+    rows = {number: row for number, row in rows.items() if any(row)}
+    if len(rows) < 2:
+        raise InputError(
+            f"{source} holds no data. It needs a row of column names, then the samples."
+        )
+    within_limit(source, "columns", max(map(len, rows.values())))
+    header = header or _header(rows)
+    if header not in rows:
+        raise InputError(f"{source}, row {header} is empty. Set header to the row of column names.")
+
+    names, body = rows[header], {number: row for number, row in rows.items() if number > header}
+    footer = list(takewhile(lambda number: _is_remark(body[number], names), reversed(body)))
+    skipped = {
+        "above the header": [number for number in rows if number < header],
+        "as remarks": [
+            n
+            for n, row in body.items()
+            if n in footer or (row[0][:1] == "#" and _is_remark(row, names))
+        ],
+        "as repeats of the header": [number for number, row in body.items() if row == names],
+    }
+    for number in {number for numbers in skipped.values() for number in numbers} & set(body):
+        del body[number]
+    if all(
+        len(row) == len(names) + 1 and row[0] == str(i) for i, row in enumerate(body.values(), 1)
+    ):
+        names = ["", *names]  # as R writes its row names
+    width = len(list(np.trim_zeros([bool(name) for name in names], "b")))
+    for number, row in body.items():
+        if len(row) < width or any(row[len(names) :]):
+            raise InputError(
+                f"{source}, row {number}: {len(row)} cells, under the {width} column names of row "
+                f"{header}. Give every row one cell for each, or set header or delimiter."
+            )
+    cells = pd.DataFrame(
+        [(row + [""] * len(names))[: len(names)] for row in body.values()],
+        list(body),
+        names,
+        dtype=object,
+    )
+    return Table(
+        cells,
+        source,
+        notes=tuple(left_out(numbers, why) for why, numbers in skipped.items() if numbers),
+    )
+
+
+def tidied(table: Table, wanted: Sequence[str], transposed: bool | None) -> Table:
+    """Turned if it lies on its side, and without totals or unnamed columns.
+
+    `wanted` are the columns that the user has named.
+    """
+    cells = table.cells
+    cells = cells.loc[:, (cells.columns != "") | (cells != "").any()]
+    if cells.empty or cells.shape[1] < 2:
+        raise InputError(
+            f"{table.source} is not a table: it needs two columns or more, with their names above "
+            "the numbers. Check the file, or set delimiter."
+        )
+    table = table.holding(cells)
+    if _lies_on_its_side(cells, wanted) if transposed is None else transposed:
+        names = [cells.columns[0] or "sample", *cells.iloc[:, 0]]
+        turned = np.vstack([cells.columns[1:], cells.iloc[:, 1:]]).T
+        cells = pd.DataFrame(turned, range(2, len(turned) + 2), names, dtype=object)
+        table = replace(
+            table.holding(cells, "The table is read with a column for each sample."),
+            transposed=True,
+        )
+
+    if totals := _totals(table):
+        table = table.holding(
+            cells.drop(index=totals),
+            left_out(totals, "as totals or means", "column" if table.transposed else "row"),
+        )
+    unnamed = cells.columns.str.fullmatch(r"|Unnamed: \d+")
+    if unnamed.any():
+        table = table.holding(
+            table.cells.loc[:, ~unnamed], f"Columns without a name were left out: {unnamed.sum()}."
+        )
+    if table.cells.columns.has_duplicates:
+        repeated = table.cells.columns[table.cells.columns.duplicated()][0]
+        raise InputError(
+            f'{table.source} has two columns named "{repeated}". Rename or remove one.'
+        )
+    if table.cells.empty:
+        raise InputError(f"{table.source} holds no samples, only totals or unnamed columns.")
+    return table
+
+
+def left_out(numbers: Sequence[int], why: str, what: str = "row") -> str:
+    shown = ", ".join(map(str, numbers[:10])) + "…" * (len(numbers) > 10)
+    return f"Left out {why}: {what}{'s' * (len(numbers) > 1)} {shown}."
+
+
+def _filled(row: Sequence[str]) -> int:
+    return sum(map(bool, row))
+
+
+def _is_remark(row: Sequence[str], names: Sequence[str]) -> bool:
+    """Words that reach no further than the table's first columns."""
+    start, last = (
+        max((i for i, cell in enumerate(each) if cell), default=0)
+        for each in (names[: names.index(next(filter(None, names))) + 1], row)
+    )
+    words = not any(is_number(cell) or cell.lower() in MISSING - {""} for cell in row)
+    return words and (last <= start or (len(row) < len(names) and _filled(row) == len(row)))
+
+
+def _header(rows: Rows) -> int:
+    """The first row about as full as the table; or the fullest of the rows of words from there."""
+    first = dict(list(rows.items())[:200])
+    fullest = np.quantile(
+        [_filled(row) for row in first.values() if any(map(is_number, row))] or [2], 0.75
+    )
+    wide = [
+        n for n, row in first.items() if _filled(row) >= max(2, fullest - 1) and row[0][:2] != "# "
+    ] or list(first)
+
+    def names(number: int) -> int:
+        return len(
+            {cell for cell in rows[number] if not is_number(cell) and cell.lower() not in MISSING}
+        )
+
+    worded = list(takewhile(lambda number: not any(map(is_number, rows[number])), wide[:-1]))[:10]
+    following = next((n for n in wide[1:3] if not any(map(is_number, rows[n]))), None)
+    if not worded and following and _filled(rows[following]) > _filled(rows[wide[0]]):
+        return following  # the first was such as "Year:, 2020"
+    return max(worded, key=lambda number: (names(number), number), default=wide[0])
+
+
+def _lies_on_its_side(cells: pd.DataFrame, wanted: Sequence[str]) -> bool:
+    across, down = list(cells.columns), [cells.columns[0], *cells.iloc[:600, 0]]
+    if len(set(down)) < len(down) or len(cells) > 600:
+        return False
+    if wanted:
+        return all(spelled(name, down) for name in wanted) and not all(
+            spelled(name, across) for name in wanted
+        )
+    return sum(map(bool, map(stage_rank, down[1:]))) > max(
+        1, len(cells) / 2, sum(map(bool, map(stage_rank, across)))
+    )
+
+
+def _totals(table: Table) -> list[int]:
+    """Rows that say so; and a last row with no label, which adds up those above."""
+    cells, labelled = table.cells, np.zeros(len(table.cells), dtype=bool)
+    for _, column in cells.iloc[:, :3].items():
+        which, distinct = pd.factorize(column)
+        says = np.array([bool(_SUMMARY.fullmatch(cell)) for cell in distinct])[which]
+        labelled |= says & (
+            2 * says.sum() <= len(says)
+        )  # in most rows, it is a value like any other
+    last = [i for i, cell in enumerate(cells.iloc[-1]) if cell]
+    if 4 <= len(cells) <= 100_000 and len(last) >= 2 and all(map(is_number, cells.iloc[-1, last])):
+        numbers = np.nan_to_num(
+            cells.iloc[:, last].map(as_number, decimal=table.decimal or "point").to_numpy()
+        )
+        labelled[-1] |= np.allclose(numbers[:-1].sum(axis=0), numbers[-1]) and (
+            numbers[:-1] != 0
+        ).sum() > 2 * len(last)
+    return cells.index[labelled].tolist()

@@ -1,0 +1,19 @@
+"""Sizes far above real use, beyond which input is refused before it can exhaust the memory."""
+
+from stagebayes._checks import InputError
+
+MOST = {
+    "bytes, unpacked": 200_000_000,
+    "rows": 5_000_000,
+    "columns": 20_000,
+    "cells": 50_000_000,
+    "stages": 500,
+}
+
+
+def within_limit(source: str, what: str, size: int) -> None:
+    if size > MOST[what]:
+        raise InputError(
+            f"{source} has {size:,} {what}, and the limit is {MOST[what]:,}. Split the data, or "
+            "remove what is not part of the table."
+        )

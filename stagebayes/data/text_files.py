@@ -1,0 +1,93 @@
+"""From the bytes of a text file to rows of cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+from stagebayes._checks import InputError
+from stagebayes.data.limits import within_limit
+
+Rows = dict[int, list[str]]  # by the row number that the file's owner sees
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+_SAMPLE = 200  # rows that decide the delimiter
+
+
+def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str, list[str]]:
+    """The text, its encoding, and any notes."""
+    marked = next((each for mark, each in _MARKS.items() if content.startswith(mark)), None)
+    even, odd = (content[i:400:2].count(0) for i in (0, 1))
+    if not marked and max(even, odd) > len(content[:400]) / 4:
+        marked = "utf-16-be" if even > odd else "utf-16-le"
+    for attempt in [encoding or marked] if encoding or marked else ["utf-8", "cp1252", "latin-1"]:
+        try:
+            text = content.decode(str(attempt)).removeprefix("\ufeff").rstrip("\x1a")
+            break
+        except (UnicodeError, LookupError):
+            continue
+    else:
+        raise InputError(f"{name} cannot be read as {attempt}. Name its encoding with encoding.")
+    if re.search(r"[\x00-\x08\x0e-\x1f]", text) or text.lstrip().startswith(
+        ("%PDF", "<?xml", "<!DOC", "<html", '{"', "[{", "{\n", "[\n")
+    ):
+        raise InputError(f"{name} is not a table. Give a CSV, text, xlsx, xls or ods file.")
+    guessed = not encoding and attempt in ("cp1252", "latin-1")
+    note = f"{name} is not UTF-8, and was read as {attempt}. If a name looks wrong, set encoding."
+    return text, str(attempt), [note] * guessed
+
+
+def split(text: str, name: str, delimiter: str | None) -> tuple[Rows, str]:
+    """The rows, and the name of the delimiter."""
+    within_limit(name, "rows", max(text.count("\n"), text.count("\r")))
+    within_limit(name, "cells", max(map(text.count, ",;\t|")))
+    if hint := re.match(r'"?sep=(.)"?[,;]*(?=[\r\n])', text):  # as Excel writes it
+        delimiter = delimiter or {mark: word for word, mark in DELIMITERS.items()}.get(hint[1])
+        text = text[hint.end() :]
+    delimiter = delimiter or _likeliest(text)
+    if delimiter == "space":
+        text = "\n".join(line.strip() for line in text.replace("\t", " ").splitlines())
+        if _regularity(wide := re.sub(" {2,}", "\t", text), "tab") >= _regularity(text, "space"):
+            return split(wide, name, "tab")[0], delimiter  # names may hold single spaces
+    reader = _reader(text, delimiter, strict=True)
+    try:
+        return dict(enumerate(reader, start=1)), delimiter
+    except csv.Error as error:
+        # Padding after a closing quote is harmless. A quote that never closes would swallow rows.
+        if (
+            "expected after" in str(error)
+            and (tidy := re.sub(r'" +(?=[,;|\t\r\n]|$)', '"', text)) != text
+        ):
+            return split(tidy, name, delimiter)
+        raise InputError(
+            f"{name}, line {reader.line_num}: {error}. Check the quotation marks."
+        ) from None
+
+
+def _reader(text: str, delimiter: str, strict: bool = False):  # type: ignore[no-untyped-def]
+    lines = io.StringIO(text, newline=None)
+    return csv.reader(lines, delimiter=DELIMITERS[delimiter], skipinitialspace=True, strict=strict)
+
+
+def _regularity(text: str, delimiter: str) -> int:
+    """How many of the first rows have the same number of cells, if that is more than one."""
+    try:
+        widths = Counter(len(row) for row in islice(_reader(text[:1_000_000], delimiter), _SAMPLE))
+    except csv.Error:
+        return 0
+    return max((rows for width, rows in widths.items() if width > 1), default=0)
+
+
+def _likeliest(text: str) -> str:
+    """On a tie the comma loses, since it may be a decimal mark. Spaces must win by far."""
+    scores = {name: _regularity(text, name) for name in DELIMITERS}
+    scores["space"] = (scores["space"] - 1) // 2 if any(list(scores.values())[:-1]) else 1
+    return max(scores, key=lambda name: scores[name])
