@@ -11,25 +11,35 @@ from stagebayes.data.times import degree_days
 from stagebayes.methods import CatchCurve, Cohort, Lefkovitch, LifeTable, Ruesink, Vertical
 from stagebayes.results.result import Result, load
 from stagebayes.results.simulation import Simulation
+from stagebayes.study.across import Population
+from stagebayes.study.calibration import Calibration, calibrate
+from stagebayes.study.definition import Study
+from stagebayes.study.outcome import StudyResult, load_study
 
 __all__ = [
     "AgeCounts",
     "Belehradek",
+    "Calibration",
     "CatchCurve",
     "Cohort",
     "DevelopmentTable",
     "InputError",
     "Lefkovitch",
     "LifeTable",
+    "Population",
     "Result",
     "Ruesink",
     "Simulation",
     "StageCounts",
+    "Study",
+    "StudyResult",
     "Vertical",
     "__version__",
+    "calibrate",
     "degree_days",
     "example",
     "load",
+    "load_study",
     "read_ages",
     "read_counts",
 ]

@@ -13,6 +13,8 @@ from stagebayes.cli.flags import method_flags
 from stagebayes.cli.output import make_folder, show, write_folder
 from stagebayes.methods import METHODS
 from stagebayes.methods.base import Method
+from stagebayes.methods.options import plain
+from stagebayes.methods.twin import Twin
 
 _VERBS = {"classical": "bootstrap", "bayes": "sample", "both": "compare"}
 
@@ -28,7 +30,7 @@ class Analysis:
     @classmethod
     def from_toml(cls, path: Path) -> Self:
         """Paths in the file are relative to it."""
-        given = _read_toml(path)
+        given = read_toml(path)
         for key in ("method", "file"):
             if not isinstance(given.get(key), str):
                 raise InputError(f'{path.name} needs a line {key} = "…", before any [table].')
@@ -56,22 +58,38 @@ class Analysis:
         typed = {name: value for name, value in flags.items() if value is not None}
         return replace(self, options={**self.options, **typed})
 
+    def twins(self) -> list[Twin]:
+        """Its generative model, for counts and for densities where the method takes both."""
+        reading = {n: v for n, v in self.options.items() if n in self.method._reading()}
+        kinds = (
+            [{"kind": "counts"}, {"kind": "densities"}]
+            if "kind" in self.method._reading()
+            else [{}]
+        )
+        return [self._method._whole_twin(self.file, reading | kind) for kind in kinds]
+
+    @property
+    def _method(self) -> Method:
+        return self.method(
+            **{f.name: self.options[f.name] for f in fields(self.method) if f.name in self.options}
+        )
+
     def run(self) -> None:
         options = dict(self.options)
         engine, form = options.pop("engine", "both"), options.pop("format", "table")
-        out = options.pop("out", None)
-        own = {f.name: options.pop(f.name) for f in fields(self.method) if f.name in options}
-        method = self.method(**own)
+        out, figures = options.pop("out", None), options.pop("figures", "png")
+        method = self._method
+        options = {name: value for name, value in options.items() if name not in plain(method)}
         with make_folder(out) as folder:
             result = getattr(method, _VERBS[engine])(self.file, **options)
         try:
             show(result, form)
         finally:  # a closed pipe must not cost the files
             if folder:
-                write_folder(result, folder)
+                write_folder(result, folder, figures)
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(path.expanduser().read_text("utf-8-sig"))
     except OSError as error:

@@ -1,4 +1,4 @@
-"""The commands: one for each method, `run` and `demo`."""
+"""The commands: one for each method, and those that serve them all."""
 
 import inspect
 from dataclasses import replace
@@ -10,9 +10,13 @@ import click
 from stagebayes._version import __version__
 from stagebayes.cli.analysis import Analysis
 from stagebayes.cli.flags import COUNT_FLAGS, FILE_FLAGS, RUN_FLAGS, method_flags
+from stagebayes.cli.forms import flag
 from stagebayes.cli.output import tell
+from stagebayes.cli.studies import run_study
 from stagebayes.data.examples import example
 from stagebayes.data.inspection import inspect_table
+from stagebayes.inference import cache
+from stagebayes.inference.density import compiled, kernels
 from stagebayes.methods import METHODS
 from stagebayes.methods.base import Method
 
@@ -52,6 +56,40 @@ def inspect_file(file: Path, **flags: Any) -> None:
     click.echo(inspect_table(file, **{n: value for n, value in flags.items() if value is not None}))
 
 
+@stagebayes.command(
+    params=[
+        click.Option(["--out"], metavar="DIR", help="Where results are kept, and resumed from."),
+        flag("cores", "whole", "Local cores to use.", "all"),
+        click.Option(["--scheduler"], metavar="ADDRESS", help="Run on this Dask cluster."),
+        flag("replicates", "whole", "In place of the file's number."),
+        flag("seed", "whole", "In place of the file's."),
+        flag("format", ("table", "csv", "json"), "Of the table on standard output.", "table"),
+    ]
+)
+@click.argument("file", type=Path)
+def study(file: Path, format: str | None, **flags: Any) -> None:
+    """Compare estimators or designs on simulated data."""
+    run_study(file, form=format or "table", **flags)
+
+
+@stagebayes.command("cache")
+@click.argument("action", type=click.Choice(["show", "warm", "clear"]), default="show")
+def manage_cache(action: str) -> None:
+    """Show, warm or clear the cache of compiled models."""
+    if action == "clear":
+        cache.clear()
+    if action == "warm":
+        kernels()
+        for name in METHODS:
+            tell(f"Compiling {name}")
+            for twin in Analysis.from_toml(example(name).with_suffix(".toml")).twins():
+                compiled(twin.target(), lambda _: None)
+    found = cache.entries()
+    click.echo(f"{cache.folder()}: {len(found)} entries, {sum(found.values()) / 1000:.0f} kB")
+    for path, size in found.items():
+        click.echo(f"  {path.name}  {size / 1000:.0f} kB")
+
+
 def _command(method: type[Method]) -> click.Command:
     def analyse(file: Path, **flags: Any) -> None:
         Analysis(method, file, {}).but(**flags).run()
@@ -61,7 +99,7 @@ def _command(method: type[Method]) -> click.Command:
         callback=analyse,
         params=[click.Argument(["file"], type=Path), *method_flags(method)],
         help=(inspect.getdoc(method) or "").partition("\nParameters\n")[0],
-        short_help=f"{method._title}.",
+        short_help=f"{method._about.title}.",
     )
 
 

@@ -18,7 +18,10 @@ RUN_FLAGS = [
     flag("level", "number", "Probability of the intervals.", 0.95),
     flag("seed", "whole", "Fixes every number."),
     flag("format", ("table", "csv", "json"), "Of the summary on standard output.", "table"),
-    click.Option(["--out"], metavar="DIR", help="Write the summary, result and figures here."),
+    click.Option(
+        ["--out"], metavar="DIR", help="Write the report, summary, result and figures here."
+    ),
+    flag("figures", ("png", "svg", "pdf"), "Their format in --out.", "png"),
     flag("draws", "whole", "Posterior draws in each chain.", Call.draws),
     flag("chains", "whole", "Chains of the sampler.", Call.chains),
     flag("resamples", "whole", "Bootstrap replicates.", "2000 or more"),

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 
@@ -56,18 +57,26 @@ def make_folder(out: str | Path | None) -> Iterator[Path | None]:
         raise
 
 
-def write_folder(result: Result, folder: Path) -> None:
-    import matplotlib.pyplot as plt
-
+def write_folder(result: Result, folder: Path, figures: str) -> None:
     result.save(folder / "result.nc")
     tables = {"summary.csv": result.summary(), "unused_rows.csv": result.unused}
     for name, table in tables.items():
-        with replacing(folder / name) as partial:
-            partial.write_text(to_csv(table), "utf-8")
-    figures = {f"{kind}.png": kind for kind in result._figure_kinds}
-    for name, kind in figures.items():
-        figure = result.plot(kind)
-        with replacing(folder / name) as partial:
-            figure.savefig(partial, format="png", dpi=150)
-        plt.close(figure)
-    tell(f"Wrote {', '.join(['result.nc', *tables, *figures])} in {folder}")
+        write_text(folder / name, to_csv(table))
+    kinds = {f"{kind}.{figures}": kind for kind in result._figure_kinds}
+    for name, kind in kinds.items():
+        save_figure(folder / name, result.plot(kind))
+    result.report(folder / "report.html")
+    tell(f"Wrote {', '.join(['report.html', 'result.nc', *tables, *kinds])} in {folder}")
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as partial:
+        partial.write_text(text, "utf-8")
+
+
+def save_figure(path: Path, figure: Any) -> None:
+    import matplotlib.pyplot as plt
+
+    with replacing(path) as partial:
+        figure.savefig(partial, format=path.suffix[1:], dpi=200)
+    plt.close(figure)

@@ -4,9 +4,13 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 
-_NUMERALS = {numeral: str(i) for i, numeral in enumerate(["i", "ii", "iii", "iv", "v", "vi", "vii", "viii"], 1)}
+_NUMERALS = {
+    numeral: str(i)
+    for i, numeral in enumerate(["i", "ii", "iii", "iv", "v", "vi", "vii", "viii"], 1)
+}
 _ORDINALS = {
-    word: str(i) for i, word in enumerate(["first", "second", "third", "fourth", "fifth", "sixth"], 1)
+    word: str(i)
+    for i, word in enumerate(["first", "second", "third", "fourth", "fifth", "sixth"], 1)
 }
 # In the order of the life cycle: each phase's words when it stands alone, and its numbered ones
 _PHASES = {

@@ -78,7 +78,12 @@ def read_counts(
     named = [part.strip() for stage in wanted for part in stage.split("+")]
     table = read_table(source, named, **file_options)
 
-    if long := long_form(table, stage_column, value_column, names("sample", sample)):
+    long = (
+        None
+        if table.transposed
+        else long_form(table, stage_column, value_column, names("sample", sample))
+    )
+    if long:
         table, numbers = from_long(table, long, wanted, roles, kind, absent, repeats)
     else:
         table, numbers = from_wide(table, wanted, roles, kind)

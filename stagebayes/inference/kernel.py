@@ -9,6 +9,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic, register_jitable
 
+from stagebayes.inference.cache import numba_folder
 from stagebayes.inference.tape import Op
 
 _DOUBLES = types.CPointer(types.float64)
@@ -22,15 +23,17 @@ _inline = register_jitable(error_model="numpy", forceinline=True)
 
 @cache
 def functions() -> tuple[Any, Any]:
-    """The two callbacks that nutpie needs. Numba keeps them on disk where it can."""
-
-    def compiled(function: Any, signature: Any) -> Any:
+    """The two callbacks that nutpie needs."""
+    usual = numba.config.CACHE_DIR
+    with numba_folder() as folder:
+        numba.config.CACHE_DIR = str(folder or usual)
         try:
-            return numba.cfunc(signature, cache=True, error_model="numpy")(function)
-        except Exception:  # nowhere to write, or a damaged file
-            return numba.cfunc(signature, error_model="numpy")(function)
-
-    return compiled(_logp, _LOGP), compiled(_keep_point, _EXPAND)
+            options = {"cache": bool(folder), "error_model": "numpy"}
+            return numba.cfunc(_LOGP, **options)(_logp), numba.cfunc(_EXPAND, **options)(
+                _keep_point
+            )
+        finally:
+            numba.config.CACHE_DIR = usual
 
 
 def _logp(size: int, point: Any, gradient: Any, logp: Any, table: Any) -> int:

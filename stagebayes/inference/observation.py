@@ -1,6 +1,6 @@
 """One group's samples, with the likelihood that suits their kind and that likelihood's priors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,10 @@ class Observation:
             "concentration": (both + NUMPY.softplus(-split) - first.mu) / first.sigma,
             "detection": (both + NUMPY.softplus(split) - second.mu) / second.sigma,
         }
+
+    def given(self, abundance: NDArray[np.float64]) -> "Observation":
+        observed = {"observed": np.nan_to_num(abundance) * self.scale[:, None]}
+        return replace(self, abundance=abundance, data=self.data | observed)
 
     def replicate(self, parameters: tuple[NDArray, ...], rng: np.random.Generator) -> NDArray:
         """Samples on the user's scale, with the same missing cells."""

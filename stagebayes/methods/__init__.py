@@ -14,7 +14,6 @@ METHODS: dict[str, type[Method]] = {
     for method in (Vertical, Cohort, Lefkovitch, Ruesink, LifeTable, CatchCurve)
 }
 
-Result._figures.update({name: method._figures for name, method in METHODS.items()})
-Result._headline.update({name: method._headline for name, method in METHODS.items()})
+Result._methods.update({name: method._about for name, method in METHODS.items()})
 
 __all__ = ["METHODS", "CatchCurve", "Cohort", "Lefkovitch", "LifeTable", "Ruesink", "Vertical"]

@@ -30,7 +30,7 @@ from stagebayes.methods.twin import Twin
 from stagebayes.results.answer import Answer, Key, Row
 from stagebayes.results.assembly import Answers, arviz_tree, group_notes, prior_table, summary_table
 from stagebayes.results.flags import FLAGS
-from stagebayes.results.result import Figures, Record, Result
+from stagebayes.results.result import About, Record, Result
 
 Data: TypeAlias = Source | StageCounts
 By = str | Sequence[str] | None
@@ -56,15 +56,11 @@ class Method(ABC, Generic[Design]):
     priors: Priors = field(default_factory=dict)
 
     _name: ClassVar[str]
-    _title: ClassVar[str]
-    _units: ClassVar[dict[str, str]]
-    _flags: ClassVar[dict[str, str]]
-    _figures: ClassVar[Figures]
+    _about: ClassVar[About]
     _prior_names: ClassVar[tuple[str, ...]]
     _staged_priors: ClassVar[tuple[str, ...]] = ()
     _signed_priors: ClassVar[tuple[str, ...]] = ()
     _share_priors: ClassVar[tuple[str, ...]] = ()
-    _headline: ClassVar[tuple[str, ...]] = ()  # what the side-by-side figure shows, if not all
     _data: ClassVar[type[StageCounts]] = StageCounts
     _reader: ClassVar[Callable[..., StageCounts]] = staticmethod(read_counts)
     _resamples: ClassVar[int] = 5000
@@ -78,7 +74,8 @@ class Method(ABC, Generic[Design]):
             elif choices == "switch" and not isinstance(getattr(self, each.name), bool):
                 raise InputError(f"{each.name} must be true or false.")
         for name in {*self._share_priors} & {*self.priors}:
-            if np.max([*getattr(self.priors[name], "values", lambda: self.priors[name])()]) >= 1:
+            stated = self.priors[name]
+            if np.max(list(stated.values()) if isinstance(stated, Mapping) else stated) >= 1:
                 raise InputError(f"The prior of {name} is for a share, so must end below 1.")
 
     def estimate(self, data: Data, *, by: By = None, **options: Any) -> Result:
@@ -156,11 +153,7 @@ class Method(ABC, Generic[Design]):
 
     def build_model(self, data: Data, **reading: Any) -> Any:
         """The `pymc.Model` of the usable samples, to inspect, change or sample yourself."""
-        for name in reading:
-            one_of("option", name, self._reading())
-        counts = self._read(data, [], reading)
-        design = self._group(counts, split(counts, [], self._unusable(counts)), "")
-        return self._twin(design).build()
+        return self._whole_twin(data, reading).build()
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The read-only mappings cannot be copied or sent to another process as they are.
@@ -224,6 +217,16 @@ class Method(ABC, Generic[Design]):
         if reading:
             raise InputError(f"These data are read already. Give {quoted(reading)} to {reader}.")
         return data
+
+    def _whole_twin(self, data: Data, reading: Mapping[str, Any]) -> Twin:
+        """Of all the usable samples, as one group."""
+        for name in reading:
+            one_of("option", name, self._reading())
+        counts = self._read(data, [], reading)
+        grouping = split(counts, [], self._unusable(counts))
+        if why := self._unsuited(counts, "bayes"):
+            raise InputError(f"There is no model here: {why}.")
+        return self._twin(self._group(counts, grouping, ""))
 
     def _group(self, counts: StageCounts, grouping: Grouping, group: str) -> Design:
         if not len(grouping.samples[group]):
@@ -290,13 +293,16 @@ class Method(ABC, Generic[Design]):
         own = {n: v for n, v in plain(call).items() if n not in ("cores", "progress")}
         record = Record(
             method=self._name,
-            title=self._title,
-            units={name: unit.format(time=counts._time_unit) for name, unit in self._units.items()},
+            title=self._about.title,
+            units={
+                name: unit.format(time=counts._time_unit)
+                for name, unit in self._about.units.items()
+            },
             options=plain(self) | own,
             level=call.level,
             seed=call.seed if resample else None,
             versions=_versions(),
-            flags=self._flags | FLAGS,
+            flags={**self._about.flags, **FLAGS},
             notes=counts._notes
             + list(unsuited.values())
             + self._notes(counts, engines)

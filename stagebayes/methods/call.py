@@ -45,7 +45,7 @@ class Call:
         given = {name: value for name, value in options.items() if value is not None}
         given = {
             "seed": secrets.randbits(32),
-            "cores": _all_cores(),
+            "cores": all_cores(),
             "resamples": resamples,
         } | given
         given |= {n: whole_number(n, given[n], *_RANGES[n]) for n in _RANGES if n in given}
@@ -68,5 +68,5 @@ class Call:
         return np.random.default_rng([self.seed, int.from_bytes(digest)])
 
 
-def _all_cores() -> int:
+def all_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

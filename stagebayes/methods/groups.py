@@ -78,6 +78,13 @@ def each_group(
         return _in_threads(work, sizes, workers, console, stop)
 
 
+def progress_bar(console: Console) -> Progress:
+    """With the time left."""
+    hidden = console.quiet or (console.is_jupyter and not find_spec("ipywidgets"))
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    return Progress(*columns, console=console, disable=hidden, redirect_stdout=False)
+
+
 @cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
@@ -90,12 +97,7 @@ def _in_threads(
     console: Console,
     stop: threading.Event,
 ) -> dict[str, T]:
-    hidden = console.quiet or (console.is_jupyter and not find_spec("ipywidgets"))
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with (
-        Progress(*columns, console=console, disable=hidden, redirect_stdout=False) as progress,
-        ThreadPoolExecutor(workers) as pool,
-    ):
+    with progress_bar(console) as progress, ThreadPoolExecutor(workers) as pool:
         largest_first = sorted(sizes, key=lambda group: -sizes[group])
         futures = {group: pool.submit(work, group) for group in largest_first}
         task = progress.add_task("Groups", total=len(futures))

@@ -1,7 +1,7 @@
 """Samples taken through a season, as the methods that follow a population in time need them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self, TypeVar
 
@@ -10,13 +10,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from stagebayes._checks import InputError, Unfittable, quoted
+from stagebayes._checks import InputError, Unfittable
 from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.inference.bca import tails
 from stagebayes.inference.observation import Observation, observe_numbers, observe_shares
 from stagebayes.inference.priors import Priors
 from stagebayes.methods.groups import Unusable
-from stagebayes.methods.staged import StageMethod
+from stagebayes.methods.staged import StageMethod, require_every_stage
 from stagebayes.methods.twin import POOR_FIT_TAIL
 from stagebayes.results.answer import Answer
 
@@ -94,6 +94,10 @@ class Series:
             ends[1, -1] -= np.interp(self.dates[-1] - self.span / 10, self.dates, curves[:, -1])
         return np.array(self.stages)[ends.max(axis=0) > _CUT_OFF].tolist()
 
+    def given(self, abundance: NDArray[np.float64]) -> Self:
+        require_every_stage(self.stages, abundance)
+        return replace(self, abundance=abundance)
+
     def observation(self, stated: Priors) -> Observation:
         if self.kind == "composition":
             return observe_shares(self.abundance, self.counted, stated)
@@ -107,11 +111,7 @@ class Series:
                 f"There {'is 1 date' if len(self.dates) == 1 else f'are {len(self.dates)} dates'}, "
                 f"and {why} cannot be identified from fewer than {dates}. Check the time column."
             )
-        if unseen := np.array(self.stages)[np.nansum(self.abundance, axis=0) == 0].tolist():
-            raise Unfittable(
-                f"No animal of {quoted(unseen)} was seen. Pool it with a neighbour using +, or "
-                "leave it off the end of the stages."
-            )
+        require_every_stage(self.stages, self.abundance)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes._checks import InputError, by_stage, one_of
+from stagebayes._checks import InputError, Unfittable, by_stage, one_of, quoted
 from stagebayes.data.counts import StageCounts
 from stagebayes.data.names import spelled
 from stagebayes.methods.base import Method
@@ -43,6 +43,14 @@ class StageMethod(Method[Design]):
             for s, q in (self.catchability or {}).items()
         }
         return np.array([given.get(stage, 1.0) for stage in stages])
+
+
+def require_every_stage(stages: Sequence[str], abundance: NDArray[np.float64]) -> None:
+    if unseen := np.array(stages)[np.nansum(abundance, axis=0) == 0].tolist():
+        raise Unfittable(
+            f"No animal of {quoted(unseen)} was seen. Pool it with a neighbour using +, or leave "
+            "it off the end of the stages."
+        )
 
 
 def pair_names(stages: Sequence[str]) -> list[str]:

@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
@@ -57,6 +57,7 @@ class Twin(ABC):
 
     def review(self, answer: Answer, fitted: Fit, level: float, rng: np.random.Generator) -> None:
         """Add the flags and datasets of this method's own checks."""
+        return
 
     def latent(self, values: Arrays) -> dict[str, Any]:
         """Add to the PyMC model any variables that are not in `priors`."""
@@ -70,6 +71,10 @@ class Twin(ABC):
 
     def starts(self) -> list[Draws]:
         return [{name: np.zeros(prior.shape) for name, prior in self.priors.items()}]
+
+    def given(self, abundance: NDArray[np.float64]) -> Self:
+        """This very model, priors and all, for other numbers from the same design."""
+        return replace(self, observation=self.observation.given(abundance))
 
     def draw_priors(self, size: int, rng: np.random.Generator) -> Draws:
         return {name: each.draw((size,), rng) for name, each in self.priors.items()}

@@ -43,17 +43,20 @@ class Sheet:
         Console(file=out, width=100, color_system=None, force_jupyter=False).print(self.rich())
         return "\n".join(line.rstrip() for line in out.getvalue().splitlines()).strip()
 
-    def html(self) -> str:
+    def html_table(self) -> str:
         def line(tag: str, cells: Sequence[str]) -> str:
             inner = (f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
             return f"<tr>{''.join(inner)}</tr>"
 
         body = "".join(line("td", row) for row in self.rows)
+        return f"<table><thead>{line('th', self.header)}</thead><tbody>{body}</tbody></table>"
+
+    def html(self) -> str:
         notes = "".join(f"<p>{escape(' '.join(each))}</p>" for each in self.footnotes)
         # Either class stops a notebook from reading dollar signs in a name as mathematics.
         return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self.title)}</b></p><table>'
-            f"<thead>{line('th', self.header)}</thead><tbody>{body}</tbody></table>{notes}</div>"
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self.title)}</b></p>'
+            f"{self.html_table()}{notes}</div>"
         )
 
 

@@ -21,12 +21,29 @@ from stagebayes.results.assembly import one_group
 from stagebayes.results.change import change
 from stagebayes.results.contrast import contrast
 from stagebayes.results.display import Sheet, side_by_side
+from stagebayes.results.report import report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Figures = Mapping[str, Callable[["Result", "Axes | None"], "Figure"]]
+
+@dataclass(frozen=True)
+class About:
+    """How a method's results are presented.
+
+    `headline` is what the side-by-side figure shows, if not everything. `classical` and `bayes`
+    describe the engines for a paper, and may name options in braces.
+    """
+
+    title: str
+    units: Mapping[str, str]
+    flags: Mapping[str, str]
+    figures: Mapping[str, Callable[["Result", "Axes | None"], "Figure"]]
+    classical: str
+    bayes: str
+    references: Sequence[str]
+    headline: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -56,8 +73,7 @@ class Result:
     _tables: Mapping[str, pd.DataFrame]
     _record: Record
 
-    _figures: ClassVar[dict[str, Figures]] = {}  # each method's own, filled by its registration
-    _headline: ClassVar[dict[str, tuple[str, ...]]] = {}
+    _methods: ClassVar[dict[str, About]] = {}  # filled when the methods are registered
 
     def summary(self) -> pd.DataFrame:
         """One row for each group, quantity, stage, time and engine."""
@@ -181,15 +197,24 @@ class Result:
         `quantity` chooses among the estimates. `ax` takes a figure that has one panel.
         """
         if one_of("kind", kind, self._figure_kinds) != "estimates":
-            return self._figures[self.method][kind](self, ax)
+            return self._about.figures[kind](self, ax)
         summary = self.summary()
         known = list(summary["quantity"].unique())
         chosen = [one_of("quantity", name, known) for name in names("quantity", quantity)]
-        shown = summary[
-            summary["quantity"].isin(chosen or self._headline.get(self.method) or known)
-        ]
+        shown = summary[summary["quantity"].isin(chosen or self._about.headline or known)]
         record = self._record
         return plot_side_by_side(shown, record.title, record.units, self._time_label, ax)
+
+    def report(self, path: str | os.PathLike[str] | None = None) -> str:
+        """One HTML page with the answer, figures, flags, data and a methods paragraph.
+
+        It is returned, and also written if there is a `path`.
+        """
+        html = report(self)
+        if path is not None:
+            with storage.replacing(Path(path)) as partial:
+                partial.write_text(html, "utf-8")
+        return html
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file. An older file at that path stays whole until this one is."""
@@ -202,8 +227,12 @@ class Result:
         return self._sheet().html()
 
     @property
+    def _about(self) -> About:
+        return self._methods[one_of("The result's method", self.method, self._methods)]
+
+    @property
     def _figure_kinds(self) -> list[str]:
-        return ["estimates", *self._figures.get(self.method, {})]
+        return ["estimates", *self._about.figures]
 
     @property
     def _time_label(self) -> str:

@@ -9,7 +9,7 @@ from stagebayes.methods import METHODS
 from stagebayes.results.flags import FLAGS
 
 ROOT = Path(__file__).parents[2]
-LAYERS = {"data": 1, "inference": 1, "plots": 2, "results": 2, "methods": 3, "cli": 4}
+LAYERS = {"data": 1, "inference": 1, "plots": 2, "results": 2, "methods": 3, "study": 4, "cli": 5}
 
 
 @pytest.mark.parametrize("package", LAYERS)
@@ -25,6 +25,8 @@ def test_imports_run_one_way(package):
 
 def test_every_flag_is_explained_in_the_docs():
     pages = {ROOT / "docs" / "results.md": FLAGS}
-    pages |= {ROOT / "models" / name / "README.md": each._flags for name, each in METHODS.items()}
+    pages |= {
+        ROOT / "models" / name / "README.md": each._about.flags for name, each in METHODS.items()
+    }
     for page, flags in pages.items():
         assert [flag for flag in flags if f"`{flag}`" not in page.read_text("utf-8")] == [], page

@@ -1,10 +1,12 @@
 """The generative model: an exponential decline, about which the catches are overdispersed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import xarray as xr
 
+from stagebayes._checks import Unfittable
 from stagebayes.inference.density import Arrays, Draws
 from stagebayes.inference.numeric import NUMPY, Array, Namespace
 from stagebayes.inference.observation import observe_numbers
@@ -65,6 +67,11 @@ class Decline(Twin):
         )
         values["level"] = np.exp(log_level)
         return values, [*jacobian, np.log(error * spread) - NUMPY.softplus(-distance) + log_level]
+
+    def given(self, abundance: Array) -> Self:
+        if not np.nansum(abundance[1:]):
+            raise Unfittable("Only the first age has a catch.")
+        return replace(super().given(abundance), limb=replace(self.limb, catch=abundance[:, 0]))
 
     def report(self, draws: Draws) -> xr.Dataset:
         return self.labelled({"S": ([], np.exp(-draws["Z"])), **self.as_drawn(draws, "Z", "level")})

@@ -1,7 +1,6 @@
 """The options of a catch curve, and the wiring of its parts."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,13 +12,12 @@ from stagebayes.inference.bca import Resampling
 from stagebayes.inference.priors import checked_range
 from stagebayes.inference.sampler import Sampling
 from stagebayes.methods.aged import AgeMethod
+from stagebayes.methods.catchcurve.about import ABOUT
 from stagebayes.methods.catchcurve.classical import classical
-from stagebayes.methods.catchcurve.figures import plot_catch_curve
 from stagebayes.methods.catchcurve.generative import Decline, describe
 from stagebayes.methods.catchcurve.limb import Limb, descending_limb
 from stagebayes.methods.options import option
 from stagebayes.results.answer import Answer, Key
-from stagebayes.results.result import Figures
 from stagebayes.results.simulation import Simulation, truth_table
 
 
@@ -44,17 +42,9 @@ class CatchCurve(AgeMethod[Limb]):
     )
 
     _name = "catchcurve"
-    _title = "Catch curve"
+    _about = ABOUT
     _roles = ("catch",)
     _prior_names = ("Z", "concentration", "detection")
-    _units: ClassVar[dict[str, str]] = dict.fromkeys(("Z", "S"), "per unit of age")
-    _figures: ClassVar[Figures] = {"catch_curve": plot_catch_curve}
-    _flags: ClassVar[dict[str, str]] = {
-        "ages_left_out": (
-            "A regression on the log catch cannot use an age with none, so it flattens the curve. "
-            "The posterior keeps those ages."
-        ),
-    }
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,6 +1,7 @@
 """The generative model: the curves whose moments are eq. 12–16, fitted to the samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -75,6 +76,10 @@ class Curves(Twin):
         start["concentration"] = np.array(-1.0)  # forgiving, while the curves find their places
         durations = (rough["duration"] * factor for factor in (1, 0.5, 2))
         return [start | {"duration": self.priors["duration"].soft_point(d)} for d in durations]
+
+    def given(self, abundance: Array) -> Self:
+        season = replace(self.season, series=self.season.series.given(abundance))
+        return replace(super().given(abundance), season=season)
 
     def report(self, draws: Draws) -> xr.Dataset:
         found = quantities(self._cohort(self.data | draws))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,18 +10,16 @@ from numpy.typing import ArrayLike
 from stagebayes._checks import InputError, by_stage, names, number
 from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.inference.bca import Resampling
+from stagebayes.methods.cohort.about import ABOUT
 from stagebayes.methods.cohort.classical import ESTIMATORS, classical
-from stagebayes.methods.cohort.figures import plot_survivorship
 from stagebayes.methods.cohort.generative import TIMING, Curves, describe
 from stagebayes.methods.cohort.season import Season
 from stagebayes.methods.cohort.simulate import live_cohort
 from stagebayes.methods.cohort.unknowns import PARAMETERS, Unknowns, arrange, checked_known
-from stagebayes.methods.curves import plot_curves
 from stagebayes.methods.options import option
 from stagebayes.methods.sampling import each_stage, sample_population, sampling_times
 from stagebayes.methods.series import SeriesMethod
 from stagebayes.results.answer import Answer, Key
-from stagebayes.results.result import Figures
 from stagebayes.results.simulation import Simulation, truth_table
 
 _DURATIONS = {"L1": 5.0, "L2": 4.0, "L3": 6.0, "L4": 7.0, "pupa": 8.0}
@@ -65,21 +63,11 @@ class Cohort(SeriesMethod[Season]):
     adults: str = option("alive", ("alive", "cumulative"), "What the last stage counts.")
 
     _name = "cohort"
-    _title = "Cohort analysis"
+    _about = ABOUT
     _prior_names = (*PARAMETERS, "duration_cv", "concentration", "detection")
     _staged_priors = ("duration", "mortality")
     _signed_priors = ("entry_time",)
     _resamples = 2000
-    _units: ClassVar[dict[str, str]] = dict.fromkeys(TIMING, "in {time}s") | {
-        "mortality": "per {time}"
-    }
-    _figures: ClassVar[Figures] = {"curves": plot_curves, "survivorship": plot_survivorship}
-    _flags: ClassVar[dict[str, str]] = {
-        "solver_ran_away": (
-            "The equations have no sensible solution for these curves: a parameter ran to its "
-            "limit. Do not report these estimates. A known duration often settles it."
-        ),
-    }
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -104,7 +104,8 @@ class Censuses:
         transitions, births = rates.matrices(self.parents)
         found["lambda"] = [], eigen.growth_rate(transitions + births)
         if self.eigen:
-            found |= self._eigen(eigen.analyse(transitions, births), rates)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                found |= self._eigen(eigen.analyse(transitions, births), rates)
         if self.window is None:
             return {n: (dims, v.squeeze(-1 - len(dims))) for n, (dims, v) in found.items()}
         return {name: (["time", *dims], values) for name, (dims, values) in found.items()}
@@ -119,6 +120,7 @@ class Censuses:
         quantities: Quantities = {
             "stable_stage": (["stage"], found.stable_stage),
             "reproductive_value": (["stage"], found.reproductive_value),
+            "stage_survival": (["juvenile"], rates.progression / (1 - rates.stasis[..., :-1])),
             "R0": ([], found.R0),
             "generation_time": ([], found.generation_time * self.step),
         }

@@ -98,7 +98,7 @@ def states(noise: Array, values: Arrays, *, informed: bool = True) -> tuple[Arra
     sd = np.sqrt(variance * trust)
     rest = (1 - trust) * guide + sd * noise
 
-    logs = [trust[..., :1, :] * values["guide"][:1] + rest[..., :1, :]]
+    logs = [trust[..., :1, :] * values["initial"] + rest[..., :1, :]]
     for t in range(1, guide.shape[-2]):
         projected = next_logs(
             Rates(*(each[..., t - 1 : t, :] for each in each_step)), logs[-1], values

@@ -1,8 +1,8 @@
 """The state-space model: latent numbers, projected by rates that drift smoothly."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
@@ -76,7 +76,10 @@ class StateSpace(Twin):
         state = pm.Flat("state", dims=("census", "stage"))
         logs = state + values["guide"]
         following = next_logs(step_rates(values, TENSORS), logs[:-1], values, TENSORS)
-        pm.Potential("initial", pm.logp(pm.Normal.dist(0, coordinates.INITIAL_SD), state[0]).sum())
+        pm.Potential(
+            "start",
+            pm.logp(pm.Normal.dist(values["initial"], coordinates.INITIAL_SD), logs[0]).sum(),
+        )
         pm.Potential(
             "process", pm.logp(pm.Normal.dist(following, values["process_cv"]), logs[1:]).sum()
         )
@@ -100,6 +103,11 @@ class StateSpace(Twin):
             return draws | {
                 "state": coordinates.states(noise, self.data | draws, informed=False)[0]
             }
+
+    def given(self, abundance: Array) -> Self:
+        censuses = replace(self.censuses, series=self.censuses.series.given(abundance))
+        data = {**self.own_data, **coordinates.landmarks(censuses)}
+        return replace(super().given(abundance), censuses=censuses, own_data=data)
 
     def report(self, draws: Draws) -> xr.Dataset:
         values = self.data | draws
@@ -170,6 +178,7 @@ def describe(censuses: Censuses, assumed: Assumptions) -> StateSpace:
         "hatching": np.zeros((steps, len(coords["juvenile"]))),
     }
     data |= coordinates.landmarks(censuses)
+    data["initial"] = data["guide"][0]
     if censuses.egg_time is not None:
         data["hatching"][:, 0] = censuses.egg_growth(np.arange(steps)[:, None] + [0, 1])
     if assumed.varying:

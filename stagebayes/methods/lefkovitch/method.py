@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -12,20 +12,18 @@ from stagebayes.data.development import Development, as_development
 from stagebayes.data.files import Source
 from stagebayes.inference.bca import Resampling
 from stagebayes.inference.sampler import Sampling
-from stagebayes.methods.curves import plot_curves
+from stagebayes.methods.lefkovitch.about import ABOUT
 from stagebayes.methods.lefkovitch.censuses import Censuses
 from stagebayes.methods.lefkovitch.checks import flag_undersampling
 from stagebayes.methods.lefkovitch.classical import Inverse
 from stagebayes.methods.lefkovitch.eggs import EggClock
 from stagebayes.methods.lefkovitch.eigen import analyse_matrix
-from stagebayes.methods.lefkovitch.figures import plot_life_cycle
 from stagebayes.methods.lefkovitch.generative import DEFAULTS, Assumptions, StateSpace, describe
 from stagebayes.methods.lefkovitch.simulate import LIFE_CYCLES, project_population, window_truth
 from stagebayes.methods.options import option
 from stagebayes.methods.sampling import sample_population
 from stagebayes.methods.series import SeriesMethod
 from stagebayes.results.answer import Answer, Key
-from stagebayes.results.result import Figures
 from stagebayes.results.simulation import Simulation, truth_table
 
 
@@ -79,30 +77,11 @@ class Lefkovitch(SeriesMethod[Censuses]):
     forecast: int = option(0, "whole", "Steps to forecast.")
 
     _name = "lefkovitch"
-    _title = "Inverse Lefkovitch matrix"
+    _about = ABOUT
     _prior_names = (*DEFAULTS, "fertility", "inflow", "concentration", "detection")
     _staged_priors = ("survival", "growth", "fertility", "catchability")
     _share_priors = ("survival", "growth")
     _resamples = 2000
-    _headline = ("survival", "growth", "fertility", "lambda")
-    _units: ClassVar[dict[str, str]] = dict.fromkeys(
-        ("survival", "growth", "stasis", "progression", "fertility", "lambda", "inflow"), "per step"
-    ) | dict.fromkeys(("duration", "generation_time"), "in {time}s")
-    _figures: ClassVar[Figures] = {"curves": plot_curves, "life_cycle": plot_life_cycle}
-    _flags: ClassVar[dict[str, str]] = {
-        "gap": "A census or a cell is missing in this window. The posterior bridges it.",
-        "uneven_steps": "The steps are only nearly equal, and are treated as equal.",
-        "short_stage": "The stage seems shorter than the step. Pool it with a neighbour using +.",
-        "outside_interval": "The estimate is outside its own interval, a sign of a large bias.",
-        "collinear": (
-            "This stage and a neighbour change in proportion, so the data cannot tell those that "
-            "stay from those that arrive. The estimate is only one of many that fit."
-        ),
-        "undersampled": (
-            "More likely than not, this stage sends on more than it holds. The gear may miss it, or "
-            "animals arrive from outside. Weigh the options undersampled and inflow."
-        ),
-    }
 
     analyse_matrix = staticmethod(analyse_matrix)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -12,20 +11,18 @@ from stagebayes.data.counts import StageCounts
 from stagebayes.inference.bca import Resampling
 from stagebayes.inference.sampler import Sampling
 from stagebayes.methods.aged import AgeMethod
+from stagebayes.methods.lifetable.about import ABOUT, FEW_ANIMALS
 from stagebayes.methods.lifetable.classical import classical
 from stagebayes.methods.lifetable.collecting import collect
 from stagebayes.methods.lifetable.equations import Conventions
-from stagebayes.methods.lifetable.figures import plot_mortality, plot_survivorship
 from stagebayes.methods.lifetable.generative import Hazards, describe
 from stagebayes.methods.lifetable.simulate import follow_cohort, true_table
 from stagebayes.methods.lifetable.tally import Tally
 from stagebayes.methods.options import option
 from stagebayes.methods.sampling import each_stage
 from stagebayes.results.answer import Answer, Key
-from stagebayes.results.result import Figures
 from stagebayes.results.simulation import Simulation, truth_table
 
-_FEW_ANIMALS = 150  # Caughley (1977)
 _GROWTH = ("R0", "generation_time", "r_approx", "r", "lambda", "cx")
 _WAYS = {
     "cohort": "a cohort, or several pooled",
@@ -74,26 +71,11 @@ class LifeTable(AgeMethod[Tally]):
     durations: Mapping[str, float] | None = option(None, "by_stage", "Of named stages.")
 
     _name = "lifetable"
-    _title = "Life table"
+    _about = ABOUT
     _roles = ("alive", "deaths", "lx", "fecundity", "offspring", "mothers")
     _prior_names = ("qx", "roughness", "fecundity")
     _staged_priors = ("qx", "fecundity")
     _share_priors = ("qx",)
-    _headline = ("lx", "qx", "ex", "mx", "R0", "r")
-    _units: ClassVar[dict[str, str]] = {}
-    _figures: ClassVar[Figures] = {"survivorship": plot_survivorship, "mortality": plot_mortality}
-    _flags: ClassVar[dict[str, str]] = {
-        "few_animals": f"With fewer than {_FEW_ANIMALS} animals, a life table is imprecise.",
-        "rising_counts": (
-            "The counts rise with age somewhere, which means negative deaths. Young animals may be "
-            "missed, or year classes differ. The option smooth removes the rises."
-        ),
-        "exact_fecundity": (
-            "Fecundity came without the counts behind it, so this interval leaves out its "
-            "uncertainty. Give offspring in its place."
-        ),
-        "no_counts": "Ready-made lx does not say how many animals there were, so has no interval.",
-    }
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -200,7 +182,7 @@ class LifeTable(AgeMethod[Tally]):
         animals = tally.animals.sum()
         raised = {
             "no_counts": tally.way == "lx",
-            "few_animals": tally.way != "lx" and animals < _FEW_ANIMALS,
+            "few_animals": tally.way != "lx" and animals < FEW_ANIMALS,
             "rising_counts": tally.way == "standing" and (np.diff(alive) > 0).any(),
         }
         for row in answer.rows:

@@ -4,7 +4,8 @@ Animals are followed in narrow batches, by when they entered the first stage. A 
 the difference of two cumulative sums over the batches, which is eq. 1 and 2 run forwards.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -76,6 +77,10 @@ class Batches(Twin):
             basis.T @ basis + 0.01 * np.eye(basis.shape[1]), basis.T @ wanted
         )
         return [start | {"concentration": np.array(-1.0)}]
+
+    def given(self, abundance: Array) -> Self:
+        moults = replace(self.moults, series=self.moults.series.given(abundance))
+        return replace(super().given(abundance), moults=moults)
 
     def report(self, draws: Draws) -> xr.Dataset:
         values = self.data | draws

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,11 +11,10 @@ from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.data.development import given_durations
 from stagebayes.data.times import TemperatureRecord
 from stagebayes.inference.bca import Resampling
-from stagebayes.methods.curves import plot_curves
 from stagebayes.methods.groups import Unusable
 from stagebayes.methods.options import option
-from stagebayes.methods.ruesink.classical import FEW_DATES, Decomposition
-from stagebayes.methods.ruesink.figures import plot_cumulative
+from stagebayes.methods.ruesink.about import ABOUT
+from stagebayes.methods.ruesink.classical import Decomposition
 from stagebayes.methods.ruesink.generative import Batches, describe
 from stagebayes.methods.ruesink.moults import Moults
 from stagebayes.methods.ruesink.simulate import (
@@ -30,7 +28,6 @@ from stagebayes.methods.sampling import each_stage, sample_population, sampling_
 from stagebayes.methods.series import SeriesMethod
 from stagebayes.methods.staged import pair_names
 from stagebayes.results.answer import Answer, Key
-from stagebayes.results.result import Figures
 from stagebayes.results.simulation import Simulation, truth_table
 
 _MOST_TIMES = 15
@@ -68,21 +65,11 @@ class Ruesink(SeriesMethod[Moults]):
     monotone: bool = option(False, "switch", "Keep the cumulative curves from falling.")
 
     _name = "ruesink"
-    _title = "Ruesink's time-varying survival"
+    _about = ABOUT
     _prior_names = ("survival", "drift", "concentration", "detection")
     _staged_priors = ("survival", "drift")
     _share_priors = ("survival",)
     _resamples = 2000
-    _units: ClassVar[dict[str, str]] = {}
-    _figures: ClassVar[Figures] = {"curves": plot_curves, "cumulative": plot_cumulative}
-    _flags: ClassVar[dict[str, str]] = {
-        "few_dates": f"A stage was seen on fewer than {FEW_DATES} dates, which is too few.",
-        "imprecise": (
-            "A stage's standard error, as a percentage of its mean, is more than twice the number "
-            "of dates on which it was seen. Take more samples."
-        ),
-        "few_moults": "Too few animals moult at this time for the data to show their survival.",
-    }
 
     def __post_init__(self) -> None:
         super().__post_init__()

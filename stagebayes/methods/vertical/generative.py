@@ -5,9 +5,9 @@ resolved by pair, and two where it is resolved by stage, so one graph serves bot
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -18,6 +18,7 @@ from stagebayes.inference.numeric import NUMPY, Array, Namespace
 from stagebayes.inference.observation import observe_shares
 from stagebayes.inference.priors import STAGE_SURVIVAL, Prior, Priors, ranges_by_stage
 from stagebayes.inference.sampler import Fit
+from stagebayes.methods.staged import require_every_stage
 from stagebayes.methods.twin import Twin
 from stagebayes.methods.vertical import checks, coordinates
 from stagebayes.methods.vertical.equations import log_ratio, solve_loss, stage_shares
@@ -71,6 +72,10 @@ class SteadyState(Twin):
             )
             jacobian.append(stretch)
         return values, jacobian
+
+    def given(self, abundance: Array) -> Self:
+        require_every_stage(self.hauls.stages, abundance)
+        return replace(super().given(abundance), hauls=replace(self.hauls, abundance=abundance))
 
     def report(self, draws: Draws) -> xr.Dataset:
         values = self._at_mean_durations(draws)

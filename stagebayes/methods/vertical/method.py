@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes._checks import InputError, Unfittable, by_stage, number, quoted
+from stagebayes._checks import InputError, by_stage, number
 from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.data.development import (
     Development,
@@ -20,16 +20,15 @@ from stagebayes.inference.bca import Resampling
 from stagebayes.inference.sampler import Sampling
 from stagebayes.methods.groups import Unusable
 from stagebayes.methods.options import option
-from stagebayes.methods.staged import StageMethod, pair_names
+from stagebayes.methods.staged import StageMethod, pair_names, require_every_stage
+from stagebayes.methods.vertical.about import ABOUT
 from stagebayes.methods.vertical.checks import contradicted_pairs
-from stagebayes.methods.vertical.classical import ESTIMATORS, FEW_HAULS, classical
-from stagebayes.methods.vertical.figures import plot_composition
+from stagebayes.methods.vertical.classical import ESTIMATORS, classical
 from stagebayes.methods.vertical.generative import Assumptions, SteadyState, describe
 from stagebayes.methods.vertical.hauls import Hauls
 from stagebayes.methods.vertical.individuals import simulate_individuals
 from stagebayes.methods.vertical.simulate import simulate_hauls
 from stagebayes.results.answer import Answer, Key
-from stagebayes.results.result import Figures
 from stagebayes.results.simulation import Simulation
 
 _RESOLUTIONS = ("pair", "stage")
@@ -75,27 +74,9 @@ class Vertical(StageMethod[Hauls]):
     resolution: Literal["pair", "stage"] = option("pair", _RESOLUTIONS, "Of the posterior.")
 
     _name = "vertical"
-    _title = "Vertical life table"
+    _about = ABOUT
     _prior_names = ("mortality", "concentration", "detection")
     _staged_priors = ("mortality",)
-    _units: ClassVar[dict[str, str]] = dict.fromkeys(("mortality", "stage_mortality"), "per day")
-    _figures: ClassVar[Figures] = {"composition": plot_composition}
-    _flags: ClassVar[dict[str, str]] = {
-        "contradicts_steady_state": (
-            "No positive mortality explains this ratio: the older stage is too common, as with "
-            "diapause, a passing cohort or a net that misses the younger. The pair's rate was "
-            "allowed below zero so that it does not distort the others. It is not a mortality."
-        ),
-        "samples_left_out": (
-            "Hauls where a zero or a missing cell leaves this pair's estimate undefined are left "
-            "out of it; n counts the rest. The posterior uses the zeros."
-        ),
-        "few_samples": f"With fewer than {FEW_HAULS} hauls, a bootstrap interval is too narrow.",
-        "animals_resampled": (
-            "Resampling the hauls gave one value only, so the animals within them were resampled "
-            "too. The interval shows counting error, and not patchiness."
-        ),
-    }
 
     simulate_individuals = staticmethod(simulate_individuals)
 
@@ -191,12 +172,7 @@ class Vertical(StageMethod[Hauls]):
         return reasons
 
     def _design(self, counts: StageCounts) -> Hauls:
-        seen = np.nansum(counts.values, axis=0) > 0
-        if unseen := [stage for stage, was in zip(counts.stages, seen, strict=True) if not was]:
-            raise Unfittable(
-                f"No animal of {quoted(unseen)} was seen, so there is no ratio to it. "
-                "Pool it with a neighbour using +, or leave it off the end of the stages."
-            )
+        require_every_stage(counts.stages, counts.values)
         return Hauls(
             counts.stages,
             counts._rows,

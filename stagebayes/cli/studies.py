@@ -1,0 +1,131 @@
+"""A study, as a TOML file describes it."""
+
+import runpy
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from stagebayes._checks import InputError, number, one_of
+from stagebayes.cli.analysis import read_toml
+from stagebayes.cli.output import save_figure, tell, write_text
+from stagebayes.methods import METHODS
+from stagebayes.methods.base import Method
+from stagebayes.results.export import to_csv, to_json
+from stagebayes.study.across import Population
+from stagebayes.study.definition import Study
+
+_TABLES = ("options", "estimators", "settings", "scenarios", "grid")
+_KEYS = ("method", "simulator", "quantities", "replicates", "level", "seed", "precision", *_TABLES)
+_VERBS = {"classical": "bootstrap", "bayes": "sample"}
+
+
+def run_study(
+    path: Path, out: str | None, cores: int | None, scheduler: str | None, form: str, **typed: Any
+) -> None:
+    given = read_toml(path) | {name: value for name, value in typed.items() if value is not None}
+    precision = given.pop("precision", None)
+    if precision is not None:
+        number("precision", precision, "positive")
+    study, folder = (
+        _study(path, given),
+        Path(out or f"{path.resolve().parent.name}-{path.stem}-output"),
+    )
+    with _client(scheduler) as client:
+        found = study.run(folder, cores=cores, client=client)
+
+    table = found.table()
+    write_text(folder / "performance.csv", to_csv(table))
+    save_figure(folder / "performance.png", found.plot())
+    if precision is not None:
+        save_figure(folder / "width.png", found.plot("width"))
+    print({"table": repr(found), "csv": to_csv(table), "json": to_json(table)}[form].rstrip())
+    for scenario, estimator, reason, count in found.failures().to_numpy():
+        tell(f'Failed {count} times, "{estimator}" in "{scenario}": {reason}')
+    if precision is not None:
+        tell(f"The first design with intervals no wider than {precision:g}:")
+        tell(found.smallest(precision).to_string(index=False, na_rep="none"))
+    tell(f"Wrote the replicates, the table and the figures in {folder}")
+
+
+def _study(path: Path, given: dict[str, Any]) -> Study:
+    for key, value in given.items():
+        nested = (
+            value.values() if key in ("estimators", "scenarios") and isinstance(value, dict) else []
+        )
+        if one_of(f"{path.name}, key", key, _KEYS) in _TABLES and not all(
+            isinstance(v, dict) for v in (value, *nested)
+        ):
+            raise InputError(
+                f"{path.name}: {key} must be a table, such as [{key}{'.name' * bool(nested)}]."
+            )
+    options, estimators = given.pop("options", {}), given.pop("estimators", {})
+    name, own = given.pop("method", None), given.pop("simulator", None)
+    if name is None and own is None:
+        raise InputError(f'{path.name} needs a line method = "…", before any [table].')
+    if name == "population":
+        population = Population(**_known(options, Population))
+        chosen = {
+            one_of("estimators", n, population.estimators): population.estimators[n]
+            for n in estimators
+        }
+        return Study(population.simulate, chosen or population.estimators, **given)
+
+    method = None
+    if name is not None:
+        kind = METHODS[one_of(f"{path.name}, method", name, [*METHODS, "population"])]
+        method = kind(**_known(options, kind))
+    estimators = estimators or {engine: {} for engine in _VERBS}
+    verbs = {
+        label: _estimator(path, label, dict(each), method) for label, each in estimators.items()
+    }
+    return Study(_function(path, own) if own else method, verbs, **given)  # type: ignore[arg-type]
+
+
+def _known(options: Mapping[str, Any], kind: Any) -> dict[str, Any]:
+    return {
+        one_of("options", name, [f.name for f in fields(kind)]): value
+        for name, value in options.items()
+    }
+
+
+def _estimator(path: Path, label: str, options: dict[str, Any], method: Method | None) -> Callable:
+    if "function" in options:
+        return partial(_function(path, options.pop("function")), **options)
+    if method is None:
+        raise InputError(
+            f'{path.name}: the estimator "{label}" needs a function, or the study a method.'
+        )
+    verb = _VERBS[one_of(f'The engine of "{label}"', options.pop("engine", label), _VERBS)]
+    call = {name: options.pop(name) for name in ("draws", "chains", "resamples") if name in options}
+    return partial(getattr(replace(method, **_known(options, method)), verb), **call)
+
+
+def _function(path: Path, where: str) -> Callable:
+    """From "file.py:name", beside the study."""
+    file, _, name = str(where).rpartition(":")
+    if not (path.parent / file).is_file():
+        raise InputError(
+            f'{path.name}: "{where}" must be like "mine.py:function", beside the study.'
+        )
+    found = runpy.run_path(str(path.parent / file))
+    return found[one_of(file, name, [each for each in found if callable(found[each])])]
+
+
+@contextmanager
+def _client(scheduler: str | None) -> Iterator[Any]:
+    if scheduler is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+
+        client = Client(scheduler, timeout=10)
+    except ImportError:
+        raise InputError('A scheduler needs Dask. Install "stagebayes[cluster]".') from None
+    except (OSError, ValueError):
+        raise InputError(f"No Dask scheduler answers at {scheduler}. Check the address.") from None
+    with client:
+        yield client

@@ -1,0 +1,42 @@
+"""The words and figures that present this method's results."""
+
+from stagebayes.methods.curves import plot_curves
+from stagebayes.methods.lefkovitch.figures import plot_life_cycle
+from stagebayes.results.result import About
+
+ABOUT = About(
+    title="Inverse Lefkovitch matrix",
+    units=dict.fromkeys(
+        ("survival", "growth", "stasis", "progression", "fertility", "lambda", "inflow"), "per step"
+    )
+    | dict.fromkeys(("duration", "generation_time"), "in {time}s"),
+    flags={
+        "gap": "A census or a cell is missing in this window. The posterior bridges it.",
+        "uneven_steps": "The steps are only nearly equal, and are treated as equal.",
+        "short_stage": "The stage seems shorter than the step. Pool it with a neighbour using +.",
+        "outside_interval": "The estimate is outside its own interval, a sign of a large bias.",
+        "collinear": (
+            "This stage and a neighbour change in proportion, so the data cannot tell those that "
+            "stay from those that arrive. The estimate is only one of many that fit."
+        ),
+        "undersampled": (
+            "More likely than not, this stage sends on more than it holds. The gear may miss it, or "
+            "animals arrive from outside. Weigh the options undersampled and inflow."
+        ),
+    },
+    figures={"curves": plot_curves, "life_cycle": plot_life_cycle},
+    headline=("survival", "growth", "fertility", "lambda"),
+    classical=(
+        "Transition rates were estimated by the inverse matrix method (Caswell & Twombly 1989),"
+        " with the {estimator} estimator and a window of {window} censuses; residual vectors "
+        "were resampled whole."
+    ),
+    bayes=(
+        "In the Bayesian state-space model, latent abundances are projected by a stage-"
+        "structured matrix with lognormal process noise, and the samples scatter about them "
+        "with overdispersion."
+    ),
+    references=[
+        "Caswell & Twombly (1989), in Estimation and Analysis of Insect Populations, Springer."
+    ],
+)

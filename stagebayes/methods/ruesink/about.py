@@ -1,0 +1,30 @@
+"""The words and figures that present this method's results."""
+
+from stagebayes.methods.curves import plot_curves
+from stagebayes.methods.ruesink.classical import FEW_DATES
+from stagebayes.methods.ruesink.figures import plot_cumulative
+from stagebayes.results.result import About
+
+ABOUT = About(
+    title="Ruesink's time-varying survival",
+    units={},
+    flags={
+        "few_dates": f"A stage was seen on fewer than {FEW_DATES} dates, which is too few.",
+        "imprecise": (
+            "A stage's standard error, as a percentage of its mean, is more than twice the number "
+            "of dates on which it was seen. Take more samples."
+        ),
+        "few_moults": "Too few animals moult at this time for the data to show their survival.",
+    },
+    figures={"curves": plot_curves, "cumulative": plot_cumulative},
+    classical=(
+        "Survival through each moult was estimated from the cumulative entries to and exits "
+        "from each stage (Ruesink 1975)."
+    ),
+    bayes=(
+        "In the Bayesian model, a smooth rate of entry is thinned at each moult by a smooth "
+        "survival that shrinks towards a constant, with a CV of {duration_cv:g} in the "
+        "durations, and the samples scatter with overdispersion."
+    ),
+    references=["Ruesink (1975), Ecology 56:244–247."],
+)

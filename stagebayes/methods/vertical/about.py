@@ -1,0 +1,38 @@
+"""The words and figures that present this method's results."""
+
+from stagebayes.methods.vertical.classical import FEW_HAULS
+from stagebayes.methods.vertical.figures import plot_composition
+from stagebayes.results.result import About
+
+ABOUT = About(
+    title="Vertical life table",
+    units=dict.fromkeys(("mortality", "stage_mortality"), "per day"),
+    flags={
+        "contradicts_steady_state": (
+            "No positive mortality explains this ratio: the older stage is too common, as with "
+            "diapause, a passing cohort or a net that misses the younger. The pair's rate was "
+            "allowed below zero so that it does not distort the others. It is not a mortality."
+        ),
+        "samples_left_out": (
+            "Hauls where a zero or a missing cell leaves this pair's estimate undefined are left "
+            "out of it; n counts the rest. The posterior uses the zeros."
+        ),
+        "few_samples": f"With fewer than {FEW_HAULS} hauls, a bootstrap interval is too narrow.",
+        "animals_resampled": (
+            "Resampling the hauls gave one value only, so the animals within them were resampled "
+            "too. The interval shows counting error, and not patchiness."
+        ),
+    },
+    figures={"composition": plot_composition},
+    classical=(
+        "Mortality of each pair of stages was estimated by the vertical life table (Aksnes & "
+        "Ohman 1996), with the {estimator} estimator and a trend in recruitment of {trend:g}; "
+        "hauls were resampled whole."
+    ),
+    bayes=(
+        "In the Bayesian model, the hauls' stage compositions scatter with overdispersion about"
+        " the steady-state shares of Aksnes & Ohman (1996), with mortality resolved by "
+        "{resolution} and a CV of {duration_cv:g} in the durations."
+    ),
+    references=["Aksnes & Ohman (1996), Limnol. Oceanogr. 41:1461–1469."],
+)

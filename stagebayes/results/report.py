@@ -1,0 +1,167 @@
+"""A result as one HTML page, which needs no network."""
+
+import base64
+import io
+import json
+from html import escape
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from stagebayes.inference.diagnostics import MAX_R_HAT, MIN_ESS
+from stagebayes.results.display import Sheet
+
+if TYPE_CHECKING:
+    from stagebayes.results.result import Result
+
+_MOST_ROWS = 500
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 0 auto; padding: 1rem;
+       color: #1a1a1a; background: #fff; overflow-wrap: anywhere }
+h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd }
+.scroll { overflow: auto; max-height: 36rem }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .92rem }
+th, td { padding: .25rem .8rem .25rem 0; text-align: left; white-space: nowrap }
+th { position: sticky; top: 0; background: #fff; box-shadow: 0 1px #888 }
+tbody tr:nth-child(even) { background: #f5f5f5 }
+img { max-width: 100% }
+dt { font-weight: 600; margin-top: .6rem }
+.alarm { border-left: 4px solid #D55E00; padding: .4rem .8rem; background: #fdf1e8 }
+@media print { .scroll { max-height: none } }
+"""
+
+
+def report(result: "Result") -> str:
+    sheet, summary = result._sheet(notes=False), result.summary()
+    flags = [(marker, *text.split(": ", 1)) for marker, text in sheet.footnotes]
+    alarms = [
+        words
+        for _, code, words in flags
+        if code in ("not_converged", "solver_ran_away", "not_fitted")
+    ]
+    sections = {
+        "Answer": _paragraphs(alarms, "alarm") + _paragraphs([sheet.title]) + _table(sheet),
+        "Figures": "".join(_figure(result, kind) for kind in result._figure_kinds),
+        "Flags": _definitions({f"{marker} {code}": words for marker, code, words in flags})
+        or "<p>None.</p>",
+        "Notes": _paragraphs(result.notes),
+        "Diagnostics": _diagnostics(summary),
+        "The data as read": _frame(
+            result.data.to_frame().rename_axis("source row").reset_index(allow_duplicates=True), ""
+        ),
+        "Rows not used": _frame(result.unused),
+        "Priors, as central 95% ranges": _frame(result.priors),
+        "To repeat this": _definitions(
+            {
+                "Seed": str(result.seed),
+                "Options": json.dumps(
+                    {n: v for n, v in result.options.items() if v not in (None, [], {})},
+                    ensure_ascii=False,
+                ),
+                "Versions": ", ".join(
+                    f"{name} {version}" for name, version in result.versions.items()
+                ),
+            }
+        ),
+        "Methods, to adapt for a paper": _paragraphs(_methods(result)),
+    }
+    title = escape(f"{result._record.title}: {result.data._source}")
+    body = "".join(f"<h2>{name}</h2>{html}\n" for name, html in sections.items() if html)
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<link rel="icon" href="data:,"><title>{title}</title><style>{_STYLE}</style></head>\n'
+        f"<body><h1>{title}</h1>{body}</body></html>\n"
+    )
+
+
+def _methods(result: "Result") -> list[str]:
+    about, options, summary = result._about, result.options, result.summary()
+    text = [f"We analysed the data with stagebayes {result.versions['stagebayes']}."]
+    references, level = list(about.references), f"{100 * result.level:g}%"
+    if "classical" in set(summary["engine"]):
+        text.append(about.classical.format(**options))
+    if "bootstrap" in result.idata:
+        size = result.idata["bootstrap"].sizes["replicate"]
+        text.append(
+            f"Intervals are {level} BCa intervals (Efron 1987) from {size} resamples, unless flagged."
+        )
+        references.append("Efron (1987), J. Am. Stat. Assoc. 82:171–185.")
+    if "posterior" in result.idata:
+        verdict = "Not every fit" if "not_converged" in result.flags else "Every fit"
+        text += [
+            about.bayes.format(**options),
+            f"The model was written in PyMC and sampled by NUTS (Hoffman & Gelman 2014) in nutpie, with "
+            f"{options['chains']} chains of {options['draws']} draws. We report medians and {level} "
+            f"equal-tailed intervals. {verdict} had R-hat at most {MAX_R_HAT}, bulk and tail ESS of at "
+            f"least {MIN_ESS} (Vehtari et al. 2021), and no divergences.",
+        ]
+        references += [
+            "Hoffman & Gelman (2014), J. Mach. Learn. Res. 15:1593–1623.",
+            "Vehtari et al. (2021), Bayesian Anal. 16:667–718.",
+        ]
+    return [" ".join(text), *sorted(references)]
+
+
+def _diagnostics(summary: pd.DataFrame) -> str:
+    if "r_hat" not in summary:
+        return ""
+    worst = {
+        "r_hat": "max",
+        "ess_bulk": "min",
+        "ess_tail": "min",
+        "divergences": "max",
+        "attempts": "max",
+    }
+    table = (
+        summary[summary["engine"] == "bayes"].groupby(["group", "quantity"], sort=False).agg(worst)
+    )
+    return _paragraphs(["The worst value among each quantity's posteriors."]) + _frame(
+        table.reset_index()
+    )
+
+
+def _figure(result: "Result", kind: str) -> str:
+    import matplotlib.pyplot as plt
+
+    figure, image = result.plot(kind), io.BytesIO()
+    figure.savefig(image, format="png", dpi=120)
+    plt.close(figure)
+    alt = escape(figure.get_suptitle())
+    return f'<p><img alt="{alt}" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"></p>'
+
+
+def _frame(frame: pd.DataFrame, digits: str = ".4g") -> str:
+    frame = frame.loc[:, (frame != "").any().to_numpy()]
+    cells = frame.head(_MOST_ROWS).map(
+        lambda x: (
+            ""
+            if pd.isna(x)
+            else f"{x:{digits}}".removesuffix(".0")
+            if isinstance(x, float)
+            else str(x)
+        )
+    )
+    more = [f"The first {_MOST_ROWS} of {len(frame)} rows. The result file has all."] * (
+        len(frame) > _MOST_ROWS
+    )
+    return (
+        _paragraphs(more) + _table(Sheet("", list(frame), cells.to_numpy().tolist(), []))
+        if frame.size
+        else ""
+    )
+
+
+def _table(sheet: Sheet) -> str:
+    return f'<div class="scroll" tabindex="0">{sheet.html_table()}</div>'
+
+
+def _paragraphs(texts: list[str], kind: str = "") -> str:
+    return "".join(f'<p class="{kind}">{escape(text)}</p>' for text in texts)
+
+
+def _definitions(entries: dict[str, str]) -> str:
+    items = "".join(
+        f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd>" for name, text in entries.items()
+    )
+    return f"<dl>{items}</dl>" if items else ""

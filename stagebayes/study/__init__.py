@@ -1,0 +1,1 @@
+"""Which estimator to trust, and how much to sample: by simulation."""

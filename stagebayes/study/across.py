@@ -1,0 +1,91 @@
+"""One simulated population, sampled once, from which four methods estimate stage survival."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stagebayes._checks import InputError, number
+from stagebayes.data.counts import StageCounts
+from stagebayes.methods import Cohort, Lefkovitch, Ruesink, Vertical
+from stagebayes.results.simulation import Simulation
+
+_JUVENILES = ("A", "B", "C", "D")
+_SCORED = ("B", "C")  # every method can see into these, and out of them
+_VERBS = {"classical": "bootstrap", "bayes": "sample"}
+
+
+@dataclass(frozen=True)
+class Population:
+    """A generation of individuals, with four juvenile stages that are alike, and adults.
+
+    Each method is told what it needs: the vertical life table and Ruesink's method, the `duration`.
+    Use it as `Study(population.simulate, population.estimators)`.
+    """
+
+    duration: float = 8.0
+
+    def simulate(
+        self, *, mortality: float = 0.06, seed: int | None = None, **options: Any
+    ) -> Simulation:
+        """`options` are those of `Cohort.simulate`, or `catchability`."""
+        durations = dict.fromkeys(_JUVENILES, number("duration", self.duration, "positive"))
+        design: dict[str, Any] = {
+            "durations": durations,
+            "entrants": 1000,
+            "entry_time": 24,
+            "entry_sd": 8,
+        }
+        design |= {
+            "times": range(0, 121, 4),
+            "replicates": 2,
+            "mortality": [mortality] * 4 + [2 * mortality],
+        }
+        data, truth = Cohort(catchability=options.pop("catchability", None)).simulate(
+            seed=seed, **design | options
+        )
+        return Simulation(
+            data, truth[(truth["quantity"] == "survival") & truth["stage"].isin(_SCORED)]
+        )
+
+    @property
+    def estimators(self) -> dict[str, Callable[..., pd.DataFrame]]:
+        """Both engines of each method, by names such as "cohort bayes"."""
+        methods = ("vertical", "cohort", "lefkovitch", "ruesink")
+        return {
+            f"{name} {engine}": partial(self._survival, name, verb)
+            for name in methods
+            for engine, verb in _VERBS.items()
+        }
+
+    def _survival(self, name: str, verb: str, data: StageCounts, **options: Any) -> pd.DataFrame:
+        durations, frame = dict.fromkeys(_JUVENILES, self.duration), data.to_frame()
+        # Summed over a whole generation, the stages are in the ratios of a steady state.
+        method, quantity, stages = {
+            "vertical": (
+                Vertical(durations=durations, estimator="pooled"),
+                "mortality",
+                _JUVENILES,
+            ),
+            "cohort": (Cohort(), "survival", data.stages),
+            "lefkovitch": (
+                Lefkovitch(window="all", eigen=True, inflow=True),
+                "stage_survival",
+                data.stages,
+            ),
+            "ruesink": (Ruesink(durations=durations), "generation_survival", _JUVENILES),
+        }[name]
+        result = getattr(method, verb)(
+            frame, stages=stages, time="time", kind=data.kind, cores=1, progress=False, **options
+        )
+        if failures := {"not_converged", "solver_ran_away"} & set(result.flags):
+            raise InputError(failures.pop())
+        rows = result.summary().query("quantity == @quantity")
+        if name == "vertical":
+            rows[["estimate", "upper", "lower"]] = np.exp(
+                -self.duration * rows[["estimate", "lower", "upper"]].to_numpy()
+            )
+        return rows.assign(quantity="survival", stage=rows["stage"].str[0])

@@ -1,0 +1,135 @@
+"""Simulation-based calibration (Talts et al. 2018): does the sampler find the model's posterior?"""
+
+import warnings
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import chdtr, ndtri
+from threadpoolctl import threadpool_limits
+
+from stagebayes._checks import InputError, Unfittable, whole_number
+from stagebayes.inference.density import Draws
+from stagebayes.inference.sampler import Sampling, draw, subsample
+from stagebayes.methods.base import Data, Method
+from stagebayes.methods.twin import Twin
+from stagebayes.study.running import each_task
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DRAWS, _KEPT = 300, 50  # in each of two chains, and in all after thinning
+_ALARM = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration:
+    """`ranks` holds each truth's rank among its posterior's draws, from 0 to 1, as `prior_sbc`.
+
+    `refused` counts the simulated data sets that the method does not take, such as those that lack
+    a stage. Leaving them out does not disturb the ranks, since it depends on the data alone.
+    """
+
+    ranks: xr.DataTree
+    refused: int
+
+    def table(self) -> pd.DataFrame:
+        """For each variable, the chance of ranks so uneven, corrected for its many elements.
+
+        Each element is tested for its shape (Kolmogorov–Smirnov) and for its spread.
+        """
+        from scipy.stats import kstest
+
+        rows = []
+        for name, variable in self.ranks["prior_sbc"].ds.items():
+            ranks = variable.values.reshape(variable.sizes["draw"], -1)
+            spread = chdtr(len(ranks), (ndtri(ranks) ** 2).sum(axis=0))
+            chances = [kstest(ranks, "uniform").pvalue, 2 * np.minimum(spread, 1 - spread)]
+            rows.append((name, ranks.shape[1], min(1.0, np.min(chances) * np.size(chances))))
+        return pd.DataFrame(rows, columns=["variable", "elements", "p"])
+
+    @property
+    def passed(self) -> bool:
+        """A right model fails by chance at most once in a hundred."""
+        table = self.table()
+        return bool(table["p"].min() * len(table) > _ALARM)
+
+    def plot(self, **options: Any) -> "Figure":
+        """ArviZ's `plot_ecdf_pit`, with its `options`, such as `var_names`."""
+        import arviz_plots
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)
+            return (
+                arviz_plots.plot_ecdf_pit(self.ranks, backend="matplotlib", **options)
+                .viz["figure"]
+                .item()
+            )
+
+    def __repr__(self) -> str:
+        fits, verdict = self.ranks["prior_sbc"].sizes["draw"], "passed" if self.passed else "failed"
+        return f"Calibration {verdict}: {fits} fits, {self.refused} refused\n{self.table().to_string(index=False)}"
+
+
+def calibrate(
+    method: Method,
+    data: Data,
+    *,
+    replicates: int = 200,
+    simulator: Method | None = None,
+    seed: int = 0,
+    cores: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+    **reading: Any,
+) -> Calibration:
+    """Draw truths from the prior, simulate data like `data` from each, fit them, and rank the truth.
+
+    The priors stay as `data` set them. The derived quantities and the log likelihood are ranked
+    too. With another method as `simulator`, the data come from that one's model, to see whether
+    this one's error would show.
+    """
+    twin, source = (each._whole_twin(data, reading) for each in (method, simulator or method))
+    tasks = [(seed, i) for i in range(whole_number("replicates", replicates, 20, 100_000))]
+    found = dict(each_task(partial(_ranks, twin, source), tasks, cores, client, progress))
+    fitted = [found[i] for i in sorted(found) if found[i] is not None]
+    if len(fitted) < 10:
+        raise InputError("Nearly all data from this prior lack a stage. Narrow the priors.")
+    ranks = (
+        xr.concat(fitted, "draw")
+        .expand_dims("chain")
+        .assign_coords(chain=[0], draw=range(len(fitted)))
+    )
+    return Calibration(xr.DataTree.from_dict({"prior_sbc": ranks}), len(found) - len(fitted))
+
+
+def _ranks(twin: Twin, source: Twin, seed: int, replicate: int) -> tuple[int, xr.Dataset | None]:
+    rng = np.random.default_rng([seed, replicate])
+    with threadpool_limits(1):
+        truth = source.draw_priors(1, rng)
+        try:
+            fresh = twin.given(next(source.replicate(truth, rng))[0])
+        except Unfittable:
+            return replicate, None
+        draws = subsample(
+            draw(fresh.target(), Sampling(_DRAWS, 2, 1, 0.9), fresh.tunings[0], rng), _KEPT
+        )
+    observed = fresh.data["observed"]
+
+    def measures(model: Twin, some: Draws) -> xr.Dataset:
+        fit = model.observation.likelihood.logp(observed, *model.parameters(model.data | some))
+        chain = {name: each[None] for name, each in some.items()}
+        return (
+            model.report(chain)
+            .assign(log_likelihood=(("chain", "draw"), fit.sum(-1)[None]))
+            .isel(chain=0)
+        )
+
+    drawn, true = measures(fresh, draws), measures(source, truth).isel(draw=0)
+    tied = xr.apply_ufunc(partial(np.isclose, rtol=1e-9, atol=0, equal_nan=True), drawn, true)
+    below, ties = ((drawn < true) & ~tied).sum("draw"), tied.sum("draw")
+    jitter = ties.map(lambda each: each.copy(data=rng.random(each.shape)))
+    return replicate, (below + jitter * (ties + 1)) / (_KEPT + 1)

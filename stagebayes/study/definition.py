@@ -1,0 +1,226 @@
+"""A study: scenarios × estimators × replicates."""
+
+import hashlib
+import inspect
+import itertools
+import os
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stagebayes._checks import InputError, names, one_of, probability, whole_number
+from stagebayes._version import __version__
+from stagebayes.methods.base import Method
+from stagebayes.methods.options import plain
+from stagebayes.results.answer import Key
+from stagebayes.results.result import Result
+from stagebayes.study.outcome import StudyResult
+from stagebayes.study.running import run_study
+
+Settings = Mapping[str, Any]
+_FAILURES = ("not_fitted", "not_converged", "solver_ran_away")
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """How well estimators recover known truths.
+
+    Parameters
+    ----------
+    simulator
+        A method; or a function of `seed` and the settings, which returns the data and a table of
+        the truth, with the columns `quantity`, `truth` and, if needed, `stage` and `time`.
+    estimators
+        By name: a verb, such as `vertical.bootstrap`; or a function of the data, `level` and
+        `seed`, which returns a `Result` or a table like its summary. By default, both engines.
+    settings, scenarios, grid
+        What the simulator is given: always; in each named scenario; and, for each of those, in
+        every combination of the grid's values. For a method, these are the arguments of its
+        `simulate`, or `dates` for that many evenly spaced times. They may also be its options,
+        which then describe the world and are not told to the estimators: a broken assumption.
+    quantities
+        Those to score. By default, all that the truth has.
+    """
+
+    simulator: Method | Callable[..., Any]
+    estimators: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    settings: Settings = field(default_factory=dict, kw_only=True)
+    scenarios: Mapping[str, Settings] = field(default_factory=dict, kw_only=True)
+    grid: Mapping[str, Sequence[Any]] = field(default_factory=dict, kw_only=True)
+    quantities: Sequence[str] = field(default=(), kw_only=True)
+    replicates: int = field(default=100, kw_only=True)
+    level: float = field(default=0.9, kw_only=True)
+    seed: int = field(default=0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        whole_number("replicates", self.replicates, 2, 1_000_000)
+        whole_number("seed", self.seed, 0)
+        probability("level", self.level)
+        object.__setattr__(self, "quantities", names("quantities", self.quantities))
+        if not self.estimators and isinstance(self.simulator, Method):
+            both = {"classical": self.simulator.bootstrap, "bayes": self.simulator.sample}
+            object.__setattr__(self, "estimators", both)
+        if not self.estimators or not all(map(callable, self.estimators.values())):
+            raise InputError(
+                "estimators must map names to verbs or functions, such as method.sample."
+            )
+        for name, values in self.grid.items():
+            if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
+                raise InputError(f"grid: {name} must be a list of values.")
+
+    def run(
+        self,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        cores: int | None = None,
+        client: Any = None,
+        progress: bool = True,
+    ) -> StudyResult:
+        """On all local cores, or through a Dask `client`. The numbers are the same either way.
+
+        Each replicate is written to the folder `out` as it finishes. Run again, the study resumes.
+        """
+        for scenario in self._scenarios:  # a wrong setting should fail now, and only once
+            known = list(self._simulate(scenario, 0)[1]["quantity"].unique())
+            for name in self.quantities:
+                one_of("quantities", name, known)
+        return run_study(self._replicate, self._definition, out, cores, client, progress)
+
+    @cached_property
+    def _scenarios(self) -> dict[str, dict[str, Any]]:
+        found = {}
+        for name, own in (self.scenarios or {"": {}}).items():
+            for values in itertools.product(*self.grid.values()):
+                point = dict(zip(self.grid, map(plain, values), strict=True))
+                label = ", ".join(filter(None, [name, *(f"{k}={v}" for k, v in point.items())]))
+                found[label or "base"] = {**self.settings, **own, **point}
+        return found
+
+    @property
+    def _definition(self) -> dict[str, Any]:
+        """All that decides the numbers."""
+        own = {each.name: _described(getattr(self, each.name)) for each in fields(self)}
+        return own | {"scenarios": _described(self._scenarios), "version": __version__}
+
+    def _simulate(self, scenario: str, seed: int) -> tuple[Any, pd.DataFrame]:
+        settings, simulate = dict(self._scenarios[scenario]), self.simulator
+        if isinstance(simulate, Method):
+            own = inspect.signature(simulate.simulate).parameters  # type: ignore[attr-defined]
+            if "dates" in settings and "times" in own:
+                times = settings.get("times", own["times"].default)
+                settings["times"] = np.linspace(
+                    min(times), max(times), whole_number("dates", settings.pop("dates"), 4)
+                )
+            known = [*(name for name in own if name != "seed"), *(f.name for f in fields(simulate))]
+            world = {
+                one_of(f'Scenario "{scenario}"', n, known): settings.pop(n)
+                for n in list(settings)
+                if n not in own
+            }
+            simulate = replace(simulate, **world).simulate  # type: ignore[attr-defined]
+        data, truth = simulate(seed=seed, **settings)  # type: ignore[operator]
+        return data, _keyed(truth, ["truth"], "The simulator's truth")
+
+    def _replicate(self, scenario: str, replicate: int) -> dict[str, Any]:
+        """One data set, and every estimator's answer to it, in values that JSON can hold."""
+        name = int.from_bytes(hashlib.sha256(scenario.encode()).digest())
+        seeds = np.random.SeedSequence([self.seed, replicate, name]).generate_state(2).tolist()
+        data, truth = self._simulate(scenario, seeds[0])
+        truth = truth[truth["quantity"].isin(self.quantities or truth["quantity"])]
+        record = {"scenario": scenario, "replicate": replicate, "truth": truth.to_numpy().tolist()}
+        return record | {
+            "fits": {n: self._fit(e, data, truth, seeds[1]) for n, e in self.estimators.items()}
+        }
+
+    def _fit(
+        self, estimator: Callable, data: Any, truth: pd.DataFrame, seed: int
+    ) -> dict[str, Any]:
+        verb = estimator.func if isinstance(estimator, partial) else estimator
+        alone = (
+            {"cores": 1, "progress": False}
+            if isinstance(getattr(verb, "__self__", None), Method)
+            else {}
+        )
+        start, columns = time.perf_counter(), ["estimate", "lower", "upper"]
+        try:
+            answer = estimator(data, level=self.level, seed=seed, **alone)
+            failure = (
+                next((flag for flag in _FAILURES if flag in answer.flags), "")
+                if isinstance(answer, Result)
+                else ""
+            )
+            table = _keyed(
+                answer.summary() if isinstance(answer, Result) else answer,
+                columns,
+                "An estimator's table",
+            )
+            values = truth.merge(table, "left", list(Key._fields))[columns].to_numpy(float)
+        except Exception as error:  # a failure is a finding
+            failure, values = (
+                f"{type(error).__name__}: {error}"[:200],
+                np.full((len(truth), 3), np.nan),
+            )
+        if not failure and np.isnan(values[:, 0]).all():
+            failure = "no estimate of any quantity in the truth"
+        return {
+            "values": values.tolist(),
+            "failure": failure,
+            "seconds": time.perf_counter() - start,
+        }
+
+
+def _keyed(table: Any, columns: list[str], what: str) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame) or not {"quantity", columns[0]} <= set(table):
+        raise InputError(
+            f'{what} must be a DataFrame with the columns "quantity" and "{columns[0]}".'
+        )
+    table = table.reindex(columns=[*Key._fields, *columns])
+    table = table.assign(
+        stage=table["stage"].fillna("").astype(str), time=table["time"].astype(float).round(9)
+    )
+    if table.duplicated(list(Key._fields)).any():
+        raise InputError(f"{what} has two rows for one quantity. Use one engine, and no groups.")
+    return table
+
+
+def _described(value: Any) -> Any:
+    """A function is known by its code and by the plain values that it closes over."""
+    if isinstance(value, Mapping):
+        return {str(name): _described(each) for name, each in value.items()}
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return [_described(each) for each in value]
+    if isinstance(value, partial):
+        return _described([value.func, value.args, value.keywords])
+    if inspect.ismethod(value):
+        return [_described(value.__self__), value.__name__]
+    if inspect.isfunction(value):
+        used = inspect.getclosurevars(value)
+        around = {
+            n: v
+            for n, v in {**used.globals, **used.nonlocals}.items()
+            if isinstance(v, Method | int | float | str | tuple)
+        }
+        return [
+            value.__qualname__,
+            _code(value.__code__),
+            _described([value.__defaults__, value.__kwdefaults__, around]),
+        ]
+    value = (
+        [type(value).__name__, plain(value)]
+        if hasattr(value, "__dataclass_fields__")
+        else plain(value)
+    )
+    return value if isinstance(value, list | str | int | float | None) else type(value).__qualname__
+
+
+def _code(code: Any) -> str:
+    constants = [
+        _code(c) if inspect.iscode(c) else sorted(map(repr, c)) if isinstance(c, frozenset) else c
+        for c in code.co_consts
+    ]
+    return hashlib.sha256(repr([code.co_code, code.co_names, constants]).encode()).hexdigest()[:16]

@@ -1,0 +1,99 @@
+"""Share out replicates among processes or Dask workers, and keep each one as it finishes."""
+
+import os
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import nullcontext
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+
+from stagebayes._checks import whole_number
+from stagebayes.methods.call import all_cores
+from stagebayes.methods.groups import progress_bar
+from stagebayes.study.journal import Journal
+from stagebayes.study.outcome import StudyResult, load_study
+
+
+def run_study(
+    replicate: Callable[[str, int], dict[str, Any]],
+    definition: Mapping[str, Any],
+    out: str | os.PathLike[str] | None,
+    cores: int | None,
+    client: Any,
+    progress: bool,
+) -> StudyResult:
+    with tempfile.TemporaryDirectory() if out is None else nullcontext(out) as folder:
+        journal = Journal.opened(Path(folder).expanduser(), definition)
+        done = {(record["scenario"], record["replicate"]) for record in journal}
+        tasks = [
+            (name, i) for i in range(definition["replicates"]) for name in definition["scenarios"]
+        ]
+        for record in each_task(
+            replicate, [t for t in tasks if t not in done], cores, client, progress
+        ):
+            journal.write(record)
+        return load_study(journal.folder)
+
+
+def each_task(
+    work: Callable, tasks: Sequence[tuple], cores: int | None, client: Any, progress: bool
+) -> Iterator[Any]:
+    """The results in the order that they finish, with only a few in memory at once."""
+    workers = min(
+        whole_number("cores", all_cores() if cores is None else cores, 1, 1024), len(tasks)
+    )
+    with progress_bar(Console(stderr=True, quiet=not progress or not tasks)) as bar:
+        if client is not None:
+            results = _submitted(
+                client.get_executor(pure=False),
+                work,
+                tasks,
+                4 * max(8, sum(client.nthreads().values())),
+            )
+        elif workers > 1:
+            results = _in_processes(work, tasks, workers)
+        else:
+            results = (work(*task) for task in tasks)
+        yield from bar.track(results, len(tasks), description="Replicates")
+
+
+def _in_processes(work: Callable, tasks: Sequence[tuple], workers: int) -> Iterator[Any]:
+    """Loky needs no main guard, and can send the functions of a notebook."""
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(workers, initializer=_follow, initargs=(os.getpid(),))
+    try:
+        yield from _submitted(pool, work, tasks, 4 * workers)
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _follow(parent: int) -> None:
+    """End this worker if the study is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent or os.name == "nt":
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _submitted(pool: Executor, work: Callable, tasks: Sequence[tuple], ahead: int) -> Iterator[Any]:
+    waiting: Iterator[tuple] = iter(tasks)
+    running: set[Future] = set()
+    try:
+        while running := running | {
+            pool.submit(work, *task) for task in islice(waiting, ahead - len(running))
+        }:
+            finished, running = wait(running, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in finished)
+    finally:
+        for future in running:
+            future.cancel()
