@@ -103,7 +103,8 @@ def read_ages(
         table.refuse(
             age, ~numeric & (ages != "").to_numpy(), 'is not an age. Write 2, "2-3" or "10+".'
         )
-    dataset = as_dataset(pd.DataFrame(columns, range(len(ages))), table, "ages", notes)
+    others = table.holding(table.cells.drop(columns=[table.find(c) for c in given.values() if c]))
+    dataset = as_dataset(pd.DataFrame(columns, range(len(ages))), others, "ages", notes)
     return AgeCounts(dataset.assign(age=("sample", ages.to_numpy(object))))
 
 

@@ -39,7 +39,7 @@ class StageCounts:
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each sample: the other columns, as text, and then the stages."""
-        return self._covariates.cells.join(self.dataset["abundance"].to_pandas())
+        return pd.concat([self._covariates.cells, self.dataset["abundance"].to_pandas()], axis=1)
 
     def __len__(self) -> int:
         return self.dataset.sizes["sample"]

@@ -83,7 +83,8 @@ class Population:
         )
         if failures := {"not_converged", "solver_ran_away"} & set(result.flags):
             raise InputError(failures.pop())
-        rows = result.summary().query("quantity == @quantity")
+        summary = result.summary()
+        rows = summary[summary["quantity"] == quantity].copy()
         if name == "vertical":
             rows[["estimate", "upper", "lower"]] = np.exp(
                 -self.duration * rows[["estimate", "lower", "upper"]].to_numpy()

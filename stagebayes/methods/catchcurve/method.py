@@ -58,12 +58,16 @@ class CatchCurve(AgeMethod[Limb]):
         fish: int = 300,
         oldest: int = 15,
         recruitment_cv: float = 0.3,
+        trend: float = 0.0,
         seed: int | None = None,
     ) -> Simulation:
-        """A catch of so many fish, aged 0 to `oldest`, from year classes that differ; and its truth."""
+        """A catch of so many fish, aged 0 to `oldest`, and its truth.
+
+        Year classes differ by `recruitment_cv`, about a recruitment that grows at the rate `trend`.
+        """
         rng, ages = np.random.default_rng(seed), np.arange(whole_number("oldest", oldest, 2) + 1)
         spread = np.sqrt(np.log1p(number("recruitment_cv", recruitment_cv, "non-negative") ** 2))
-        stock = rng.lognormal(-number("Z", Z, "positive") * ages, spread)
+        stock = rng.lognormal(-(number("Z", Z, "positive") + number("trend", trend)) * ages, spread)
         catch = rng.multinomial(whole_number("fish", fish, 1), stock / stock.sum())
         data = read_ages(pd.DataFrame({"age": ages, "catch": catch}), age="age", catch="catch")
         data.dataset.attrs["source"] = "a simulated catch"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.special import logit
 
 from stagebayes.inference.density import Arrays, Draws
 from stagebayes.inference.numeric import NUMPY, Array, Namespace
@@ -31,7 +32,7 @@ class Hazards(Twin):
     tally: Tally
 
     method = "lifetable"
-    tunings = (Tuning(400, 0.9, 1), CAREFUL)
+    tunings = (Tuning(400, 0.95, 1), CAREFUL)
 
     @property
     def quantities(self) -> list[str]:
@@ -39,7 +40,7 @@ class Hazards(Twin):
 
     @property
     def weighed(self) -> dict[str, Any]:
-        return {n: self.priors[n] for n in ("risk", "hazard", "fecundity") if n in self.priors}
+        return {n: self.priors[n] for n in ("risk", "logit_qx", "fecundity") if n in self.priors}
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
         survival = _survival(values, xp)
@@ -88,7 +89,7 @@ def describe(tally: Tally, smooth: bool, r_sd: float, stated: Priors) -> Hazards
     data: dict[str, NDArray] = {"closed": np.zeros(len(tally.ages) - len(free))}
     priors: dict[str, Any] = {}
     if smooth:
-        priors["hazard"] = Prior.between(-np.log1p(-np.array(stated.get("qx", RISK))))
+        priors["logit_qx"] = Prior.between(logit(stated.get("qx", RISK)), log=False)
         priors["roughness"] = Prior.between(stated.get("roughness", ROUGHNESS))
         priors["steps"] = Prior.standard(coords, "later")
         data |= {
@@ -138,12 +139,12 @@ def describe(tally: Tally, smooth: bool, r_sd: float, stated: Priors) -> Hazards
 def _survival(values: Arrays, xp: Namespace = NUMPY) -> Array:
     if "risk" in values:
         survival = 1 - values["risk"]
-    else:  # a random walk in the log hazard, whose first step, out of infancy, may be a leap
+    else:  # a random walk in the log odds, whose first step, out of infancy, may be a leap
         size = xp.where(values["first"] > 0, _FIRST_STEP, values["roughness"][..., None])
         walk = xp.cumsum(size * values["steps"], axis=-1)
         walk = xp.concatenate([xp.zeros_like(walk[..., :1]), walk], axis=-1)
         walk = walk - walk.sum(axis=-1, keepdims=True) / (1 + 0 * values["widths"]).sum()
-        survival = xp.exp(-values["widths"] * values["hazard"][..., None] * xp.exp(walk))
+        survival = xp.exp(-values["widths"] * xp.softplus(values["logit_qx"][..., None] + walk))
     return xp.concatenate([survival, xp.zeros_like(survival[..., :1]) + values["closed"]], axis=-1)
 
 

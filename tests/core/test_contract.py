@@ -1,0 +1,147 @@
+"""What every method promises."""
+
+import io
+import pickle
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import stagebayes as sb
+from stagebayes.inference.density import Density
+from stagebayes.methods import METHODS
+
+# Each with the options that add most to its model, and a small design
+CASES = {
+    "vertical": (
+        sb.Vertical(
+            durations={"A": 3, "B": 4, "C": 6}, duration_cv=0.1, trend_sd=0.01, resolution="stage"
+        ),
+        {"kind": "densities"},
+    ),
+    "cohort": (
+        sb.Cohort(known={"duration": {"B": 4}}, spread="growing"),
+        {"durations": {"A": 5, "B": 4}, "times": range(0, 70, 5)},
+    ),
+    "lefkovitch": (
+        sb.Lefkovitch(undersampled=["C5"], inflow=True, forecast=1, eigen=True),
+        {"censuses": 6, "replicates": 2},
+    ),
+    "ruesink": (
+        sb.Ruesink(durations={"A": 10, "B": 8}, duration_cv=0.1),
+        {"times": range(0, 131, 10)},
+    ),
+    "lifetable": (sb.LifeTable(hazards="free"), {}),
+    "catchcurve": (sb.CatchCurve(), {}),
+}
+QUICK = {"draws": 20, "chains": 2, "resamples": 100, "seed": 1}
+
+
+@pytest.fixture(params=METHODS)
+def case(request):
+    method, design = CASES[request.param]
+    return method, *method.simulate(seed=1, **design)
+
+
+def test_every_verb_save_and_load(case, tmp_path):
+    method, data, truth = case
+    both = method.compare(
+        data, include=["prior", "posterior_predictive", "log_likelihood"], **QUICK
+    )
+    summary = both.summary()
+    for verb, engine in {
+        "estimate": "classical",
+        "bootstrap": "classical",
+        "sample": "bayes",
+    }.items():
+        alone = getattr(pickle.loads(pickle.dumps(method)), verb)(data, **QUICK).summary()
+        np.testing.assert_array_equal(
+            alone["estimate"], summary.loc[summary["engine"] == engine, "estimate"]
+        )
+    assert set(method.prior_predictive(data, **QUICK).summary()["engine"]) == {"prior"}
+    assert not summary.duplicated(["quantity", "stage", "time", "engine"]).any()
+    assert len(truth.merge(summary[summary["engine"] == "bayes"])) == len(truth)
+    assert set(";".join(summary["flags"]).split(";")) - {""} == set(both.flags)
+    observed = both.idata["observed_data"]["abundance"]
+    assert both.idata["posterior_predictive"]["abundance"].shape == (2, 20, *observed.shape)
+
+    both.save(tmp_path / "fit.nc")
+    loaded = sb.load(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(loaded.summary(), summary)
+    xr.testing.assert_equal(loaded.idata, both.idata)
+    assert type(loaded.data) is type(data)
+
+    settings = dict(plt.rcParams)
+    page = loaded.report()
+    assert page.count("<img") == len(both._figure_kinds)
+    assert "http" not in page.replace("data:image", "").split("<img")[0]
+    assert dict(plt.rcParams) == settings
+
+
+def test_groups_of_different_designs_and_one_that_fails(case, tmp_path):
+    method, data, _ = case
+    frame = data.to_frame()
+    groups = [
+        frame.assign(g="a"),
+        frame.iloc[:-2].assign(g="b"),
+        frame.assign(g="c", **dict.fromkeys(data.stages, 0)),
+    ]
+    reading = (
+        {name: name for name in data.stages}
+        if isinstance(data, sb.AgeCounts)
+        else {"stages": data.stages, "kind": data.kind}
+    )
+    reading |= {"time": "time"} if "time" in frame else {}
+    result = method.compare(pd.concat(groups), by="g", **reading, **QUICK)
+    assert "not_fitted" in result.select("c").flags
+    assert "not_fitted" not in result.select("b").flags
+    assert (
+        result.select("b")
+        .idata["posterior"]
+        .to_dataset()
+        .to_stacked_array("x", ["chain", "draw"])
+        .notnull()
+        .mean()
+        > 0.8
+    )
+    assert result.contrast("a", "b")["lower"].notna().any()
+    result.save(tmp_path / "fit.nc")
+    assert "<img" in sb.load(tmp_path / "fit.nc").report()
+
+
+def test_the_sampler_sees_the_pymc_models_density_through_the_right_jacobian(case):
+    from pymc.model.transform.conditioning import remove_value_transforms
+
+    method, data, _ = case
+    target = method._whole_twin(data, {}).target()
+    model = remove_value_transforms(method.build_model(data))
+    logp = model.compile_logp(mode="FAST_COMPILE")
+    ours, start = Density.of(target).function(), target.flat(target.starts[0])
+
+    def variables(point):
+        return target.constrain(target.named(point))[0]
+
+    def flat(points):
+        found = variables(points)
+        return np.hstack([found[name].reshape(len(points), -1) for name in target.starts[0]])
+
+    gaps = []
+    for point in start + np.random.default_rng(0).normal(0, 0.2, (3, start.size)):
+        steps = 1e-6 * np.eye(start.size)
+        jacobian = np.linalg.slogdet((flat(point + steps) - flat(point - steps)) / 2e-6)[1]
+        gaps.append(ours(point)[0] - logp(variables(point)) - jacobian)
+    assert np.ptp(gaps) < 1e-4
+
+
+@pytest.mark.parametrize("form", ["png", "svg", "pdf"])
+def test_a_figure_of_one_panel_goes_into_the_users_axes(form):
+    figure, (left, right) = plt.subplots(1, 2)
+    result = sb.CatchCurve().bootstrap(sb.example("catchcurve"), seed=1)
+    assert result.plot("catch_curve", ax=left) is result.plot(quantity="Z", ax=right) is figure
+    assert left.has_data()
+    assert right.has_data()
+    figure.savefig(io.BytesIO(), format=form)
+    with pytest.raises(sb.InputError, match="one panel"):
+        result.plot(ax=left)

@@ -1,0 +1,61 @@
+"""Simulation-based calibration of every generative model. Run with -s to see the figures."""
+
+from dataclasses import replace
+
+import pytest
+
+import stagebayes as sb
+
+DURATIONS = {"A": 3, "B": 4, "C": 6}
+SCATTER = {"concentration": (5, 200)}
+# The priors are narrowed to seasons that the design would catch.
+MODELS = {
+    "vertical": (sb.Vertical(durations=DURATIONS), {}),
+    "vertical-densities": (
+        sb.Vertical(durations=DURATIONS, duration_cv=0.1),
+        {"kind": "densities"},
+    ),
+    "cohort": (
+        sb.Cohort(
+            priors={
+                "entry_time": (10, 25),
+                "entry_sd": (2, 6),
+                "duration": (3, 10),
+                "mortality": (0.02, 0.2),
+                "entrants": (100, 1000),
+                **SCATTER,
+            }
+        ),
+        {"durations": DURATIONS, "times": range(0, 70, 5)},
+    ),
+    "lefkovitch": (
+        sb.Lefkovitch(priors={"fertility": (0.3, 2), **SCATTER}),
+        {"censuses": 6, "replicates": 2, "kind": "counts"},
+    ),
+    "ruesink": (
+        sb.Ruesink(durations={"A": 10, "B": 8}, at=[40, 80], priors=SCATTER),
+        {"times": range(0, 131, 10), "kind": "counts"},
+    ),
+    "lifetable": (sb.LifeTable(), {"animals": 50}),
+    "catchcurve": (sb.CatchCurve(ages=(0, 8)), {}),
+}
+
+
+@pytest.mark.calibration
+@pytest.mark.parametrize("name", MODELS)
+def test_each_model_is_calibrated(name):
+    method, design = MODELS[name]
+    found = sb.calibrate(method, method.simulate(seed=1, **design).data, replicates=100)
+    print(f"\n{name}: {found}")
+    assert found.passed
+
+
+def test_a_right_model_passes_and_a_wrong_one_fails():
+    method, _ = MODELS["vertical"]
+    data, options = method.simulate(seed=1).data, {"replicates": 60, "cores": 1}
+    right = sb.calibrate(method, data, **options)
+    assert right.passed
+    assert right.plot(var_names=["mortality"]).axes
+    assert not sb.calibrate(
+        method, data, simulator=replace(method, catchability={"A": 0.6}), **options
+    ).passed
