@@ -91,7 +91,10 @@ def read_ages(
 
     columns = {role: table.amounts(column) for role, column in given.items() if column}
     for role in {*_WHOLE} & {*columns}:
-        complaint = "is not a whole number of animals. Give counts; or shares as lx, and means as fecundity."
+        complaint = (
+            "is not a whole number of animals. Give counts; or shares as lx, and "
+            "means as fecundity."
+        )
         table.refuse(str(given[role]), columns[role] % 1 > 0, complaint)
     ages = table.text(age).mask(table.missing(age), "")
     complaint = (
@@ -124,7 +127,8 @@ def age_classes(counts: StageCounts) -> AgeClasses:
     for role in {"fecundity", "lx"} & {*counts.stages}:
         if (differs := by_age[role].nunique() > 1).any():
             raise Unfittable(
-                f'Age "{differs.idxmax()}" has several values of {role}. Give one, or separate the tables with by.'
+                f'Age "{differs.idxmax()}" has several values of {role}. Give one, or separate the '
+                "tables with by."
             )
         pooled[role] = by_age[role].first()
     ages, starts = list(pooled.index), age_starts(list(pooled.index))

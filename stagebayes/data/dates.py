@@ -55,7 +55,10 @@ def _joined(year: str, month: str, day: str) -> str:
 def _day_first(table: Table, column: str, text: pd.Series, order: str | None) -> bool:
     first, second = text.str.extract(f"^{_YEAR_LAST.pattern}").astype(float).to_numpy().T
     if order is None and not (np.fmax(first, second) > 12).any():
-        complaint = 'could have its day or its month first, as could every date here. Set date_order to "dmy" or "mdy".'
+        complaint = (
+            "could have its day or its month first, as could every date here. Set date_order to "
+            '"dmy" or "mdy".'
+        )
         table.refuse(column, np.abs(first - second) > 0, complaint)
     day_first = order == "dmy" if order else bool((first > 12).sum() >= (second > 12).sum())
     leading = "day" if day_first else "month"

@@ -69,7 +69,7 @@ def read_table(source: Source, wanted: Sequence[str] = (), **options: Any) -> Ta
     text, encoding, notes = text_files.decode(content, path.name, how.encoding)
     rows, delimiter = text_files.split(text, path.name, how.delimiter)
     table = find_table(rows, path.name, how.header)
-    # A comma between cells implies a decimal point. Elsewhere 1,234 is open, and with ; so is 1.234.
+    # Commas between cells imply a decimal point. Elsewhere 1,234 is open, and with ; so is 1.234.
     seen = pd.unique(table.cells.to_numpy()[:10_000].ravel())
     open_ = delimiter == "semicolon" or (delimiter != "comma" and any("," in cell for cell in seen))
     decimal = how.decimal or decimal_mark(seen) or ("" if open_ else "point")
@@ -142,5 +142,6 @@ def _from_workbook(content: bytes, name: str, wanted: Sequence[str], how: FileOp
             )
             return table.holding(table.cells, f'The sheet "{sheet}" was read, since it {why}.')
     raise InputError(
-        f"{name} has {len(tables) or 'no'} sheets that fit. Choose one with sheet, from {quoted(tables or sheets)}."
+        f"{name} has {len(tables) or 'no'} sheets that fit. Choose one with sheet, from "
+        f"{quoted(tables or sheets)}."
     )

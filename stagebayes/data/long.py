@@ -46,7 +46,8 @@ def long_form(
     if len(stages) != 1 or len(values) != 1:
         raise InputError(
             f"{table.source} looks like a long table, with a row for each stage. Name its columns "
-            f"of stages and of numbers with stage_column and value_column, from {quoted(table.columns)}."
+            "of stages and of numbers with stage_column and value_column, from "
+            f"{quoted(table.columns)}."
         )
     return Long(
         stages[0],
@@ -77,11 +78,15 @@ def widen(
     keys = [table.text(column) for column in long.sample or others.columns] or [stage.str[:0]]
     again = stage.groupby([*keys, stage], sort=False).cumcount().to_numpy()
     if again.any():
-        complaint = 'appears twice in one sample. Add a column that tells the samples apart, or set repeats to "separate", "sum" or "first".'
+        complaint = (
+            "appears twice in one sample. Add a column that tells the samples apart, or set "
+            'repeats to "separate", "sum" or "first".'
+        )
         table.refuse(long.stage, (again > 0) & (repeats == "refuse"), complaint)
         done = {"separate": "make further samples", "sum": "are added up", "first": "are left out"}
         notes.append(
-            f'{(again > 0).sum()} rows repeat a stage of their sample (first in "{keys[0].iloc[again.argmax()]}"), '
+            f"{(again > 0).sum()} rows repeat a stage of their sample (first in "
+            f'"{keys[0].iloc[again.argmax()]}"), '
             f"and {done[repeats]}. See the option repeats."
         )
     ids = stage.groupby([*keys, again * (repeats == "separate")], sort=False).ngroup().to_numpy()

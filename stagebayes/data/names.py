@@ -78,7 +78,7 @@ ADULT: Rank = (len(_PHASES) - 1, 0)
 
 
 def likely_stages(columns: Sequence[str]) -> list[str]:
-    """Among numeric columns. If all are known stages, they are put in order and the sexes pooled."""
+    """Among numeric columns. If all are known, they are put in order and the sexes pooled."""
     kept = [c for c in columns if stage_rank(c) or not any(map(_NOT_STAGES.fullmatch, words(c)))]
     known = [i for i, column in enumerate(kept) if stage_rank(column)]
     if len(known) >= 3:  # an unknown name among them may be a stage, but hardly one beyond them

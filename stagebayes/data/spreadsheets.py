@@ -54,7 +54,8 @@ def _inspect_archive(content: bytes, name: str) -> list[str]:
             within_limit(name, "cells", width * max(int(row) for _, row in places))
             if unsaved := _UNSAVED.search(xml):
                 raise InputError(
-                    f"{name}, cell {unsaved[1].decode()}: the formula has no saved result. Open the "
+                    f"{name}, cell {unsaved[1].decode()}: the formula has no saved "
+                    "result. Open the "
                     "file in a spreadsheet program, and save it."
                 )
             errors += xml.count(b' t="e"')

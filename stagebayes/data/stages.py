@@ -18,7 +18,8 @@ def from_wide(
     table: Table, wanted: list[str], roles: Sequence[str], kind: Kind
 ) -> tuple[Table, pd.DataFrame]:
     """The samples' other columns, and their numbers by stage."""
-    roles, notes = [table.find(role) for role in roles], []
+    roles = [table.find(role) for role in roles]
+    notes: list[str] = []
     if not wanted:
         numeric = [c for c in table.columns if c not in roles and table.is_numeric(c)]
         within_limit(table.source, "stages", len(numeric))

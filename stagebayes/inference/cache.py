@@ -44,7 +44,7 @@ def clear() -> None:
 
 @contextmanager
 def numba_folder() -> Iterator[Path | None]:
-    """Where Numba may keep the kernel: the sealed entry, or a new one that replaces it when whole."""
+    """Where Numba may keep the kernel: the sealed entry, or a new one that then replaces it."""
     path = (
         folder()
         / f"numba-{_digest(sys.version, version('numba'), _versions('kernel'))[:24]}.kernel"

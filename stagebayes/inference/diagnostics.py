@@ -60,9 +60,9 @@ def prior_share(
 ) -> NDArray[np.float64]:
     """The share of each quantity's posterior variance that these priors hold in.
 
-    `quantities` has a column of draws for each. The covariance of a quantity with a parameter's prior score is how
-    far its posterior mean follows when that prior moves by one SD. For a normal posterior, the
-    result is the prior's precision over the posterior's.
+    `quantities` has a column of draws for each. The covariance of a quantity with a parameter's
+    prior score is how far its posterior mean follows when that prior moves by one SD. For a normal
+    posterior, the result is the prior's precision over the posterior's.
     """
     from scipy.stats import rankdata  # slow to import
 

@@ -5,8 +5,10 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
+Floats = NDArray[Any]
 Array = Any  # a NumPy array, or a PyTensor tensor
 Namespace = Any  # `NUMPY`, or `pytensor.tensor`
 

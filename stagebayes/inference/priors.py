@@ -135,7 +135,7 @@ def prior_inputs(priors: Mapping[str, Prior]) -> dict[str, NDArray[np.float64]]:
 def checked_priors(
     priors: Any, known: Collection[str], staged: Collection[str], signed: Collection[str]
 ) -> Priors:
-    """A read-only copy. The `staged` may have a range for each stage, and the `signed` be negative."""
+    """A read-only copy. The `staged` may have a range by stage, and the `signed` be negative."""
     if not isinstance(priors, Mapping):
         raise InputError('priors must map names to ranges, such as {"mortality": (0.01, 0.5)}.')
     checked: dict[str, Range | Mapping[str, Range]] = {}

@@ -117,10 +117,10 @@ class Traced(NDArrayOperatorsMixin):
         return Traced(self.tape, self.at[index])
 
     def sum(self, axis: Any = None, keepdims: bool = False) -> Any:
-        return np.sum(self, axis, keepdims=keepdims)
+        return _REDUCTIONS["sum"](self, axis, keepdims)
 
     def max(self, axis: Any = None, keepdims: bool = False) -> Any:
-        return np.max(self, axis, keepdims=keepdims)
+        return _REDUCTIONS["max"](self, axis, keepdims)
 
     def __array_ufunc__(self, ufunc: np.ufunc, _: str, *arguments: Any, **__: Any) -> Any:
         name, (first, *rest) = ufunc.__name__, arguments
@@ -131,7 +131,9 @@ class Traced(NDArrayOperatorsMixin):
         result = self.tape.record(Op[name], *arguments)
         # Masks and offsets make many of these trivial.
         if name in ("add", "multiply") and not isinstance(other := _other(self, arguments), Traced):
-            result = np.where(np.equal(other, int(name == "multiply")), self, result)
+            result = Traced(
+                self.tape, np.where(np.equal(other, name == "multiply"), self.at, result.at)
+            )
         return result
 
     def __array_function__(
@@ -172,7 +174,7 @@ def _reduction(combine: np.ufunc) -> Callable[..., Any]:
 
 
 def _cumsum(array: Traced, axis: int) -> Any:
-    layers = [Traced(array.tape, at) for at in np.moveaxis(array.at, axis, 0)]
+    layers: list[Any] = [Traced(array.tape, at) for at in np.moveaxis(array.at, axis, 0)]
     return np.stack(list(accumulate(layers, np.add)), axis)
 
 

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from threadpoolctl import ThreadpoolController
 from stagebayes._checks import InputError, quoted
 from stagebayes.data.counts import StageCounts
 
-Unusable = Mapping[str, NDArray[np.bool_]]  # the samples that each reason rules out
+Unusable = Mapping[str, Any]  # the samples that each reason rules out
 T = TypeVar("T")
 
 _MOST_RANGES = 20

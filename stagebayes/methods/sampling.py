@@ -43,7 +43,7 @@ def sample_population(
         spread = np.log1p(cv**2)
         numbers = numbers * rng.lognormal(-spread / 2, np.sqrt(spread), numbers.shape)
     elif kind != "densities":
-        numbers = rng.poisson(rng.gamma(cv**-2, numbers * cv**2) if cv else numbers)
+        numbers = rng.poisson(rng.gamma(cv**-2, numbers * cv**2) if cv else numbers).astype(float)
     frame = pd.DataFrame(numbers, columns=list(stages)).assign(time=np.repeat(times, replicates))
     counts = read_counts(frame, stages=stages, kind=kind, time="time")
     counts.dataset.attrs["source"] = "simulated samples"

@@ -86,7 +86,7 @@ class Series:
         return np.column_stack(lines)
 
     def cut_off(self, cumulative: bool = False) -> list[str]:
-        """The stages still present at an end of the season; or, if last and `cumulative`, rising."""
+        """The stages present at an end of the season; or still rising, for `cumulative` adults."""
         curves = self.filled(self.means)
         curves = curves / curves.max(axis=0)
         ends = curves[[0, -1]]

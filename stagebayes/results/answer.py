@@ -105,7 +105,7 @@ def classical_answer(
     for name, variable in estimates.items():
         if replicates is not None and jackknife is not None:
             values, drawn = jackknife[name].data, replicates[name].data
-            influence = (
+            influence: Any = (
                 np.apply_along_axis(influence_sums, 0, values, weights)
                 if values.size
                 else values[:2]

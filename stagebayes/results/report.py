@@ -84,16 +84,20 @@ def _methods(result: "Result") -> list[str]:
     if "bootstrap" in result.idata:
         size = result.idata["bootstrap"].sizes["replicate"]
         text.append(
-            f"Intervals are {level} BCa intervals (Efron 1987) from {size} resamples, unless flagged."
+            f"Intervals are {level} BCa intervals (Efron 1987) from {size} resamples, "
+            "unless flagged."
         )
         references.append("Efron (1987), J. Am. Stat. Assoc. 82:171–185.")
     if "posterior" in result.idata:
         verdict = "Not every fit" if "not_converged" in result.flags else "Every fit"
         text += [
             about.bayes.format(**options),
-            f"The model was written in PyMC and sampled by NUTS (Hoffman & Gelman 2014) in nutpie, with "
-            f"{options['chains']} chains of {options['draws']} draws. We report medians and {level} "
-            f"equal-tailed intervals. {verdict} had R-hat at most {MAX_R_HAT}, bulk and tail ESS of at "
+            "The model was written in PyMC and sampled by NUTS (Hoffman & Gelman 2014) "
+            "in nutpie, with "
+            f"{options['chains']} chains of {options['draws']} draws. We report "
+            f"medians and {level} "
+            f"equal-tailed intervals. {verdict} had R-hat at most {MAX_R_HAT}, bulk and "
+            "tail ESS of at "
             f"least {MIN_ESS} (Vehtari et al. 2021), and no divergences.",
         ]
         references += [
@@ -127,8 +131,8 @@ def _figure(result: "Result", kind: str) -> str:
     figure, image = result.plot(kind), io.BytesIO()
     figure.savefig(image, format="png", dpi=120)
     plt.close(figure)
-    alt = escape(figure.get_suptitle())
-    return f'<p><img alt="{alt}" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"></p>'
+    alt, encoded = escape(figure.get_suptitle()), base64.b64encode(image.getvalue()).decode()
+    return f'<p><img alt="{alt}" src="data:image/png;base64,{encoded}"></p>'
 
 
 def _frame(frame: pd.DataFrame, digits: str = ".4g") -> str:

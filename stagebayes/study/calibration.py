@@ -71,7 +71,8 @@ class Calibration:
 
     def __repr__(self) -> str:
         fits, verdict = self.ranks["prior_sbc"].sizes["draw"], "passed" if self.passed else "failed"
-        return f"Calibration {verdict}: {fits} fits, {self.refused} refused\n{self.table().to_string(index=False)}"
+        table = self.table().to_string(index=False)
+        return f"Calibration {verdict}: {fits} fits, {self.refused} refused\n{table}"
 
 
 def calibrate(
@@ -86,7 +87,7 @@ def calibrate(
     progress: bool = True,
     **reading: Any,
 ) -> Calibration:
-    """Draw truths from the prior, simulate data like `data` from each, fit them, and rank the truth.
+    """Draw truths from the prior, fit data like `data` from each, and rank the truth.
 
     The priors stay as `data` set them. The derived quantities and the log likelihood are ranked
     too. With another method as `simulator`, the data come from that one's model, to see whether

@@ -123,7 +123,7 @@ class Study:
                 if n not in own
             }
             simulate = replace(simulate, **world).simulate  # type: ignore[attr-defined]
-        data, truth = simulate(seed=seed, **settings)  # type: ignore[operator]
+        data, truth = simulate(seed=seed, **settings)
         return data, _keyed(truth, ["truth"], "The simulator's truth")
 
     def _replicate(self, scenario: str, replicate: int) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""What a study found: every estimate, and each estimator's performance with its Monte Carlo error."""
+"""What a study found: every estimate, and each estimator's performance."""
 
 import os
 from dataclasses import dataclass
@@ -76,7 +76,7 @@ class StudyResult:
         )
 
     def plot(self, kind: str = "performance", *, quantity: str | None = None) -> "Figure":
-        """For one quantity, by default the first: its "performance", or the "width" of intervals."""
+        """For one quantity, by default the first: its "performance", or its "width"."""
         if one_of("kind", kind, ("performance", "width")) == "width":
             return plot_widths(self._widest(quantity))
         table = self.table()
@@ -103,7 +103,10 @@ class StudyResult:
                 f"{x:.3g}" + (f" ±{e:.1g}" if e > 0 else "")
                 for x, e in zip(table[name], errors, strict=True)
             ]
-        title = f"{self.dataset.sizes['replicate']} simulated replicates, {100 * self.dataset.attrs['level']:g}% intervals"
+        title = (
+            f"{self.dataset.sizes['replicate']} simulated replicates, "
+            f"{100 * self.dataset.attrs['level']:g}% intervals"
+        )
         return f"{title}, ± Monte Carlo error\n{shown.to_string(index=False)}"
 
     def _quantity(self, name: str | None) -> str:
@@ -183,7 +186,7 @@ def _performance(data: xr.Dataset) -> pd.DataFrame:
     failed = data["failure"] != ""
     estimate, lower, upper = (data[name].where(~failed) for name in _LIMITS)
     error, width = estimate - data["truth"], upper - lower
-    miss = np.maximum(lower - data["truth"], 0) + np.maximum(data["truth"] - upper, 0)
+    miss = (lower - data["truth"]).clip(0) + (data["truth"] - upper).clip(0)
     by_target = {
         "bias": error,
         "rmse": error**2,
@@ -193,7 +196,7 @@ def _performance(data: xr.Dataset) -> pd.DataFrame:
         "no_interval": width.isnull().where(~failed & data["truth"].notnull()),
     }
     by_replicate = {name: each.mean("target") for name, each in by_target.items()}
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for name, each in (by_replicate | {"failed": failed * 1.0, "seconds": data["seconds"]}).items():
         grouped = each.to_series().groupby(["scenario", "estimator"], sort=False)
         columns |= {name: grouped.mean(), f"{name}_mcse": grouped.sem()}

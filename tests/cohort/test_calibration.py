@@ -28,8 +28,10 @@ def test_durations_and_mortalities_cover_and_beat_the_bootstrap():
         found[name] = coverage(bayes), score_ratio(bayes, classical)
         print(
             f"\n{name}: coverage {found[name][0]:.3f} (BCa {coverage(classical):.3f}), score ratio",
-            f"{found[name][1]:.3f}, RMSE {rmse(bayes):.4f} ({rmse(classical):.4f}), gate {passed:.2f}",
-            f"retried {(bayes['attempts'] > 1).mean():.2f}, poor_fit {flagged(bayes, 'poor_fit').mean():.3f}",
+            f"{found[name][1]:.3f}, RMSE {rmse(bayes):.4f} ({rmse(classical):.4f}), "
+            f"gate {passed:.2f}",
+            f"retried {(bayes['attempts'] > 1).mean():.2f}, poor_fit "
+            f"{flagged(bayes, 'poor_fit').mean():.3f}",
         )
     assert passed >= 0.95
     assert all(0.86 <= covered <= 0.95 and ratio <= 0.8 for covered, ratio in found.values())

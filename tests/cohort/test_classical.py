@@ -111,6 +111,6 @@ def test_a_solver_that_runs_away_says_so():
     ],
 )
 def test_refusals(options, reading, message):
+    data = curves(UNEQUAL, **TRUTH)
     with pytest.raises(sb.InputError, match=message):
-        data = curves(UNEQUAL, **TRUTH)
         sb.Cohort(**options).estimate(data, **{"kind": "densities", "stages": STAGES, **reading})

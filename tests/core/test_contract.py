@@ -111,10 +111,25 @@ def test_groups_of_different_designs_and_one_that_fails(case, tmp_path):
     assert "<img" in sb.load(tmp_path / "fit.nc").report()
 
 
-def test_the_sampler_sees_the_pymc_models_density_through_the_right_jacobian(case):
+@pytest.mark.parametrize(
+    ("method", "design"),
+    [
+        *CASES.values(),
+        (sb.Cohort(spread="growing"), {"kind": "composition", "times": range(12, 60, 8)}),
+        (
+            sb.Lefkovitch(window="all", egg_duration=14, reproductive=["medium", "large"]),
+            {"organism": "amphipod", "censuses": 4},
+        ),
+        (sb.Ruesink(durations={"A": 10, "B": 8, "C": 5}), {"kind": "counts"}),
+        (sb.LifeTable(), {}),
+        (sb.LifeTable(r=0.1, r_sd=0.02), {}),
+    ],
+    ids=lambda each: getattr(each, "_name", ""),
+)
+def test_the_sampler_sees_the_pymc_models_density_through_the_right_jacobian(method, design):
     from pymc.model.transform.conditioning import remove_value_transforms
 
-    method, data, _ = case
+    data = method.simulate(seed=1, **design).data
     target = method._whole_twin(data, {}).target()
     model = remove_value_transforms(method.build_model(data))
     logp = model.compile_logp(mode="FAST_COMPILE")

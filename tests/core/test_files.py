@@ -55,8 +55,13 @@ FORMS = {
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
-    "spaces": "haul     C1  C2 adult\nÖ1   1234.5  20     3\nH2      800  NA  0.25\nH3      950  41     7\n",
-    "R": '"haul" "C1" "C2" "adult"\n"1" "Ö1" 1234.5 20 3\n"2" "H2" 800 NA 0.25\n"3" "H3" 950 41 7\n',
+    "spaces": (
+        "haul     C1  C2 adult\nÖ1   1234.5  20     3\nH2      800  NA  0.25\nH3      "
+        "950  41     7\n"
+    ),
+    "R": (
+        '"haul" "C1" "C2" "adult"\n"1" "Ö1" 1234.5 20 3\n"2" "H2" 800 NA 0.25\n"3" "H3" 950 41 7\n'
+    ),
     "decimal commas": EUROPEAN,
     "separator line": "sep=;\n" + EUROPEAN,
     "thousands": CLEAN.replace("1234.5", '"1,234.5"'),
@@ -69,7 +74,7 @@ FORMS = {
     ),
     "totals row": CLEAN + "Total,2984.5,61,10.25\n",
     "unlabelled totals row": CLEAN + ",2984.5,61,10.25\n",
-    "totals column": "haul,C1,C2,adult,Gesamt\nÖ1,1234.5,20,3,1257.5\nH2,800,,0.25,800.25\nH3,950,41,7,998\n",
+    "totals column": pd.read_csv(io.StringIO(CLEAN)).assign(Gesamt=np.nansum(NUMBERS, 1)).to_csv(),
     "index column": pd.read_csv(io.StringIO(CLEAN)).to_csv(),
     "stray spaces": CLEAN.replace(",", " , "),
     **{

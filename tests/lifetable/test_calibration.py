@@ -41,7 +41,9 @@ def test_life_expectancy_and_growth_cover(births):
         rows = summary[(summary["quantity"] == name) & summary["stage"].isin(["0", ""])]
         bayes, classical = engines(rows.assign(truth=np.repeat([t[i] for _, t in cohorts], 2)))
         print(
-            f"\n{name}: coverage {coverage(bayes):.3f} (BCa {coverage(classical):.3f}), score ratio",
-            f"{score_ratio(bayes, classical):.2f}, gate {1 - flagged(bayes, 'not_converged').mean():.3f}",
+            f"\n{name}: coverage {coverage(bayes):.3f} (BCa "
+            f"{coverage(classical):.3f}), score ratio",
+            f"{score_ratio(bayes, classical):.2f}, gate "
+            f"{1 - flagged(bayes, 'not_converged').mean():.3f}",
         )
         assert 0.85 <= coverage(bayes) <= 0.95

@@ -5,7 +5,8 @@ import xarray as xr
 
 from stagebayes._checks import Unfittable
 from stagebayes.inference.bca import Resampling
-from stagebayes.methods.catchcurve.equations import Floats, chapman_robson, regression
+from stagebayes.inference.numeric import Floats
+from stagebayes.methods.catchcurve.equations import chapman_robson, regression
 from stagebayes.methods.catchcurve.limb import Limb
 from stagebayes.results.answer import Answer, classical_answer, labelled_replicates
 
@@ -13,7 +14,8 @@ from stagebayes.results.answer import Answer, classical_answer, labelled_replica
 def classical(limb: Limb, name: str, resampling: Resampling | None) -> Answer:
     if name == "chapman-robson" and np.isnan(limb.catch).any():
         raise Unfittable(
-            f"Chapman–Robson needs the catch at age {limb.ages[np.isnan(limb.catch)][0]:g}, which is "
+            "Chapman–Robson needs the catch at age "
+            f"{limb.ages[np.isnan(limb.catch)][0]:g}, which is "
             "missing. Fill it in, or use a regression."
         )
     catch = np.nan_to_num(limb.catch)
@@ -44,7 +46,8 @@ def classical(limb: Limb, name: str, resampling: Resampling | None) -> Answer:
         answer = classical_answer(estimates, drawn, jackknife, resampling, catch[catch > 0])
         if stretch > 1:
             answer.notes.append(
-                f"The catches scatter {stretch:.2f} times as much as counts would, and the bootstrap of fish is widened by that."
+                f"The catches scatter {stretch:.2f} times as much as counts would, and the "
+                "bootstrap of fish is widened by that."
             )
     else:
         jackknife = estimate((catch * (1 - np.eye(len(catch))))[catch > 0])

@@ -1,9 +1,8 @@
 """Estimators of mortality for each step of age, from catches along the last axis."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from stagebayes.inference.numeric import Floats
 
 
 def chapman_robson(catch: Floats, steps: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,6 @@ from stagebayes.inference.numeric import NUMPY, Array, Namespace
 from stagebayes.inference.observation import observe_numbers
 from stagebayes.inference.priors import Prior, Priors
 from stagebayes.inference.sampler import CAREFUL, Fit, Tuning, merge_chains
-from stagebayes.methods.catchcurve.equations import chapman_robson
 from stagebayes.methods.catchcurve.limb import Limb
 from stagebayes.methods.series import bands
 from stagebayes.methods.twin import Twin
@@ -42,10 +41,7 @@ class Decline(Twin):
             {n: v for n, v in point.items() if n not in self.own_priors}
         )
         catch, ages = np.nan_to_num(self.limb.catch), self.data["ages"]
-        rough = (
-            max(-np.log(chapman_robson(1e9 * catch / catch.sum(), self.limb.steps)[1]), 0.02)
-            / self.limb.step
-        )
+        rough = max(np.log1p(1 / np.average(self.limb.steps, weights=catch)), 0.02) / self.limb.step
         line = np.exp(-rough * ages) * catch.sum() / np.exp(-rough * ages).sum()
         counting = (
             1 / line if self.limb.whole else catch.mean() / line / values["detection"][..., None]

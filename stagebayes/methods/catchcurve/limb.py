@@ -47,7 +47,8 @@ def descending_limb(
     used = (ages >= first - 1e-9) & (ages <= last + 1e-9)
     if (catch[used] > 0).sum() < 2:
         raise Unfittable(
-            f"From age {first:g} to {last:g}, fewer than two ages have a catch. Choose others with ages."
+            f"From age {first:g} to {last:g}, fewer than two ages have a catch. Choose "
+            "others with ages."
         )
 
     places = (ages[used] - ages[used][0]) / step

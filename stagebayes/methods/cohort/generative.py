@@ -113,9 +113,11 @@ class Curves(Twin):
         caught = values["catchability"] * xp.exp(log_curves(times, cohort, self.season.growing, xp))
         if not self._shares:
             return caught
-        # Before anyone has entered, shares are ratios of far tails. This gives them to the first stage.
-        early = (cohort.entry_time[..., :1] - times) / xp.sqrt(cohort.entry_variance[..., :1])
-        first = caught[..., :1] + (1e-3 * xp.exp(xp.log_ndtr(early)) + 1e-200)[..., None]
+        # Before anyone enters, shares would be ratios of far tails. The first stage gets them.
+        early = (cohort.entry_time[..., 0, None] - times) / xp.sqrt(
+            cohort.entry_variance[..., 0, None]
+        )
+        first = caught[..., 0, None] + (1e-3 * xp.exp(xp.log_ndtr(early)) + 1e-200)[..., None]
         caught = xp.concatenate([first, caught[..., 1:]], axis=-1)
         return caught / caught.sum(axis=-1, keepdims=True)
 

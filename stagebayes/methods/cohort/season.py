@@ -63,7 +63,7 @@ class Season:
         return dates[0] + (np.diff(dates)[:, None] * passed).sum(axis=-2)
 
     def rough(self) -> dict[str, float]:
-        """A duration and an SD of entry that are typical of these curves, to start a search from."""
+        """A duration and an SD of entry typical of these curves, to start a search from."""
         _, mean, variance = self.moments(self.curves).T
         step = np.ptp(mean[:-1]) / (len(mean) - 2) if len(mean) > 2 else np.ptp(mean) / 2
         least = self.series.span / 50

@@ -130,7 +130,7 @@ def assemble(values: Arrays, xp: Namespace = NUMPY) -> Schedule:
     one = schedule(duration, mortality, filled("entry_sd")[..., 0], values["duration_cv"], xp)
 
     def through(path: Array, name: str, value: Array) -> Array:
-        return path + (value - (path * values[f"{name}_stage"]).sum(axis=-1, keepdims=True))
+        return path + (value[..., 0] - (path * values[f"{name}_stage"]).sum(axis=-1))[..., None]
 
     return one._replace(
         log_entrants=through(one.log_entrants, "entrants", xp.log(filled("entrants"))),

@@ -20,7 +20,8 @@ ABOUT = About(
             "stay from those that arrive. The estimate is only one of many that fit."
         ),
         "undersampled": (
-            "More likely than not, this stage sends on more than it holds. The gear may miss it, or "
+            "More likely than not, this stage sends on more than it holds. The gear "
+            "may miss it, or "
             "animals arrive from outside. Weigh the options undersampled and inflow."
         ),
     },

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import Unfittable
-from stagebayes.methods.lefkovitch import eigen
+from stagebayes.methods.lefkovitch.eggs import EggClock
+from stagebayes.methods.lefkovitch.eigen import Eigen, analyse, growth_rate
 from stagebayes.methods.lefkovitch.equations import Rates
 from stagebayes.methods.series import Series
 
@@ -29,7 +30,7 @@ class Censuses:
     series: Series
     parents: NDArray[np.intp]
     window: int | None
-    egg_time: Any
+    egg_time: EggClock | None
     carried: NDArray[np.float64] | None
     eigen: bool
     forecast: int
@@ -45,7 +46,8 @@ class Censuses:
         if misses.max() > _UNEVEN or steps.sum() > _MOST_STEPS:
             at = misses.argmax() if misses.max() > _UNEVEN else steps.argmax()
             raise Unfittable(
-                f"The censuses must be a whole number of nearly equal steps apart, {_MOST_STEPS} at "
+                "The censuses must be a whole number of nearly equal steps apart, "
+                f"{_MOST_STEPS} at "
                 f"most in all. The usual step is {usual:g}, and {dates[at]:g} is followed by "
                 f"{dates[at + 1]:g}. Give replicates the same time, or leave a census out."
             )
@@ -88,6 +90,7 @@ class Censuses:
 
     def egg_growth(self, windows: NDArray[np.intp]) -> NDArray[np.float64]:
         """The share of the eggs that hatch in a step, in each of these windows."""
+        assert self.egg_time is not None
         return np.minimum(self.step / self.egg_time(windows), 1)
 
     def quantities(self, rates: Rates) -> Quantities:
@@ -102,15 +105,15 @@ class Censuses:
                 "fertility": (["parent"], rates.fertility),
             }
         transitions, births = rates.matrices(self.parents)
-        found["lambda"] = [], eigen.growth_rate(transitions + births)
+        found["lambda"] = [], growth_rate(transitions + births)
         if self.eigen:
             with np.errstate(divide="ignore", invalid="ignore"):
-                found |= self._eigen(eigen.analyse(transitions, births), rates)
+                found |= self._eigen(analyse(transitions, births), rates)
         if self.window is None:
             return {n: (dims, v.squeeze(-1 - len(dims))) for n, (dims, v) in found.items()}
         return {name: (["time", *dims], values) for name, (dims, values) in found.items()}
 
-    def _eigen(self, found: eigen.Eigen, rates: Rates) -> Quantities:
+    def _eigen(self, found: Eigen, rates: Rates) -> Quantities:
         at = np.arange(len(self.series.stages))
         cells = {
             "stasis": (at, at),

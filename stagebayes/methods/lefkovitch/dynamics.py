@@ -11,7 +11,7 @@ DRIFTS = {"survival": "drift", "growth": "drift", "fertility": "fertility_drift"
 
 def linked_path(name: str, values: Arrays, xp: Namespace = NUMPY) -> Array:
     """By step and stage."""
-    mean = values[LEVELS[name]][..., None, :] + xp.zeros_like(values["hatching"][:, :1])
+    mean = values[LEVELS[name]][..., None, :] + xp.zeros_like(values["hatching"][:, 0, None])
     if "basis" not in values:
         return mean
     return mean + values["basis"] @ (

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from stagebayes._checks import InputError
-
-Floats = NDArray[np.float64]
+from stagebayes.inference.numeric import Floats
 
 
 class Eigen(NamedTuple):
@@ -105,7 +104,7 @@ def analyse_matrix(matrix: ArrayLike, stages: Sequence[str] | None = None) -> Ma
 def _dominant(matrices: Floats) -> Floats:
     values, vectors = np.linalg.eig(np.nan_to_num(matrices, posinf=0, neginf=0))
     chosen = np.take_along_axis(vectors, values.real.argmax(axis=-1)[..., None, None], -1)[..., 0]
-    return np.where(np.isfinite(matrices).all(axis=(-2, -1))[..., None], chosen.real, np.nan)
+    return np.where(np.isfinite(matrices.sum(axis=(-2, -1)))[..., None], chosen.real, np.nan)
 
 
 def _net_reproduction(transitions: Floats, births: Floats) -> Floats:

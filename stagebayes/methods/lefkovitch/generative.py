@@ -154,7 +154,7 @@ class StateSpace(Twin):
 def describe(censuses: Censuses, assumed: Assumptions) -> StateSpace:
     series, stated = censuses.series, {**DEFAULTS, **assumed.priors}
     curves, steps = series.filled(series.means), len(censuses.times) - 1
-    coords = censuses.labels | {"row": series.rows, "census": censuses.times}
+    coords: dict[str, Any] = censuses.labels | {"row": series.rows, "census": censuses.times}
     coords["breeder"] = coords["parent"] if censuses.carried is None else ["all"]
     broods = _broods(censuses)
     typical = curves[:, 0].mean() / (broods.sum(axis=0) @ curves[:, censuses.parents].mean(axis=0))
@@ -180,7 +180,7 @@ def describe(censuses: Censuses, assumed: Assumptions) -> StateSpace:
     data |= coordinates.landmarks(censuses)
     data["initial"] = data["guide"][0]
     if censuses.egg_time is not None:
-        data["hatching"][:, 0] = censuses.egg_growth(np.arange(steps)[:, None] + [0, 1])
+        data["hatching"][:, 0] = censuses.egg_growth(np.add.outer(np.arange(steps), [0, 1]))
     if assumed.varying:
         data["basis"] = cosine_basis(np.linspace(0, 1, steps), int(np.clip(steps // 4, 1, 8)))
         coords["wave"] = range(data["basis"].shape[1])
@@ -204,7 +204,7 @@ def describe(censuses: Censuses, assumed: Assumptions) -> StateSpace:
 
 
 def _broods(censuses: Censuses) -> NDArray[np.float64]:
-    """Turns the free fertilities into each parent's: in proportion to its brood, if that is known."""
+    """Turns the free fertilities into each parent's: by its brood, if that is known."""
     if censuses.carried is None:
         return np.eye(len(censuses.parents))
     adults = censuses.series.density[:, censuses.parents]

@@ -203,7 +203,8 @@ class Lefkovitch(SeriesMethod[Censuses]):
             measured = series.by_date(counts._covariates.numbers(self.temperature)[:, None])[:, 0]
             if np.isnan(measured).any():
                 raise Unfittable(
-                    f"There is no temperature at time {series.dates[np.isnan(measured)][0]:g}. Fill it in."
+                    "There is no temperature at time "
+                    f"{series.dates[np.isnan(measured)][0]:g}. Fill it in."
                 )
             celsius = np.interp(censuses.times, series.dates, measured)
         clock = EggClock(

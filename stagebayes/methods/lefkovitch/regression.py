@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
+from stagebayes.inference.numeric import Floats
 from stagebayes.methods.lefkovitch.equations import Rates
 
-Floats = NDArray[np.float64]
 _SINGULAR = 1e-10
 
 

@@ -46,7 +46,7 @@ def project_population(
 
     def swing(rates: list[float], size: float) -> NDArray[np.float64]:
         turns, phase = rng.uniform(0.3, 1.2, len(rates)), rng.uniform(0, 2 * np.pi, len(rates))
-        return rates * np.exp(size * np.sin(turns * clock + phase))
+        return np.array(rates) * np.exp(size * np.sin(turns * clock + phase))
 
     odds = (
         swing([p / (1 - p) for p in shares], drift)

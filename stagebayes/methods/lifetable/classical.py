@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from stagebayes.inference.bca import Resampling
-from stagebayes.methods.lifetable.equations import Floats
+from stagebayes.inference.numeric import Floats
 from stagebayes.methods.lifetable.tally import Tally
 from stagebayes.results.answer import Answer, classical_answer, labelled_replicates
 
@@ -17,11 +17,11 @@ def classical(tally: Tally, smooth: bool, resampling: Resampling | None) -> Answ
     if resampling is None or tally.way == "lx":
         answer = classical_answer(estimates)
     else:
-        *left_out, weights = _each_left_out(tally)
+        animals, fecundity, weights = _each_left_out(tally)
         answer = classical_answer(
             estimates,
             estimate(*_resampled(tally, resampling)),
-            estimate(*left_out),
+            estimate(animals, fecundity),
             resampling,
             weights,
         )

@@ -6,7 +6,8 @@ import numpy as np
 
 from stagebayes._checks import InputError, Unfittable
 from stagebayes.data.ages import AgeClasses
-from stagebayes.methods.lifetable.equations import Conventions, Floats
+from stagebayes.inference.numeric import Floats
+from stagebayes.methods.lifetable.equations import Conventions
 from stagebayes.methods.lifetable.tally import Tally, Way
 
 
@@ -18,7 +19,8 @@ def collect(classes: AgeClasses, table: str, conventions: Conventions, r: float 
     for name, values in own.items():
         if np.isnan(values).any():
             raise Unfittable(
-                f'{name} is missing at age "{classes.ages[np.isnan(values).argmax()]}". Every class '
+                f"{name} is missing at age "
+                f'"{classes.ages[np.isnan(values).argmax()]}". Every class '
                 "needs a number: enter 0 if there were none."
             )
     way = _way(classes, table, r)
@@ -71,7 +73,7 @@ def _way(classes: AgeClasses, table: str, r: float | None) -> Way:
         )
     if "deaths" in own:
         return "at_risk" if "alive" in own else "static_deaths" if static else "cohort"
-    rising = np.diff(own.get("alive", own.get("lx")), prepend=np.inf) > 0
+    rising = np.diff(own["alive" if "alive" in own else "lx"], prepend=np.inf) > 0
     if "lx" in own or table == "cohort":
         _refuse(
             classes,

@@ -7,15 +7,14 @@ from numpy.typing import NDArray
 from scipy.optimize.elementwise import find_root
 from scipy.special import logsumexp
 
-from stagebayes.inference.numeric import NUMPY, Array, Namespace
+from stagebayes.inference.numeric import NUMPY, Array, Floats, Namespace
 
-Floats = NDArray[np.float64]
 Columns = dict[str, tuple[list[str], Floats]]
 _TAIL = 400  # the classes that stand for an open one
 
 
 class Conventions(NamedTuple):
-    """Named stages have no `starts` or `widths`. An `open` last class goes on at the last survival."""
+    """Named stages have no `starts` or `widths`. An `open` last class has no end."""
 
     starts: Floats | None
     widths: Floats | None

@@ -145,7 +145,9 @@ def _survival(values: Arrays, xp: Namespace = NUMPY) -> Array:
         walk = xp.concatenate([xp.zeros_like(walk[..., :1]), walk], axis=-1)
         walk = walk - walk.sum(axis=-1, keepdims=True) / (1 + 0 * values["widths"]).sum()
         survival = xp.exp(-values["widths"] * xp.softplus(values["logit_qx"][..., None] + walk))
-    return xp.concatenate([survival, xp.zeros_like(survival[..., :1]) + values["closed"]], axis=-1)
+    return xp.concatenate(
+        [survival, xp.zeros_like(survival[..., 0, None]) + values["closed"]], axis=-1
+    )
 
 
 def _fecundity(values: Arrays) -> Array:

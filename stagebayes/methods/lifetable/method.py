@@ -170,7 +170,8 @@ class LifeTable(AgeMethod[Tally]):
             ending = "go on at the last survival that was seen"
         answer.notes.append(f"The data are taken as {_WAYS[tally.way].format(r=tally.r)}.")
         answer.notes.append(
-            f'The last class, "{tally.ages[-1]}", is {"open" if tally.conventions.open else "closed"}: all who reach it {ending}.'
+            f'The last class, "{tally.ages[-1]}", is '
+            f"{'open' if tally.conventions.open else 'closed'}: all who reach it {ending}."
         )
         if tally.conventions.starts is None:
             answer.notes.append("Named stages give no ex, generation time or r without durations.")

@@ -27,7 +27,7 @@ def true_table(
     risks: NDArray[np.float64], fecundity: NDArray[np.float64], offset: float
 ) -> dict[Key, float]:
     alive, ages = np.cumprod([1, *(1 - risks[:-1])]), np.arange(len(risks))
-    truth = {}
+    truth: dict[Key, float] = {}
     for age in ages[alive > 0]:
         own = {"lx": alive[age], "mx": fecundity[age], "ex": alive[age:].sum() / alive[age] - 0.5}
         own |= {"qx": risks[age], "sx": 1 - risks[age]} if age < ages[-1] else {}

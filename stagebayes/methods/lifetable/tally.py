@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 
-from stagebayes.methods.lifetable.equations import Columns, Conventions, Floats, columns
+from stagebayes.inference.numeric import Floats
+from stagebayes.methods.lifetable.equations import Columns, Conventions, columns
 
 Way = Literal["cohort", "at_risk", "static_deaths", "standing", "lx"]
 

@@ -8,14 +8,14 @@ import xarray as xr
 from scipy.optimize import isotonic_regression
 
 from stagebayes.inference.bca import Resampling
+from stagebayes.inference.numeric import Floats
 from stagebayes.methods.ruesink import equations
-from stagebayes.methods.ruesink.moults import Floats, Moults
+from stagebayes.methods.ruesink.moults import Moults
 from stagebayes.methods.seasons import bootstrap_curves, curve_variance
 from stagebayes.methods.staged import pair_names
 from stagebayes.results.answer import Answer, labelled_replicates
 
 FEW_DATES = 7
-_POINTS = 131
 
 
 @dataclass(frozen=True)
@@ -32,27 +32,23 @@ class Decomposition:
             {
                 "entries": (("point", "stage"), entries),
                 "exits": (("point", "stage"), exits),
-                "at": ("point", self._grid),
+                "at": ("point", self.moults.grid),
             },
-            {"point": np.arange(_POINTS), "stage": series.stages},
+            {"point": np.arange(len(entries)), "stage": series.stages},
         )
         self._flag(answer, curves)
         return answer
 
     @cached_property
-    def _grid(self) -> Floats:
-        return np.linspace(*self.moults.series.dates[[0, -1]], _POINTS)
-
-    @cached_property
     def _ends(self) -> Floats:
         """Of each window, which stops at the ends of the season."""
         ends = self.moults.at + self.moults.half_width * np.array([[-1], [1]])
-        return ends.clip(self._grid[0], self._grid[-1])
+        return ends.clip(self.moults.grid[0], self.moults.grid[-1])
 
     @cached_property
     def _weights(self) -> list[tuple[Floats, np.ndarray]]:
         """For each stage: eq. 1 at sorted times, and where the entries and exits are among them."""
-        found, times = [], np.append(self._ends, self._grid)
+        found, times = [], np.append(self._ends, self.moults.grid)
         for stage in range(len(self.moults.durations)):
             wanted = np.append(times, self.moults.entered(stage, times))
             ordered, where = np.unique(wanted, return_inverse=True)
@@ -62,7 +58,7 @@ class Decomposition:
         return found
 
     def _cumulative(self, curves: Floats) -> Floats:
-        """Entries and exits, by replicate, time and stage: at the windows' ends, then on the grid."""
+        """Entries and exits, by replicate, time and stage: at the windows' ends, then the grid."""
         found = []
         for stage, (weights, where) in enumerate(self._weights):
             entered = curves[..., stage] @ weights.T

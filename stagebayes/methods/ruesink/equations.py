@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from stagebayes.methods.ruesink.moults import Floats, Moults
+from stagebayes.inference.numeric import Floats
+from stagebayes.methods.ruesink.moults import Moults
 
 
 def entry_weights(moults: Moults, stage: int, times: Floats) -> Floats:

@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 from scipy.special import expit, logit
 
 from stagebayes.inference.density import Arrays, Draws
-from stagebayes.inference.numeric import NUMPY, Array, Namespace
+from stagebayes.inference.numeric import NUMPY, Array, Floats, Namespace
 from stagebayes.inference.priors import Prior, Priors, ranges_by_stage
 from stagebayes.inference.sampler import Fit, Tuning, subsample
 from stagebayes.inference.smooth import cosine_basis, partly_centred
 from stagebayes.methods.ruesink.equations import entrants
-from stagebayes.methods.ruesink.moults import Floats, Moults
+from stagebayes.methods.ruesink.moults import Moults
 from stagebayes.methods.series import bands, flag_poor_curves
+from stagebayes.methods.staged import pair_names
 from stagebayes.methods.twin import Twin
 from stagebayes.results.answer import Answer
 
@@ -97,7 +98,7 @@ class Batches(Twin):
 
     def review(self, answer: Answer, fitted: Fit, level: float, rng: np.random.Generator) -> None:
         moults, draws = self.moults, subsample(fitted.parameters, 1000)
-        grid = np.linspace(*moults.series.dates[[0, -1]], 131)
+        grid = moults.grid
         values = self.data | draws | _crossings(moults, grid, self.edges, len(self.data["band"]))
         entries, exits = _cumulative(values)
         curves = {
@@ -146,7 +147,7 @@ class Batches(Twin):
 
 
 def describe(moults: Moults, duration_cv: float, stated: Priors) -> Batches:
-    series, pairs = moults.series, moults.labels["pair"]
+    series, pairs = moults.series, pair_names(moults.series.stages)
     curves, origin = series.filled(series.means), moults.recruited(series.dates)
     edges = np.linspace(origin.min(), origin.max(), _BATCHES + 1)
     width, middles = edges[1] - edges[0], (edges[1:] + edges[:-1]) / 2
@@ -157,10 +158,8 @@ def describe(moults: Moults, duration_cv: float, stated: Priors) -> Batches:
         ((origin[:, 1:] + origin[:, :-1]) / 2).ravel(),
         (curves / curves.sum(axis=0)).ravel(),
     )
-    active = np.quantile(seen, [0.005, 0.995], weights=weight, method="inverted_cdf") + [
-        -width,
-        width,
-    ]
+    active = np.quantile(seen, [0.005, 0.995], weights=weight, method="inverted_cdf")
+    active += np.array([-width, width])
 
     coords = moults.labels | {"row": series.rows, "wave": range(_SURVIVAL_WAVES)}
     coords["entry_wave"] = range(1 + _ENTRY_WAVES)
@@ -197,7 +196,7 @@ def _survival_basis(origin: Floats, active: Floats) -> Floats:
 
 
 def _crossings(moults: Moults, times: Floats, edges: Floats, band: int) -> dict[str, NDArray]:
-    """Which batch is at each stage's entry and exit, by time. Errors in durations move it in a `band`."""
+    """The batch at each boundary, by time. Errors in the durations move it within a `band`."""
     place = (moults.recruited(times) - edges[0]) / (edges[1] - edges[0])
     band = min(band, _BATCHES)
     first = (np.floor(place) - band // 2).clip(0, _BATCHES - band).astype(np.int64)

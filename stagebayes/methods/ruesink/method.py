@@ -109,7 +109,8 @@ class Ruesink(SeriesMethod[Moults]):
         if len(moults) != len(pairs):
             raise InputError(f"survival must be given once, or for each of {quoted(pairs)}.")
         numbers, totals = live_generation(dates, list(durations.values()), entry, moults)
-        truth, at = {}, self._at(dates)
+        at = self._at(dates)
+        truth: dict[Key, float] = {}
         for pair, knots, whole in zip(pairs, moults, totals[1:] / totals[:-1], strict=True):
             truth |= {
                 Key("survival", pair, t): s for t, s in zip(at, along(knots, at), strict=True)

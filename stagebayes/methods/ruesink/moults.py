@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from stagebayes.inference.numeric import Floats
 from stagebayes.methods.series import Series
 from stagebayes.methods.staged import pair_names
 
-Floats = NDArray[np.float64]
 _TRICKLE = 0.1  # of the season's mean rate of moulting
 
 
@@ -28,6 +28,11 @@ class Moults:
     def labels(self) -> dict[str, list[str] | Floats]:
         stages = self.series.stages
         return {"stage": stages, "pair": pair_names(stages), "time": self.at}
+
+    @cached_property
+    def grid(self) -> Floats:
+        """Times for the figures."""
+        return np.linspace(self.series.dates[0], self.series.dates[-1], 131)
 
     def developed(self, stage: int, times: Floats) -> Floats:
         return _extended(times, self.ticks, self.clocks[stage])

@@ -105,7 +105,7 @@ class SteadyState(Twin):
             answer.flag("no_variation")
 
     def draw_priors(self, size: int, rng: np.random.Generator) -> Draws:
-        """Draws under which the adults would pile up without end are rejected, as the model does."""
+        """Draws under which the adults would pile up without end are rejected."""
         kept: list[Draws] = []
         for _ in range(200):
             draws = super().draw_priors(size, rng)
@@ -159,7 +159,11 @@ def describe(hauls: Hauls, assumed: Assumptions, released: Sequence[int] = ()) -
         mu[at], sigma[at] = np.log(-floor[at]), _RELEASED_SIGMA
 
     priors = {"excess": Prior(mu, sigma, (dim,))}
-    data = {"durations": hauls.durations, "catchability": hauls.catchability, "floor": floor}
+    data: dict[str, Any] = {
+        "durations": hauls.durations,
+        "catchability": hauls.catchability,
+        "floor": floor,
+    }
     data |= {"young": young, "old": old}
     if assumed.trend_sd:
         priors["trend"] = Prior(np.array(hauls.trend), np.array(assumed.trend_sd), log=False)
