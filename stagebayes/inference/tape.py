@@ -183,7 +183,11 @@ def _matmul(left: Any, right: Any) -> Any:
     return reduce(np.add, (left[..., i, None] * right[i] for i in range(right.shape[0])))
 
 
-_REDUCTIONS = {"sum": _reduction(np.add), "max": _reduction(np.maximum), "cumsum": _cumsum}
+_REDUCTIONS: dict[str, Any] = {
+    "sum": _reduction(np.add),
+    "max": _reduction(np.maximum),
+    "cumsum": _cumsum,
+}
 _DERIVED: dict[str, Callable[..., Any]] = {
     "negative": lambda x: 0 - x,
     "square": lambda x: x * x,

@@ -115,7 +115,7 @@ class Censuses:
 
     def _eigen(self, found: Eigen, rates: Rates) -> Quantities:
         at = np.arange(len(self.series.stages))
-        cells = {
+        cells: dict[str, Any] = {
             "stasis": (at, at),
             "progression": (at[1:], at[:-1]),
             "fertility": (0, self.parents),

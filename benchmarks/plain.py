@@ -1,0 +1,103 @@
+"""Each demo's model as a plain PyMC script: python plain.py METHOD [FURTHER_FITS].
+
+The vertical and cohort models are written out as a PyMC user would. The others come from
+`build_model`, in PyMC's own coordinates. It prints one line of JSON.
+"""
+
+import json
+import sys
+import time
+from pathlib import Path
+
+import arviz_stats
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+EXAMPLES = Path(__file__).parents[1] / "stagebayes" / "data" / "examples"
+
+
+def lognormal(name, low, high, **options):
+    return pm.LogNormal(name, np.log(low * high) / 2, np.log(high / low) / 3.92, **options)
+
+
+def vertical(counts, days=(3, 3.5, 4.5, 6.5, 12)):
+    days = np.array(days)
+    typical = (days + np.append(days[1:], days[-1])) / 2
+    with pm.Model() as model:
+        m = lognormal("mortality", -np.log(0.98) / typical, -np.log(0.02) / typical)
+        leaving = pt.concatenate([-pt.expm1(-m[:-1] * days[1:]), [1]])
+        numbers = pt.exp(-pt.cumsum(pt.concatenate([[0], pt.log(pt.expm1(m * days) / leaving)])))
+        alpha = lognormal("concentration", 1, 1e4) * numbers / numbers.sum()
+        pm.DirichletMultinomial("counts", counts.sum(axis=1), alpha, observed=counts)
+    return model
+
+
+def cohort(counts, times):
+    span, peak = np.ptp(times), counts.sum(axis=1).max()
+    typical = span / 12
+    with pm.Model() as model:
+        a = lognormal("duration", typical / 5, typical * 5, shape=5)
+        low, high = (
+            np.array([-np.log(s) / typical] * 5 + [x / span]) for s, x in ((0.98, 0.5), (0.02, 50))
+        )
+        rate, sd = lognormal("mortality", low, high), lognormal("sd", span / 100, span / 2)
+        entry = pm.Normal("entry", (times[0] - span / 2 + times[-1]) / 2, 1.5 * span / 3.92)
+        entry += pt.concatenate([[0], pt.cumsum(a)])
+        size = pt.log(lognormal("first", peak / 5, peak * 100)) - pt.concatenate(
+            [[0], pt.cumsum(rate[:-1] * a)]
+        )
+        age = times[:, None] - entry
+        z = (age - rate * sd**2) / sd
+        left = pt.concatenate(
+            [pt.erfc((a / sd - z[:, :-1]) / 2**0.5), pt.zeros((len(times), 1))], 1
+        )
+        mean = pt.exp(size - rate * age + (rate * sd) ** 2 / 2) * (pt.erfc(-z / 2**0.5) - left) / 2
+        pm.NegativeBinomial(
+            "counts", mu=mean + 1e-10, alpha=lognormal("k", 0.5, 1e3), observed=counts
+        )
+    return model
+
+
+def build(method):
+    """The model, and the variable on which the peers are compared."""
+    table = pd.read_csv(EXAMPLES / f"{method}.csv")
+    if method == "vertical":
+        return vertical(table.iloc[:, 1:].to_numpy()), "mortality"
+    if method == "cohort":
+        return cohort(table.iloc[:, 1:].to_numpy(), table["day"].to_numpy()), "duration"
+    from stagebayes.cli.analysis import Analysis
+
+    twin = Analysis.from_toml(EXAMPLES / f"{method}.toml").twins()[0]
+    return twin, {"lifetable": "qx", "catchcurve": "Z"}.get(method, "survival")
+
+
+def fit(method, seed):
+    model, name = build(method)
+    twin, model = (None, model) if isinstance(model, pm.Model) else (model, model.build())
+    posterior = pm.sample(
+        model=model, chains=4, nuts_sampler="nutpie", random_seed=seed, progressbar=False
+    ).posterior
+    if twin:
+        posterior = twin.report({rv.name: posterior[rv.name].values for rv in model.free_RVs})
+    return posterior[name]
+
+
+if __name__ == "__main__":
+    draws, further = fit(sys.argv[1], 1), []
+    for seed in range(int(sys.argv[2]) if sys.argv[2:] else 0):
+        start = time.perf_counter()
+        fit(sys.argv[1], seed)
+        further.append(time.perf_counter() - start)
+    measures = {
+        "mean": draws.mean(["chain", "draw"]),
+        "sd": draws.std(["chain", "draw"]),
+        "ess": arviz_stats.ess(draws),
+    }
+    print(
+        json.dumps(
+            {n: np.ravel(v).tolist() for n, v in measures.items()}
+            | {"name": draws.name, "further": further}
+        )
+    )

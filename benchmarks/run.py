@@ -1,0 +1,225 @@
+"""Speed and memory beside the peers, as ratios within one run: python run.py [PART ...]."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import arviz_stats
+import jags
+import numpy as np
+import pandas as pd
+from scipy import optimize, stats
+
+import stagebayes as sb
+from stagebayes.cli.analysis import Analysis
+from stagebayes.inference.density import Density
+from stagebayes.methods import METHODS
+
+HERE = Path(__file__).parent
+SURVEYS = HERE.parents[1] / "shared" / "data" / "azmp_calanus.csv"
+DURATIONS = {"C1": 3, "C2": 3.5, "C3": 4.5, "C4": 6.5, "C5": 12}
+VERTICAL = sb.Vertical(durations=DURATIONS)
+QUIET = {"seed": 1, "progress": False}
+
+
+def timed(work, repeats=1):
+    """The median seconds, and the last result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times)), result
+
+
+def process(*arguments, caches=None):
+    """Seconds, standard output and peak megabytes of a Python process."""
+    own = {
+        "STAGEBAYES_CACHE": f"{caches}/ours",
+        "NUMBA_CACHE_DIR": f"{caches}/numba",
+        "PYTENSOR_FLAGS": f"base_compiledir={caches}/pytensor",
+    }
+    start = time.perf_counter()
+    with subprocess.Popen(
+        [sys.executable, *arguments],
+        env=os.environ | (own if caches else {}),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+    ) as child:
+        out = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(f"{arguments} failed")
+    return time.perf_counter() - start, out, usage.ru_maxrss / 1024
+
+
+def demo(method, **options):
+    analysis = Analysis.from_toml(sb.example(method).with_suffix(".toml"))
+    reading = {n: v for n, v in analysis.options.items() if n in analysis.method._reading()}
+    return analysis._method.sample(analysis.file, **reading, **QUIET, **options)
+
+
+def gap(draws, mean, sd, ess):
+    """The largest difference between two posterior means, in Monte Carlo errors."""
+    own = [
+        np.ravel(x)
+        for x in (
+            draws.mean(["chain", "draw"]),
+            draws.std(["chain", "draw"]),
+            arviz_stats.ess(draws),
+        )
+    ]
+    with np.errstate(invalid="ignore"):
+        return np.nanmax(
+            np.abs(own[0] - mean) / np.sqrt(own[1] ** 2 / own[2] + np.square(sd) / ess)
+        )
+
+
+def whole_command(method):
+    with tempfile.TemporaryDirectory() as caches:
+        command = ["-m", "stagebayes", "run", sb.example(method).with_suffix(".toml")]
+        ours = [process(*command, caches=caches)[0] for _ in range(2)]
+        theirs = [process(HERE / "plain.py", method, caches=caches) for _ in range(2)]
+    plain = json.loads(theirs[1][1])
+    draws = demo(method).idata["posterior"][plain["name"]]
+    varies = np.ravel(draws.std(["chain", "draw"])) > 1e-9
+    print(
+        f"{method}: cold {ours[0]:.1f} / {theirs[0][0]:.1f} s = {ours[0] / theirs[0][0]:.2f};",
+        f"warm {ours[1]:.1f} / {theirs[1][0]:.1f} s = {ours[1] / theirs[1][0]:.2f};",
+        f"least ESS {np.ravel(arviz_stats.ess(draws))[varies].min():.0f} / "
+        f"{np.array(plain['ess'])[varies].min():.0f};",
+        f"means differ by {gap(draws, plain['mean'], plain['sd'], plain['ess']):.1f} MC errors",
+    )
+
+
+def further_fits():
+    """A further data set in the same process; and all the Atlantic Zone surveys."""
+    plain = np.mean(json.loads(process(HERE / "plain.py", "vertical", "10")[1])["further"])
+    demo("vertical")
+    ours, _ = timed(lambda: VERTICAL.sample(VERTICAL.simulate().data, **QUIET), 10)
+    print(f"a further vertical fit: {ours:.2f} / {plain:.2f} s = {ours / plain:.3f}")
+    if not SURVEYS.exists():
+        return print("The Atlantic Zone data are not beside the checkout.")
+    stages = ",".join(f"Cfin_C{numeral}" for numeral in ("I", "II", "III", "IV", "V", "VI"))
+    flags = (
+        f"--stages {stages} --kind densities --temperature T0_50 --development calanus-finmarchicus"
+    )
+    flags += " --by REGION,TRANSECT,YEAR,SEASON --seed 1 --format json"
+    seconds, out, peak = process("-m", "stagebayes", "vertical", SURVEYS, *flags.split())
+    summary = pd.DataFrame(json.loads(out)).query("engine == 'bayes'")
+    fitted = summary.dropna(subset="estimate").groupby("group")["flags"].first()
+    return print(
+        f"surveys: {seconds:.0f} s / (531 × {plain:.2f} s) = "
+        f"{seconds / 531 / plain:.3f}; {peak:.0f} MB;",
+        f"{len(fitted)} of {summary['group'].nunique()} fitted, "
+        f"{1 - fitted.str.contains('not_converged').mean():.1%} pass the gate",
+    )
+
+
+def against_jags():
+    if not shutil.which("jags"):
+        return print("JAGS is not installed.")
+    for method, name in jags.MONITORED.items():
+        demo(method)
+        seconds, result = timed(lambda method=method: demo(method, cores=1))
+        ours, (theirs, their_seconds) = result.idata["posterior"][name], jags.fit(result, 2000)
+        rates = [
+            float(arviz_stats.ess(d).min()) / s
+            for d, s in ((ours, seconds), (theirs, their_seconds))
+        ]
+        apart = gap(
+            ours,
+            theirs.mean(["chain", "draw"]).values,
+            theirs.std(["chain", "draw"]).values,
+            arviz_stats.ess(theirs).values,
+        )
+        print(
+            f"{method}: ESS a second {rates[0]:.0f} / {rates[1]:.0f} = {rates[0] / rates[1]:.1f}; "
+            f"means differ by {apart:.1f} MC errors"
+        )
+    return None
+
+
+def bootstrap():
+    hauls, days = pd.read_csv(sb.example()).iloc[:, 1:], [*DURATIONS.values(), np.inf]
+
+    def theirs():
+        for i in range(5):
+
+            def miss(m, ratio, young=days[i], old=days[i + 1]):
+                return np.expm1(m * young) / (-np.expm1(-m * old) if old < np.inf else 1) - ratio
+
+            def mean(young, old):
+                return np.mean([optimize.brentq(miss, -2.1, 2, (ratio,)) for ratio in young / old])
+
+            stats.bootstrap(
+                hauls.iloc[:, i : i + 2].T.to_numpy(), mean, paired=True, n_resamples=5000
+            )
+
+    ours, peer = timed(lambda: VERTICAL.bootstrap(hauls, **QUIET), 5)[0], timed(theirs)[0]
+    print(f"BCa: SciPy {peer:.2f} s / ours {ours:.3f} s = {peer / ours:.0f}")
+
+
+def peak_memory(work):
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def scaling():
+    small, large = (VERTICAL.simulate(hauls=hauls, seed=1).data for hauls in (50, 500))
+    works = [lambda data=data: VERTICAL.compare(data, **QUIET) for data in (small, small, large)]
+    times, memory = [timed(work)[0] for work in works], [peak_memory(work) for work in works[1:]]
+    print(
+        f"10 times the hauls: {times[2] / times[1]:.1f} times the time, "
+        f"{memory[1] / memory[0]:.1f} the memory"
+    )
+
+    method, times = sb.Lefkovitch(), []
+    for censuses in (24, 240):
+        density = Density.of(
+            method._whole_twin(method.simulate(censuses=censuses, seed=1).data, {}).target()
+        )
+        gradient = density.function()
+        times.append(timed(lambda f=gradient, at=density.centre: f(at), 200)[0])
+    print(f"10 times the censuses: {times[1] / times[0]:.1f} times the cost of a gradient")
+    data = method.simulate(seed=1).data
+    matrix, vertical = (
+        timed(lambda: method.sample(data, **QUIET))[0],
+        timed(lambda: demo("vertical"), 5)[0],
+    )
+    print(
+        f"a state-space fit of 24 censuses: {matrix:.1f} s = {matrix / vertical:.0f} vertical fits"
+    )
+
+
+def studies():
+    script = (
+        "import sys, stagebayes as sb; method = sb.Vertical(durations={'A': 3, 'B': 5});"
+        "sb.Study(method, {'mean': method.bootstrap}, "
+        "replicates=int(sys.argv[1])).run(cores=int(sys.argv[2])).table()"
+    )
+    few, one, two = (
+        process("-c", script, *size) for size in (("200", "1"), ("2000", "1"), ("2000", "2"))
+    )
+    print(
+        f"study: {few[2]:.0f} MB for 200 replicates, {one[2]:.0f} MB for 2,000; two cores are "
+        f"{one[0] / two[0]:.2f} times as fast"
+    )
+
+
+PARTS = {name: lambda name=name: whole_command(name) for name in METHODS}
+PARTS |= {each.__name__: each for each in (further_fits, against_jags, bootstrap, scaling, studies)}
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()
+        sys.stdout.flush()
