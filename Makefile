@@ -3,14 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test lint calibration
+.PHONY: demo test lint calibration notebooks benchmarks
 
 demo: $(INSTALLED)
 	$(BIN)/stagebayes demo --out demo-output
 
-# Tests that use the same compiled models share a worker.
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n 2 --dist loadgroup
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -20,7 +19,14 @@ lint: $(INSTALLED)
 calibration: $(INSTALLED)
 	$(BIN)/pytest -q -s -m calibration
 
+# WRITE=--write keeps the new outputs.
+notebooks: $(INSTALLED)
+	$(BIN)/python notebooks/execute.py $(WRITE)
+
+benchmarks: $(INSTALLED)
+	$(BIN)/python benchmarks/run.py
+
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable '.[test,lint]'
+	$(BIN)/pip install --quiet --editable '.[test,lint,notebooks]'
 	touch $@

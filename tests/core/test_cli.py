@@ -82,7 +82,6 @@ def test_a_script_without_a_main_guard_runs_under_spawn(tmp_path):
     assert ran.stdout.decode().strip() == "['a', 'b']"
 
 
-@pytest.mark.xdist_group("vertical")
 def test_the_demo_shows_the_classical_answer_first(cli):
     status, out, err = cli("demo")
     first, second = out.split("Vertical life table")[1:]
@@ -93,7 +92,7 @@ def test_the_demo_shows_the_classical_answer_first(cli):
 @pytest.mark.parametrize(
     "analysis",
     [
-        pytest.param(path, marks=pytest.mark.xdist_group(path.parent.name), id=path.parent.name)
+        pytest.param(path, id=path.parent.name)
         for path in sorted(Path(__file__).parents[2].glob("models/*/analysis.toml"))
     ],
 )

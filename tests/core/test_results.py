@@ -34,7 +34,6 @@ def test_the_recorded_seed_repeats_an_unseeded_result():
     pd.testing.assert_frame_equal(first.summary(), again.summary())
 
 
-@pytest.mark.xdist_group("vertical")
 def test_every_option_survives_a_new_process_that_saves_over_the_file(tmp_path):
     hauls = pd.read_csv(sb.example()).assign(site=["a", "b"] * 4, T=[*range(4, 11), None], n=150)
     result = sb.Vertical(

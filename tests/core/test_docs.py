@@ -1,0 +1,68 @@
+"""The examples in the README and the manual run, and their links lead somewhere."""
+
+import re
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import stagebayes as sb
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("models/*/README.md")]
+
+
+@pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: f"{page.parent.name}/{page.name}")
+def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, scope = page.read_text("utf-8"), {}
+    for code in re.findall(r"```python\n(.*?)```", text, re.S):
+        exec(code, scope)
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            assert re.search(
+                f"^#+ {anchor.replace('-', '.')}$", target.read_text("utf-8"), re.I | re.M
+            )
+
+
+def test_the_readmes_command_gives_the_classical_numbers_that_it_shows(cli):
+    text = (ROOT / "README.md").read_text("utf-8")
+    command, shown = re.search(r"\$ stagebayes (.*?)\n(.*?)```", text, re.S).groups()
+    out = cli(*(sb.example() if each == "hauls.csv" else each for each in shlex.split(command)))[1]
+    rows = [line.split()[:4] for line in shown.splitlines() if line.startswith(" C")]
+    assert len(rows) == 5
+    assert rows == [line.split()[:4] for line in out.splitlines() if line.startswith(" C")]
+
+
+@pytest.mark.browser
+@pytest.mark.parametrize("width", [500, 1280])
+def test_the_report_fits_a_real_browser_and_keeps_names_as_text(tmp_path, width):
+    browser = shutil.which("chromium") or pytest.skip("Chromium is not installed")
+    odd = "<img src=x onerror=document.title='run'>"
+    hauls = sb.read_counts(sb.example()).to_frame().rename(columns={"C1": odd})
+    page = (
+        sb.Vertical(durations={odd: 3, "C2": 3.5})
+        .bootstrap(hauls, stages=[odd, "C2", "C3"])
+        .report()
+    )
+    probe = (
+        "<script>onload = () => document.body.dataset.found = [document.title == 'run',"
+        "document.documentElement.scrollWidth > innerWidth,"
+        "[...document.images].filter(image => image.naturalWidth).length]</script>"
+    )
+    (tmp_path / "report.html").write_text(page + probe, "utf-8")
+    flags = [
+        "--headless",
+        "--no-sandbox",
+        "--disable-background-networking",
+        f"--window-size={width},900",
+        "--dump-dom",
+    ]
+    dom = subprocess.run(
+        [browser, *flags, tmp_path / "report.html"], capture_output=True, check=True
+    )
+    assert b'data-found="false,false,2"' in dom.stdout
