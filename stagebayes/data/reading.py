@@ -12,9 +12,13 @@ from stagebayes.data.counts import Kind, StageCounts, as_dataset, look_scaled
 from stagebayes.data.dates import DATE_ORDERS
 from stagebayes.data.files import Source, read_table
 from stagebayes.data.long import REPEATS, long_form
+from stagebayes.data.names import words
 from stagebayes.data.stages import from_long, from_wide
 from stagebayes.data.table import Table
 from stagebayes.data.times import read_record, read_times
+
+_UNITS = dict.fromkeys(("day", "days", "doy", "ordinal", "day_of_year"), "day")
+_UNITS |= {"week": "week", "dd": "degree-day", "degree_days": "degree-day"}
 
 
 def read_counts(
@@ -128,6 +132,8 @@ def _add_times(
     if year is not None:
         dataset.attrs["time_unit"] = "day"
         return [f"Times are in days, and 1 January {year} is day 1."]
+    if record is None and (unit := _UNITS.get("_".join(words(column)))):
+        dataset.attrs["time_unit"] = unit
     return []
 
 

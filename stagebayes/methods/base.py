@@ -1,52 +1,32 @@
 """The contract of a method. The verbs are written here, once."""
 
 import inspect
-import math
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from functools import cache, partial
-from importlib.metadata import version
-from platform import python_version
+from functools import partial
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
-import xarray as xr
-from rich.console import Console
 
 from stagebayes._checks import InputError, Unfittable, names, one_of, quoted
-from stagebayes._version import __version__
-from stagebayes.data.counts import StageCounts, look_scaled
+from stagebayes.data.counts import StageCounts
 from stagebayes.data.files import FileOptions, Source
 from stagebayes.data.reading import read_counts
 from stagebayes.inference.bca import Resampling
 from stagebayes.inference.priors import Priors, checked_priors
 from stagebayes.inference.sampler import Sampling
 from stagebayes.methods.call import Call
-from stagebayes.methods.groups import Grouping, Unusable, each_group, split
+from stagebayes.methods.groups import Grouping, Unusable, split
 from stagebayes.methods.options import plain
+from stagebayes.methods.run import Run
 from stagebayes.methods.twin import Twin
-from stagebayes.results.answer import Answer, Key, Row
-from stagebayes.results.assembly import Answers, arviz_tree, group_notes, prior_table, summary_table
-from stagebayes.results.flags import FLAGS
-from stagebayes.results.result import About, Record, Result
+from stagebayes.results.answer import Answer, Key
+from stagebayes.results.result import About, Result
 
 Data: TypeAlias = Source | StageCounts
 By = str | Sequence[str] | None
 Design = TypeVar("Design")  # one group's data, as a method's engines need them
-
-_LIBRARIES = (
-    "numpy",
-    "scipy",
-    "pandas",
-    "xarray",
-    "pymc",
-    "pytensor",
-    "numba",
-    "nutpie",
-    "arviz-stats",
-)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -243,100 +223,4 @@ class Method(ABC, Generic[Design]):
         call, reading = Call.split(options, self._resamples, self._reading())
         counts = self._read(data, call.by, reading)
         grouping = split(counts, call.by, self._unusable(counts))
-        unsuited = {
-            engine: f"The {engine} engine gives no answer here: {why}."
-            for engine in engines
-            if (why := self._unsuited(counts, engine))
-        }
-        if not (engines := [engine for engine in engines if engine not in unsuited]):
-            raise InputError(" ".join(unsuited.values()))
-
-        console = Console(stderr=True, quiet=not call.progress, highlight=False)
-        workers = min(call.cores, len(grouping.samples))
-        stop = threading.Event()
-        sampling = Sampling(
-            call.draws,
-            call.chains,
-            math.ceil(call.cores / workers),
-            call.level,
-            frozenset(call.include),
-            console.print,
-            stop,
-        )
-
-        def answer(design: Design, group: str, engine: str) -> Answer:
-            rng = call.rng(group, engine)
-            if engine == "classical":
-                resampling = Resampling(call.resamples, call.level, rng) if resample else None
-                return self._classical(design, resampling)
-            if engine == "prior":
-                return self._twin(design).prior(sampling, rng)
-            return self._bayes(design, sampling, rng)
-
-        def analyse(group: str) -> dict[str, Answer]:
-            design = cache(partial(self._group, counts, grouping, group))
-            answers, refusals = {}, []
-            for engine in engines:
-                try:
-                    answers[engine] = answer(design(), group, engine)
-                except Unfittable as refusal:
-                    refusals.append(refusal)
-                    rows = [Row(key, flags=["not_fitted"]) for key in self._keys(counts, engine)]
-                    answers[engine] = Answer(rows, notes=[str(refusal)])
-            if not group and len(refusals) == len(engines):
-                raise InputError(f"{counts._source}: {refusals[0]}")
-            return answers
-
-        sizes = {group: len(samples) for group, samples in grouping.samples.items()}
-        answers = each_group(analyse, sizes, workers, console, stop)
-        _add_observations(answers, counts, grouping)
-        own = {n: v for n, v in plain(call).items() if n not in ("cores", "progress")}
-        record = Record(
-            method=self._name,
-            title=self._about.title,
-            units={
-                name: unit.format(time=counts._time_unit)
-                for name, unit in self._about.units.items()
-            },
-            options=plain(self) | own,
-            level=call.level,
-            seed=call.seed if resample else None,
-            versions=_versions(),
-            flags={**self._about.flags, **FLAGS},
-            notes=counts._notes
-            + list(unsuited.values())
-            + self._notes(counts, engines)
-            + grouping.notes
-            + group_notes(answers),
-        )
-        tables = {
-            "summary": summary_table(answers, call.level),
-            "priors": prior_table(answers),
-            "unused": grouping.unused,
-        }
-        return Result(arviz_tree(answers), counts, tables, record)
-
-
-def _add_observations(answers: Answers, counts: StageCounts, grouping: Grouping) -> None:
-    """Give each answer the data that it saw, and the flags that those deserve."""
-    scaled = counts.kind == "counts" and look_scaled(counts.values)
-    incomplete = set(grouping.unused["group"])
-    for group, engines in answers.items():
-        used = grouping.samples[group]
-        observed = xr.Dataset(
-            {"abundance": (("row", "stage"), counts.values[used])},
-            {"row": counts._rows[used], "stage": counts.stages},
-        )
-        for answer in engines.values():
-            if "not_fitted" not in answer.rows[0].flags:
-                answer.datasets.setdefault("observed_data", observed)
-            if scaled:
-                answer.flag("scaled_counts")
-            if group in incomplete:
-                answer.flag("rows_unused")
-
-
-@cache
-def _versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in _LIBRARIES}
-    return {"stagebayes": __version__, "python": python_version(), **libraries}
+        return Run(self, call, counts, grouping, resample).result(engines)

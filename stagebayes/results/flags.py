@@ -14,26 +14,42 @@ FLAGS = {
         "The estimate is below zero, and is kept. With a wide interval that is noise; with a "
         "narrow one, an assumption has failed."
     ),
-    "out_of_range": "The estimate is outside the range that this quantity can take, and is kept.",
-    "on_bound": "The estimate lies on a limit of its range, where a bootstrap is unreliable.",
-    "undefined": "These data give this quantity no finite value.",
+    "out_of_range": (
+        "The estimate is outside the range that this quantity can take, and is kept. If its "
+        "interval is too, an assumption has failed."
+    ),
+    "on_bound": (
+        "The estimate lies on a limit of its range, where a bootstrap is unreliable. "
+        "Prefer the posterior."
+    ),
+    "undefined": (
+        "These data give this quantity no finite value. Pooling stages or samples may give one."
+    ),
     "cut_off": (
         "A stage was still present on the first date or the last, so part of its curve is missing "
         "and the classical estimates are biased. The posterior allows for that."
     ),
-    "interpolated": "A stage is missing on some dates, which a straight line bridges.",
+    "interpolated": (
+        "A stage is missing on some dates, which a straight line bridges. The posterior needs "
+        "no such bridge."
+    ),
     "parametric_bootstrap": (
         "Dates with one sample cannot be resampled, so they were redrawn from a gamma "
         "distribution, with a variance estimated from the scatter of the curves."
     ),
-    "one_sample": "One sample cannot be resampled, so there is no bootstrap interval.",
+    "one_sample": (
+        "One sample cannot be resampled, so there is no bootstrap interval. Use the posterior."
+    ),
     "undefined_resamples": (
         "The estimate is undefined in some resamples or draws. The interval is of the rest, and "
         "failed_share gives the share lost."
     ),
-    "bootstrap_failed": "The estimate is undefined in most resamples, so there is no interval.",
+    "bootstrap_failed": (
+        "The estimate is undefined in most resamples, so there is no interval. Use the posterior."
+    ),
     "percentile_fallback": (
-        "BCa's corrections are undefined here, so this is a plain percentile interval."
+        "BCa's corrections are undefined here, so this is a plain percentile interval. "
+        "Prefer the posterior."
     ),
     "no_variation": (
         "Every sample or resample gives this same value, so they cannot show its uncertainty. "
@@ -43,6 +59,12 @@ FLAGS = {
         f"Do not report this posterior: it missed the convergence gate (R-hat at most {MAX_R_HAT}, "
         f"ESS at least {MIN_ESS}, no divergences) twice. Try more draws."
     ),
-    "prior_dominated": "The prior, more than the data, decides this posterior.",
-    "poor_fit": "The fitted model does not reproduce the data here, so the posterior may mislead.",
+    "prior_dominated": (
+        "The prior, more than the data, decides this posterior. State one that you can defend, "
+        "and try another."
+    ),
+    "poor_fit": (
+        "The fitted model does not reproduce the data here, so the posterior may mislead. Look at "
+        "the fitted figure, and at the assumptions."
+    ),
 }

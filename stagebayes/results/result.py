@@ -237,7 +237,9 @@ class Result:
     @property
     def _time_label(self) -> str:
         attrs = self.data.dataset.attrs
-        return f"{attrs['time_unit']}s" if "time_unit" in attrs else attrs.get("time", "time")
+        return (
+            f"time, in {attrs['time_unit']}s" if "time_unit" in attrs else attrs.get("time", "time")
+        )
 
     def _first_group(self, title: str) -> tuple[Self, str]:
         """For a figure that has room for one group, and a title that says which."""

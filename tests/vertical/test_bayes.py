@@ -17,7 +17,6 @@ from tests.vertical.hauls import (
     steady_shares,
 )
 
-
 RATES = np.array([0.15, 0.1, 0.06, 0.04, 0.08])
 VERTICAL = sb.Vertical(durations=DURATIONS)
 

@@ -27,13 +27,13 @@ def _panel(axes: "Axes", summary: pd.DataFrame) -> None:
     for engine, rows in summary.groupby("engine", sort=False):
         x, y = (rows[rows["quantity"] == name] for name in ("entry_time", "entrants"))
         if (y["estimate"] > 0).any():
+            axes.set_yscale("log")
             look, label = ENGINES[engine], engine_title(summary, engine)
             axes.plot(
                 x["estimate"], y["estimate"], color=look.colour, marker=look.marker, label=label
             )
             axes.vlines(x["estimate"], y["lower"], y["upper"], color=look.colour, alpha=0.5)
             axes.hlines(y["estimate"], x["lower"], x["upper"], color=look.colour, alpha=0.5)
-            axes.set_yscale("log")
             named = x, y
     if not axes.lines:
         axes.text(0.5, 0.5, "No numbers were estimated.", ha="center", transform=axes.transAxes)

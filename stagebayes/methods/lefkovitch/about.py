@@ -14,7 +14,9 @@ ABOUT = About(
         "gap": "A census or a cell is missing in this window. The posterior bridges it.",
         "uneven_steps": "The steps are only nearly equal, and are treated as equal.",
         "short_stage": "The stage seems shorter than the step. Pool it with a neighbour using +.",
-        "outside_interval": "The estimate is outside its own interval, a sign of a large bias.",
+        "outside_interval": (
+            "The estimate is outside its own interval, a sign of a large bias. Try bias_correction."
+        ),
         "collinear": (
             "This stage and a neighbour change in proportion, so the data cannot tell those that "
             "stay from those that arrive. The estimate is only one of many that fit."

@@ -9,7 +9,10 @@ ABOUT = About(
     title="Ruesink's time-varying survival",
     units={},
     flags={
-        "few_dates": f"A stage was seen on fewer than {FEW_DATES} dates, which is too few.",
+        "few_dates": (
+            f"A stage was seen on fewer than {FEW_DATES} dates, which is too few. Pool it with a "
+            "neighbour, or sample more often."
+        ),
         "imprecise": (
             "A stage's standard error, as a percentage of its mean, is more than twice the number "
             "of dates on which it was seen. Take more samples."

@@ -17,7 +17,10 @@ ABOUT = About(
             "Hauls where a zero or a missing cell leaves this pair's estimate undefined are left "
             "out of it; n counts the rest. The posterior uses the zeros."
         ),
-        "few_samples": f"With fewer than {FEW_HAULS} hauls, a bootstrap interval is too narrow.",
+        "few_samples": (
+            f"With fewer than {FEW_HAULS} hauls, a bootstrap interval is too narrow. "
+            "Prefer the posterior."
+        ),
         "animals_resampled": (
             "Resampling the hauls gave one value only, so the animals within them were resampled "
             "too. The interval shows counting error, and not patchiness."

@@ -1,0 +1,135 @@
+"""One call of a verb: every engine on every group, gathered into a `Result`."""
+
+import math
+import threading
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from importlib.metadata import version
+from platform import python_version
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+from rich.console import Console
+
+from stagebayes._checks import InputError, Unfittable
+from stagebayes._version import __version__
+from stagebayes.data.counts import StageCounts, look_scaled
+from stagebayes.inference.bca import Resampling
+from stagebayes.inference.sampler import Sampling
+from stagebayes.methods.call import Call
+from stagebayes.methods.groups import Grouping, each_group
+from stagebayes.methods.options import plain
+from stagebayes.results.answer import Answer, Row
+from stagebayes.results.assembly import arviz_tree, group_notes, prior_table, summary_table
+from stagebayes.results.flags import FLAGS
+from stagebayes.results.result import Record, Result
+
+if TYPE_CHECKING:
+    from stagebayes.methods.base import Method
+
+_LIBRARIES = "numpy scipy pandas xarray pymc pytensor numba nutpie arviz-stats"
+
+
+@dataclass(frozen=True)
+class Run:
+    method: "Method"
+    call: Call
+    counts: StageCounts
+    grouping: Grouping
+    resample: bool
+
+    def result(self, asked: list[str]) -> Result:
+        method, counts, call = self.method, self.counts, self.call
+        unsuited = {
+            engine: f"The {engine} engine gives no answer here: {why}."
+            for engine in asked
+            if (why := method._unsuited(counts, engine))
+        }
+        if not (engines := [engine for engine in asked if engine not in unsuited]):
+            raise InputError(" ".join(unsuited.values()))
+
+        sizes = {group: len(samples) for group, samples in self.grouping.samples.items()}
+        analyse, stop = partial(self._analyse, engines), self._sampling.stop
+        answers = each_group(analyse, sizes, self._workers, self._console, stop)
+        notes = [*counts._notes, *unsuited.values(), *method._notes(counts, engines)]
+        tables = {
+            "summary": summary_table(answers, call.level),
+            "priors": prior_table(answers),
+            "unused": self.grouping.unused,
+        }
+        record = self._record(notes + self.grouping.notes + group_notes(answers))
+        return Result(arviz_tree(answers), counts, tables, record)
+
+    @property
+    def _workers(self) -> int:
+        return min(self.call.cores, len(self.grouping.samples))
+
+    @cached_property
+    def _console(self) -> Console:
+        return Console(stderr=True, quiet=not self.call.progress, highlight=False, markup=False)
+
+    @cached_property
+    def _sampling(self) -> Sampling:
+        call, cores = self.call, math.ceil(self.call.cores / self._workers)
+        extras = frozenset(call.include), self._console.print, threading.Event()
+        return Sampling(call.draws, call.chains, cores, call.level, *extras)
+
+    def _analyse(self, engines: list[str], group: str) -> dict[str, Answer]:
+        """An engine that refuses is flagged, unless that leaves the user with nothing."""
+        design = cache(partial(self.method._group, self.counts, self.grouping, group))
+        answers, refusals = {}, []
+        for engine in engines:
+            try:
+                answers[engine] = self._answer(design(), group, engine)
+                answers[engine].datasets.setdefault("observed_data", self._observed(group))
+            except Unfittable as refusal:
+                refusals.append(refusal)
+                keys = self.method._keys(self.counts, engine)
+                answers[engine] = Answer([Row(key, flags=["not_fitted"]) for key in keys])
+                answers[engine].notes.append(str(refusal))
+            if self._scaled:
+                answers[engine].flag("scaled_counts")
+            if (self.grouping.unused["group"] == group).any():
+                answers[engine].flag("rows_unused")
+        if not group and len(refusals) == len(engines):
+            raise InputError(f"{self.counts._source}: {refusals[0]}")
+        return answers
+
+    def _answer(self, design: Any, group: str, engine: str) -> Answer:
+        rng = self.call.rng(group, engine)
+        if engine == "classical":
+            resampling = Resampling(self.call.resamples, self.call.level, rng)
+            return self.method._classical(design, resampling if self.resample else None)
+        if engine == "prior":
+            return self.method._twin(design).prior(self._sampling, rng)
+        return self.method._bayes(design, self._sampling, rng)
+
+    @cached_property
+    def _scaled(self) -> bool:
+        return self.counts.kind == "counts" and look_scaled(self.counts.values)
+
+    def _observed(self, group: str) -> xr.Dataset:
+        counts, used = self.counts, self.grouping.samples[group]
+        labels = {"row": counts._rows[used], "stage": counts.stages}
+        return xr.Dataset({"abundance": (list(labels), counts.values[used])}, labels)
+
+    def _record(self, notes: list[str]) -> Record:
+        about, unit = self.method._about, self.counts._time_unit
+        call = {n: value for n, value in plain(self.call).items() if n not in ("cores", "progress")}
+        return Record(
+            method=self.method._name,
+            title=about.title,
+            units={name: each.format(time=unit) for name, each in about.units.items()},
+            options=plain(self.method) | call,
+            level=self.call.level,
+            seed=self.call.seed if self.resample else None,
+            versions=_versions(),
+            flags={**about.flags, **FLAGS},
+            notes=notes,
+        )
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in _LIBRARIES.split()}
+    return {"stagebayes": __version__, "python": python_version(), **libraries}
