@@ -15,7 +15,7 @@ from stagebayes.data import spreadsheets, text_files
 from stagebayes.data.cells import MARKS, as_text, decimal_mark
 from stagebayes.data.layout import find_table, tidied
 from stagebayes.data.limits import within_limit
-from stagebayes.data.names import spelled
+from stagebayes.data.names import likely_stages, spelled
 from stagebayes.data.table import Table
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -87,11 +87,13 @@ def _from_frame(frame: pd.DataFrame, how: FileOptions) -> Table:
     within_limit("the data frame", "rows", len(frame))
     within_limit("the data frame", "cells", frame.size)
     numbered = pd.api.types.is_integer_dtype(frame.index) and frame.index.is_unique
-    if (any(frame.index.names) or frame.index.inferred_type == "string") and not {
-        *frame.index.names
-    } & {*frame.columns}:
-        labels = frame.index.to_frame(name=[name or "index" for name in frame.index.names])
-        frame = pd.concat([labels, frame], axis=1)
+    # An index may hold times or groups. It joins the columns unless it could pass for a stage.
+    for level, name in enumerate(frame.index.names):
+        labels = frame.index.get_level_values(level)
+        harmless = not pd.api.types.is_numeric_dtype(labels) or not likely_stages([str(name)])
+        if harmless and (name or "index") not in frame.columns:
+            frame = frame.copy(deep=False)
+            frame.insert(0, name or "index", labels)
     cells = pd.DataFrame(
         [[as_text(value) for value in row] for row in frame.itertuples(index=False)],
         columns=[as_text(column) for column in frame.columns],

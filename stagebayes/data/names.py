@@ -24,8 +24,8 @@ _PHASES = {
     "adult": ("(?:adult|female|male)s?|imago|a[fm]|ad|^[fm]$", ""),
 }
 _NOT_STAGES = re.compile(
-    r"(?:sub|grand)?totals?|sum|all|mean|dead\w*|\w*depth\w*|temp\w*|t|t0|sst|sal\w*|chl\w*|lat\w*|lon\w*"
-    r"|year|month|day|doy|week|date\w*|time|ordinal|julian|id|index|unnamed|x|no|station|site|haul|tow"
+    r"(?:sub|grand)?totals?|sum|all|mean|dead\w*|\w*depth\w*|temp\w*|t0|sst|sal\w*|chl\w*|lat\w*|lon\w*"
+    r"|year|month|day|doy|week|date\w*|time|ordinal|julian|id|index|unnamed|no|station|site|haul|tow"
     r"|sample|rep|replicate|trial|plot|vol\w*|effort|elev\w*|cdd|gdd|dd"
 )
 
@@ -80,6 +80,7 @@ ADULT: Rank = (len(_PHASES) - 1, 0)
 def likely_stages(columns: Sequence[str]) -> list[str]:
     """Among numeric columns. If all are known, they are put in order and the sexes pooled."""
     kept = [c for c in columns if stage_rank(c) or not any(map(_NOT_STAGES.fullmatch, words(c)))]
+    kept = [c for c in kept if c not in ("T", "X")]  # a temperature, and R's index
     known = [i for i, column in enumerate(kept) if stage_rank(column)]
     if len(known) >= 3:  # an unknown name among them may be a stage, but hardly one beyond them
         kept = kept[known[0] : known[-1] + 1]

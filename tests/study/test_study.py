@@ -3,6 +3,7 @@ import subprocess
 import sys
 import threading
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -79,7 +80,7 @@ def test_the_smallest_design_that_is_precise_enough():
 def test_an_option_in_a_scenario_is_a_broken_assumption():
     study = sb.Study(
         VERTICAL,
-        {"mean": VERTICAL.bootstrap},
+        {"pooled": replace(VERTICAL, estimator="pooled").bootstrap},
         settings={"hauls": 40},
         scenarios={"kept": {}, "trend": {"trend": 0.1}},
         replicates=10,

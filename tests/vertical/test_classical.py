@@ -165,7 +165,7 @@ def test_contrast_agrees_with_scipys_two_sample_bca(hauls):
         ({"durations": {"C1": -3}}, "positive"),
         ({"durations": {"C1": 3}}, 'none for "C2"'),
         ({"durations": DURATIONS | {"C9": 1}}, '"C9" is not known'),
-        ({"durations": DURATIONS, "catchability": {"c1": 0.5}}, '"c1" is not known'),
+        ({"durations": DURATIONS, "catchability": {"C9": 0.5}}, '"C9" is not known'),
         ({"durations": DURATIONS, "priors": {"death": (0.1, 1)}}, '"mortality", "concentration"'),
         ({"durations": DURATIONS, "priors": {"mortality": (1, 0.1)}}, "smaller number first"),
         ({"durations": DURATIONS, "estimator": "median"}, '"mean", "pooled"'),
