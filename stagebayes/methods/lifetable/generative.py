@@ -58,7 +58,7 @@ class Hazards(Twin):
         if "steps" in point:
             deaths = self.tally.animals[0, 1 : 1 + len(self.coords["later"])]
             scale = values["roughness"][..., None] * (1 - self.data["first"])
-            values["steps"], stretch = partly_centred(point["steps"], scale, deaths / 4)
+            values["steps"], stretch = partly_centred(point["steps"], scale, deaths.mean() / 4)
             jacobian.append(stretch)
         return values, jacobian
 
