@@ -1,4 +1,4 @@
-"""Run every notebook with real sampling. With --write, keep the outputs."""
+"""Run the named notebooks, or all, with real sampling. With --write, keep the outputs."""
 
 import sys
 from pathlib import Path
@@ -6,7 +6,8 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-for path in sorted(Path(__file__).parent.glob("*.ipynb")):
+named = [Path(each) for each in sys.argv[1:] if each != "--write"]
+for path in named or sorted(Path(__file__).parent.glob("*.ipynb")):
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, timeout=600, record_timing=False).execute()
     for cell in notebook.cells:

@@ -68,8 +68,9 @@ def panels(
     columns = count if count <= 3 else 2 if count == 4 else max(3, math.isqrt(count))
     rows = math.ceil(count / columns)
     size = (7.5, 4.6) if count == 1 else (max(9.0, 4 * columns), 3 * rows + 1.2)
+    # Outside the context, which would undo what a notebook sets up for its first figure
+    figure = plt.figure(figsize=size, layout="constrained")
     with plt.rc_context(_STYLE):
-        figure = plt.figure(figsize=size, layout="constrained")
         figure.suptitle(title)
         yield figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
