@@ -192,3 +192,14 @@ def test_four_methods_estimate_the_same_stage_survival():
     )
     assert list(table["failed"]) == [0] * 4
     assert (table.set_index("estimator")["rmse"].drop("lefkovitch classical") < 0.02).all()
+
+
+def test_a_study_folder_of_format_1_opens_whole():
+    stored = sb.load_study(Path(__file__).parents[1] / "stored" / "study-1")
+    assert dict(stored.dataset.sizes) == {
+        "scenario": 1,
+        "estimator": 1,
+        "replicate": 3,
+        "target": 1,
+    }
+    assert stored.table()["rmse"][0] == pytest.approx(0.05737591, abs=1e-8)
