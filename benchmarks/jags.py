@@ -62,7 +62,7 @@ def dump(values):
 
 def fit(result, draws):
     """The draws, and the seconds for four chains on one core. It starts where our fit ended."""
-    ends, counts = result.priors[["lower", "upper"]].to_numpy(), result.data.values
+    ends, counts = result.priors[["lower", "upper"]].to_numpy(copy=True), result.data.values
     normal = (result.priors["parameter"] == "entry_time").to_numpy()
     ends[~normal] = np.log(ends[~normal])
     data = {"mu": ends.mean(axis=1), "tau": (3.92 / np.ptp(ends, axis=1)) ** 2, "y": counts}
