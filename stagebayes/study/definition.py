@@ -15,6 +15,7 @@ import pandas as pd
 
 from stagebayes._checks import InputError, names, one_of, probability, whole_number
 from stagebayes._version import __version__
+from stagebayes.data.cells import as_text
 from stagebayes.methods.base import Method
 from stagebayes.methods.options import plain
 from stagebayes.results.answer import Key
@@ -181,7 +182,7 @@ def _keyed(table: Any, columns: list[str], what: str) -> pd.DataFrame:
         )
     table = table.reindex(columns=[*Key._fields, *columns])
     table = table.assign(
-        stage=table["stage"].fillna("").astype(str), time=table["time"].astype(float).round(9)
+        stage=table["stage"].map(as_text), time=table["time"].astype(float).round(9)
     )
     if table.duplicated(list(Key._fields)).any():
         raise InputError(f"{what} has two rows for one quantity. Use one engine, and no groups.")
