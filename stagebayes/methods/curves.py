@@ -23,7 +23,7 @@ def plot_curves(result: Result, ax: "Axes | None" = None) -> "Figure":
         for axes, stage, own in zip(all_axes, data.stages, values.T, strict=True):
             axes.plot(data._times, own, "o", color="0.25", markersize=3, label="samples")
             if "fitted" in result.idata:
-                fitted = result.idata["fitted"].ds.sel(stage=stage)
+                fitted = result.idata["fitted"].dataset.sel(stage=stage)
                 lower, median, upper = fitted["abundance"].values
                 label = f"expected (posterior median, {100 * result.level:g}% interval)"
                 axes.plot(fitted["at"], median, color=colour, label=label)

@@ -32,7 +32,7 @@ def change(
             )
             row.diagnostics["differs"] = both.lower_a > both.upper_b or both.lower_b > both.upper_a
             if both.engine == "bayes" and "none" not in (both.interval_a, both.interval_b):
-                draws = own["posterior"].ds[both.quantity]
+                draws = own["posterior"].dataset[both.quantity]
                 first, second = (
                     draws_of(draws, row.key._replace(time=t)) for t in (both.time_a, both.time_b)
                 )

@@ -28,7 +28,9 @@ def contrast(
         elif both.engine == "classical":
             row.interval = _two_sample_bca(row, trees, level)
         else:
-            first, second = (draws_of(t[_DRAWS[both.engine]].ds[key.quantity], key) for t in trees)
+            first, second = (
+                draws_of(t[_DRAWS[both.engine]].dataset[key.quantity], key) for t in trees
+            )
             row.estimate, row.interval = equal_tailed(first - second, level)
             row.diagnostics["p_greater"] = float(np.mean(first > second))
         records.append(summary_row(f"{a} - {b}", both.engine, row, level))
@@ -37,7 +39,7 @@ def contrast(
 
 def _two_sample_bca(row: Row, trees: tuple[xr.DataTree, xr.DataTree], level: float) -> Interval:
     (first, second), (influence_a, influence_b) = (
-        [draws_of(tree["bootstrap"].ds[name], row.key) for tree in trees]
+        [draws_of(tree["bootstrap"].dataset[name], row.key) for tree in trees]
         for name in (row.key.quantity, f"{row.key.quantity}_influence")
     )
     # The second group enters with a minus sign, which its cubes keep and its squares lose.

@@ -79,7 +79,7 @@ def read(path: Path) -> Contents:
         )
     try:
         ours = tree.children[_OURS]
-        tables = {name: _as_table(ours[name].ds) for name in ("summary", "priors", "unused")}
+        tables = {name: _as_table(ours[name].dataset) for name in ("summary", "priors", "unused")}
         data, record = ours.children["data"].to_dataset(), json.loads(ours.attrs["record"])
     except (KeyError, ValueError):
         raise foreign from None

@@ -44,7 +44,7 @@ class Calibration:
         from scipy.stats import kstest
 
         rows = []
-        for name, variable in self.ranks["prior_sbc"].ds.items():
+        for name, variable in self.ranks["prior_sbc"].dataset.items():
             ranks = variable.values.reshape(variable.sizes["draw"], -1)
             spread = chdtr(len(ranks), (ndtri(ranks) ** 2).sum(axis=0))
             chances = [kstest(ranks, "uniform").pvalue, 2 * np.minimum(spread, 1 - spread)]

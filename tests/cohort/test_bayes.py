@@ -113,7 +113,7 @@ def test_grasshoppers_pass_the_gate_and_the_curves_follow_the_counts(field_data)
         field_data("grasshopper_cohort.csv"), time="ordinal", stages=stages, seed=1
     )
     assert "not_converged" not in result.flags
-    fitted = result.idata["fitted"].ds.sel(band="median")
+    fitted = result.idata["fitted"].dataset.sel(band="median")
     for stage, counts in zip(stages, result.data.values.T, strict=True):
         curve = np.interp(
             result.data.dataset["time"], fitted["at"], fitted["abundance"].sel(stage=stage)

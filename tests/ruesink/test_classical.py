@@ -27,7 +27,7 @@ def percent(data, durations=DURATIONS, **options):
 def test_table_1():
     method = sb.Ruesink(durations=DURATIONS)
     data, truth = method.simulate(times=range(131), cv=0)
-    found = method.estimate(data).idata["cumulative"].ds.isel(point=slice(10, None, 10))
+    found = method.estimate(data).idata["cumulative"].dataset.isel(point=slice(10, None, 10))
     for i in (0, 1):
         np.testing.assert_allclose(data.values[10::10, i], TABLE[f"N{i + 1}"], atol=0.6)
     np.testing.assert_allclose(found["entries"].T, [TABLE["C1"], TABLE["C2"]], atol=0.6)

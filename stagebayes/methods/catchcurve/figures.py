@@ -48,8 +48,8 @@ def _panel(axes: "Axes", result: Result) -> None:
     for row in rates[rates["engine"] != "prior"].itertuples():
         if row.engine == "bayes":
             x, (lower, line, upper) = (
-                result.idata["fitted"].ds["at"],
-                result.idata["fitted"].ds["abundance"].values[..., 0],
+                result.idata["fitted"].dataset["at"],
+                result.idata["fitted"].dataset["abundance"].values[..., 0],
             )
         else:
             seen = used & (catch > 0)

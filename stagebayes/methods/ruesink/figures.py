@@ -18,7 +18,7 @@ def plot_cumulative(result: Result, ax: "Axes | None" = None) -> "Figure":
             for group, engine in (("cumulative", "classical"), ("fitted", "bayes")):
                 if group not in result.idata:
                     continue
-                own, look = result.idata[group].ds.sel(stage=stage), ENGINES[engine]
+                own, look = result.idata[group].dataset.sel(stage=stage), ENGINES[engine]
                 for name, line in (("entries", "-"), ("exits", "--")):
                     curve = own[name].values
                     if engine == "bayes":

@@ -35,7 +35,7 @@ def _panel(axes: "Axes", result: Result) -> None:
 
     for group, engine in (("posterior", "bayes"), ("prior", "prior")):
         if group in result.idata:
-            draws, look = result.idata[group].ds["share"].values, ENGINES[engine]
+            draws, look = result.idata[group].dataset["share"].values, ENGINES[engine]
             label = f"expected share ({group} median, {100 * result.level:g}% interval)"
             axes.vlines(x, *np.quantile(draws, tails(result.level), axis=(0, 1)), color=look.colour)
             axes.plot(x, np.median(draws, (0, 1)), look.marker, color=look.colour, label=label)
