@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from stagebayes.inference import cache
 from stagebayes.inference.numeric import Array
-from stagebayes.inference.tape import Recording, Tape
+from stagebayes.inference.program import Program
+from stagebayes.inference.tape import Tape
 
 Arrays = Mapping[str, Array]
 Draws = dict[str, NDArray[Any]]
@@ -49,11 +50,14 @@ class Target:
 
 @dataclass(frozen=True)
 class Density:
-    """A tape, seen from coordinates z in which the target's own are `centre + z @ axes`."""
+    """A program, seen from coordinates z in which the target's own are `centre + z @ axes`.
 
-    recording: Recording
+    Any axes are valid, so they are rounded to 32 bits, which halves the memory read in each step.
+    """
+
+    program: Program
     centre: NDArray[np.float64]
-    axes: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 0)))
+    axes: NDArray[np.float32] = field(default_factory=lambda: np.empty((0, 0), np.float32))
 
     @classmethod
     def of(cls, target: Target, announce: Callable[[str], None] = lambda _: None) -> Self:
@@ -62,19 +66,18 @@ class Density:
         with np.errstate(all="ignore"):  # a branch that is not taken may hold anything
             variables, jacobian = target.constrain(target.named(tape.point))
             logp = compiled(target, announce)({**target.data, **variables})
-            recording = tape.finish(sum((np.sum(term) for term in jacobian), logp))
-        return cls(recording, np.zeros(size))
+            program = tape.finish(sum((np.sum(term) for term in jacobian), logp))
+        return cls(program, np.zeros(size))
 
     def whitened(self, centre: NDArray[np.float64], axes: NDArray[np.float64]) -> Self:
-        return replace(self, centre=centre, axes=np.ascontiguousarray(axes))
+        return replace(self, centre=centre, axes=np.ascontiguousarray(axes, np.float32))
 
     def unwhiten(self, z: NDArray[np.float64]) -> NDArray[np.float64]:
         return self.centre + z @ self.axes
 
     def table(self) -> tuple[NDArray[np.int64], list[NDArray]]:
         """What the kernel reads, and the arrays that it points to, which must be kept alive."""
-        constants, arguments, runs = self.recording
-        arrays = [arguments, np.concatenate([self.centre, constants]), self.axes, runs]
+        arrays: list[NDArray] = [*self.program, self.centre, self.axes]
         return np.array([*map(len, arrays), *(each.ctypes.data for each in arrays)]), arrays
 
     def function(self) -> Callable[[NDArray], tuple[float, NDArray[np.float64]]]:

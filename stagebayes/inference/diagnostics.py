@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
+from stagebayes.inference.mixing import mixing, normal_scores
 from stagebayes.inference.priors import Prior
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
-_TAILS = (0.05, 0.95)
+_MEASURES = ("ess_bulk", "ess_tail", "r_hat")
+_BATCH = 50_000  # numbers at a time, which the processor's cache can hold
 
 
 @dataclass(frozen=True)
@@ -40,17 +41,15 @@ class Convergence:
 
 def convergence(posterior: xr.Dataset, divergences: int) -> Convergence:
     """NaN for an element that is the same in every draw, or is undefined in some."""
-    from arviz_stats.base import array_stats  # slow to import, and classical runs never need it
 
     def measure(draws: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
         varies = np.isfinite(draws).all(axis=(0, 1)) & (draws != draws[:1, :1]).any(axis=(0, 1))
-        some = draws[:, :, varies]
-        found = {name: np.full(varies.shape, np.nan) for name in ("ess_bulk", "ess_tail", "r_hat")}
+        some = np.moveaxis(draws, (0, 1), (-2, -1))[varies]
+        found = np.full((len(_MEASURES), *varies.shape), np.nan)
         if some.size:
-            found["ess_bulk"][varies] = array_stats.ess(some, 0, 1, method="bulk")
-            found["ess_tail"][varies] = array_stats.ess(some, 0, 1, method="tail", prob=_TAILS)
-            found["r_hat"][varies] = np.nan_to_num(array_stats.rhat(some, 0, 1), nan=np.inf)
-        return found
+            batches = np.array_split(some, 1 + some.size // _BATCH)
+            found[:, varies] = np.hstack([mixing(batch) for batch in batches if batch.size])
+        return dict(zip(_MEASURES, found, strict=True))
 
     return Convergence({str(n): measure(v.values) for n, v in posterior.items()}, divergences)
 
@@ -64,12 +63,9 @@ def prior_share(
     prior score is how far its posterior mean follows when that prior moves by one SD. For a normal
     posterior, the result is the prior's precision over the posterior's.
     """
-    from scipy.stats import rankdata  # slow to import
-
-    ranks = rankdata(quantities, axis=0, nan_policy="omit")  # a heavy tail must not decide it
-    normal = np.nan_to_num(ndtri((ranks - 0.5) / np.isfinite(ranks).sum(axis=0)))
+    normal = normal_scores(quantities.T)  # a heavy tail must not decide it
     scores = [
-        prior.score(parameters[name]).reshape(len(ranks), np.size(prior.mu))
+        prior.score(parameters[name]).reshape(len(quantities), np.size(prior.mu))
         for name, prior in priors.items()
     ]
-    return ((normal.T @ np.hstack(scores) / len(ranks)) ** 2).sum(axis=1)
+    return ((normal @ np.hstack(scores) / len(quantities)) ** 2).sum(axis=1)

@@ -1,4 +1,4 @@
-"""Replay a tape, and sweep back along it for the gradient: one C function for every model."""
+"""Run a program, and sweep back along it for the gradient: one C function for every model."""
 
 import math
 from functools import cache
@@ -10,13 +10,14 @@ from numba import types
 from numba.extending import intrinsic, register_jitable
 
 from stagebayes.inference.cache import numba_folder
-from stagebayes.inference.tape import Op
+from stagebayes.inference.program import Op
 
 _DOUBLES = types.CPointer(types.float64)
 _LOGP = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.CPointer(types.int64))
 _EXPAND = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
 _LOG_ROOT_TAU = math.log(math.tau) / 2
 _DIVERGENCE = 3  # to nutpie
+_NEXT = np.uint32(1)  # an unsigned index needs no check for counting from the end
 
 _inline = register_jitable(error_model="numpy", forceinline=True)
 
@@ -37,50 +38,76 @@ def functions() -> tuple[Any, Any]:
 
 
 def _logp(size: int, point: Any, gradient: Any, logp: Any, table: Any) -> int:
-    """`table` is as `Density` fills it. The tape starts from centre + point @ axes."""
-    steps, given, whitened, count = table[0], table[1], table[2], table[3]
-    arguments = numba.carray(_pointer(table[4]), (steps, 2), np.uint32)
-    constants = numba.carray(_pointer(table[5]), given, np.float64)
-    axes = numba.carray(_pointer(table[6]), (whitened, whitened), np.float64)
+    """`table` is as `Density` fills it. The program starts from centre + point @ axes."""
+    steps, count, terms, whitened = table[0], table[1], table[2], table[5]
+    arguments = numba.carray(_pointer(table[6]), (steps, 2), np.uint32)
     runs = numba.carray(_pointer(table[7]), (count, 3), np.uint32)
+    sources = numba.carray(_pointer(table[8]), terms, np.uint32)
+    weights = numba.carray(_pointer(table[9]), terms, np.float64)
+    centre = numba.carray(_pointer(table[10]), table[4], np.float64)
+    axes = numba.carray(_pointer(table[11]), (whitened, whitened), np.float32)
 
+    given = len(centre)
     memory = np.empty(2 * (given + steps))
     both = numba.carray(_pointer(memory.ctypes.data), (2, given + steps), np.float64)
     values, slopes = both[0], both[1]  # as bare pointers, which need no reference counts
     for i in range(given):
-        values[i] = constants[i]
+        values[i] = centre[i] if whitened else centre[i] + point[i]
     for i in range(given + steps):
         slopes[i] = 0
     for i in range(whitened):
         along = point[i]
         for j in range(whitened):
             values[j] += along * axes[i, j]
-    for i in range(whitened, size):
-        values[i] += point[i]
 
     tape = arguments, values, values[given:], slopes, slopes[given:]
     for i in range(count):
-        _dispatch(_forward, runs[i, 0], runs[i, 1], runs[i, 2], tape)
+        op, start, stop = runs[i, 0], runs[i, 1], runs[i, 2]
+        if op == Op.weighted_sum:
+            _sums_forward(start, stop, tape, sources, weights)
+        else:
+            _dispatch(_forward, op, start, stop, tape)
     slopes[-1] = 1
     for i in range(count - 1, -1, -1):
-        _dispatch(_backward, runs[i, 0], runs[i, 1], runs[i, 2], tape)
+        op, start, stop = runs[i, 0], runs[i, 1], runs[i, 2]
+        if op == Op.weighted_sum:
+            _sums_backward(start, stop, tape, sources, weights)
+        else:
+            _dispatch(_backward, op, start, stop, tape)
 
     total = logp[0] = values[-1]
     for i in range(size):
-        gradient[i] = _dot(axes[i], slopes) if i < whitened else slopes[i]
+        gradient[i] = _dot(axes[i], slopes) if whitened else slopes[i]
         total += gradient[i]
     memory[0] = 0  # Numba would otherwise free it before the pointers' last use
     return 0 if math.isfinite(total) else _DIVERGENCE
 
 
 @_inline
+def _sums_forward(start: int, stop: int, tape: Any, sources: Any, weights: Any) -> None:
+    arguments, values, results, _, _ = tape
+    for i in range(start, stop):
+        total, k = 0.0, arguments[i, 0] + _NEXT
+        while k < arguments[i, 1]:
+            total += weights[k] * values[sources[k]]
+            k += _NEXT
+        results[i] = total + weights[arguments[i, 0]]  # last, so that a tiny guard is not lost
+
+
+@_inline
+def _sums_backward(start: int, stop: int, tape: Any, sources: Any, weights: Any) -> None:
+    arguments, _, _, slopes, result_slopes = tape
+    for i in range(start, stop):
+        slope, k = result_slopes[i], arguments[i, 0] + _NEXT
+        while slope != 0 and k < arguments[i, 1]:
+            slopes[sources[k]] += slope * weights[k]
+            k += _NEXT
+
+
+@_inline
 def _dispatch(sweep: Any, op: int, start: int, stop: int, tape: Any) -> None:
     """A constant operation lets the compiler write a loop with no branch in it."""
-    if op == Op.add:
-        sweep(Op.add.value, start, stop, tape)
-    elif op == Op.subtract:
-        sweep(Op.subtract.value, start, stop, tape)
-    elif op == Op.multiply:
+    if op == Op.multiply:
         sweep(Op.multiply.value, start, stop, tape)
     elif op == Op.divide:
         sweep(Op.divide.value, start, stop, tape)
@@ -109,10 +136,6 @@ def _backward(op: int, start: int, stop: int, tape: Any) -> None:
 
 @_inline
 def _apply(op: int, x: float, y: float) -> float:
-    if op == Op.add:
-        return x + y
-    if op == Op.subtract:
-        return x - y
     if op == Op.multiply:
         return x * y
     if op == Op.divide:
@@ -135,15 +158,13 @@ def _apply(op: int, x: float, y: float) -> float:
         return x**y
     if op == Op.logaddexp:
         return max(x, y) + math.log1p(math.exp(-abs(x - y)))
+    if op == Op.expit:
+        return 1 / (1 + math.exp(-x))
     return _gammaln(x) if op == Op.gammaln else _log_ndtr(x)
 
 
 @_inline
 def _partials(op: int, x: float, y: float, result: float) -> tuple[float, float]:
-    if op == Op.add:
-        return 1.0, 1.0
-    if op == Op.subtract:
-        return 1.0, -1.0
     if op == Op.multiply:
         return y, x
     if op == Op.divide:
@@ -166,6 +187,8 @@ def _partials(op: int, x: float, y: float, result: float) -> tuple[float, float]
         return y * x ** (y - 1), result * math.log(x)
     if op == Op.logaddexp:
         return math.exp(x - result), math.exp(y - result)
+    if op == Op.expit:
+        return result * (1 - result), 0.0
     if op == Op.gammaln:
         return _digamma(x), 0.0
     return math.exp(-x * x / 2 - _LOG_ROOT_TAU - result), 0.0

@@ -4,106 +4,63 @@ A `Traced` array holds positions on a tape in place of numbers, so NumPy itself 
 and broadcasting. Whatever depends on the data alone is worked out at once, and is never recorded.
 """
 
-from collections.abc import Callable, Sequence
-from enum import IntEnum
+from collections.abc import Callable
 from functools import reduce
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import NDArray
 
-
-class Op(IntEnum):
-    """Each is named for its ufunc, but for `keep(x, condition)`, which is x or else zero."""
-
-    given = 0
-    add = 1
-    subtract = 2
-    multiply = 3
-    divide = 4
-    keep = 5
-    greater = 6
-    exp = 7
-    log = 8
-    expm1 = 9
-    log1p = 10
-    sqrt = 11
-    power = 12
-    logaddexp = 13
-    gammaln = 14
-    log_ndtr = 15
-
-
-class Recording(NamedTuple):
-    """Positions count through the point, the `constants`, and then the operations' results.
-
-    `arguments` has two positions for each operation. `runs` has rows of (operation, start, stop),
-    and no operation uses a result from its own run.
-    """
-
-    constants: NDArray[np.float64]
-    arguments: NDArray[np.uint32]
-    runs: NDArray[np.uint32]
+from stagebayes.inference.program import Op, Program, shorten
 
 
 class Tape:
-    """Rows of (operation, first argument, second argument). The first rows are the point."""
+    """Blocks of constants and of operations, at consecutive positions after the point's."""
 
     def __init__(self, size: int) -> None:
-        self._rows: list[NDArray[np.int64]] = []
-        self._values: list[NDArray[np.float64]] = []
-        self._length = 0
-        self._seen: dict[bytes, NDArray[np.int64]] = {}
-        self.point = Traced(self, self._append(Op.given, 0, 0, np.zeros(size)))
-        self._seen.clear()  # the point is not the constant 0
+        self.point = Traced(self, np.arange(size))
+        self._length = size
+        self._constants: list[tuple[NDArray[np.int64], NDArray[np.float64]]] = []
+        self._steps: list[NDArray[np.int64]] = []
 
     def place(self, array: Any) -> NDArray[np.int64]:
         """The positions of a traced array, or of constants, which are put on the tape."""
         if isinstance(array, Traced):
             return array.at
         distinct, which = np.unique(np.asarray(array, dtype=float), return_inverse=True)
-        return self._append(Op.given, 0, 0, distinct)[which].reshape(np.shape(array))
+        at = self._reserve(distinct.size)
+        self._constants.append((at, distinct))
+        return at[which].reshape(np.shape(array))
 
     def record(self, op: Op, *arguments: Any) -> "Traced":
-        """Repeats are recorded once, so that samples with the same design share their work."""
         first, *rest = np.broadcast_arrays(*map(self.place, arguments))
         pairs, which = np.unique(first << 32 | (rest[0] if rest else first), return_inverse=True)
-        at = self._append(op, pairs >> 32, pairs & 0xFFFFFFFF, np.zeros(pairs.size))
+        at = self._reserve(pairs.size)
+        self._steps.append(np.stack([at, np.full_like(at, op), pairs >> 32, pairs & 0xFFFFFFFF]))
         return Traced(self, at[which].reshape(first.shape))
 
-    def finish(self, result: "Traced") -> Recording:
+    def finish(self, result: "Traced") -> Program:
         """The operations that `result` needs, ending in it."""
         needed = np.zeros(self._length, bool)
-        needed[self.point.at] = needed[result.at] = True
-        end, sizes = self._length, []
-        for rows in reversed(self._rows):
-            kept = rows[needed[end - len(rows) : end]]
-            needed[kept[:, 1:]] = True
-            end -= len(rows)
-            if len(kept) and kept[0, 0] != Op.given:
-                sizes.append((kept[0, 0], len(kept)))
-        ops, lengths = np.transpose(sizes[::-1])
-        runs = np.column_stack([ops, lengths.cumsum() - lengths, lengths.cumsum()])
+        needed[result.at] = True
+        for block in reversed(self._steps):
+            needed[block[2:, needed[block[0]]]] = True
+        steps = np.hstack(self._steps)
+        return shorten(
+            self.point.at.size,
+            {
+                at: value
+                for places, values in self._constants
+                for at, value in zip(places.tolist(), values.tolist(), strict=True)
+            },
+            {at: (op, x, y) for at, op, x, y in steps[:, needed[steps[0]]].T.tolist()},
+        )
 
-        rows, values = np.concatenate(self._rows), np.concatenate(self._values)
-        given, worked = (needed & ((rows[:, 0] == Op.given) == which) for which in (True, False))
-        moved = np.where(given, given.cumsum(), given.sum() + worked.cumsum()) - 1
-        arguments = moved[rows[worked, 1:]]
-        constants = values[given][self.point.at.size :]
-        return Recording(constants, arguments.astype(np.uint32), runs.astype(np.uint32))
-
-    def _append(self, op: Op, first: Any, second: Any, values: NDArray) -> NDArray[np.int64]:
-        rows = np.empty((values.size, 3), np.int64)
-        rows[:, 0], rows[:, 1], rows[:, 2] = op, first, second
-        key = rows.tobytes() + values.tobytes()
-        if key not in self._seen:
-            self._seen[key] = self._length + np.arange(values.size)
-            self._rows.append(rows)
-            self._values.append(values)
-            self._length += values.size
-        return self._seen[key]
+    def _reserve(self, count: int) -> NDArray[np.int64]:
+        self._length += count
+        return np.arange(self._length - count, self._length)
 
 
 class Traced(NDArrayOperatorsMixin):
@@ -128,13 +85,7 @@ class Traced(NDArrayOperatorsMixin):
             return first * first
         if name in _DERIVED:
             return _DERIVED[name](*arguments)
-        result = self.tape.record(Op[name], *arguments)
-        # Masks and offsets make many of these trivial.
-        if name in ("add", "multiply") and not isinstance(other := _other(self, arguments), Traced):
-            result = Traced(
-                self.tape, np.where(np.equal(other, name == "multiply"), self.at, result.at)
-            )
-        return result
+        return self.tape.record(Op[name], *arguments)
 
     def __array_function__(
         self, function: Callable, _: Any, arguments: tuple, options: dict
@@ -152,10 +103,6 @@ class Traced(NDArrayOperatorsMixin):
         if name == "where":
             return tape.record(Op.keep, rest[0], first) + tape.record(Op.keep, rest[1], 1 - first)
         return _REDUCTIONS[name](*arguments, **options)
-
-
-def _other(one: Traced, both: Sequence[Any]) -> Any:
-    return both[1] if both[0] is one else both[0]
 
 
 def _reduction(combine: np.ufunc) -> Callable[..., Any]:
@@ -201,6 +148,5 @@ _DERIVED: dict[str, Callable[..., Any]] = {
     "less_equal": lambda x, y: 1 - np.greater(x, y),
     "maximum": lambda x, y: np.where(np.greater(y, x), y, x),
     "minimum": lambda x, y: np.where(np.greater(x, y), y, x),
-    "expit": lambda x: 1 / (1 + np.exp(-x)),
     "matmul": _matmul,
 }

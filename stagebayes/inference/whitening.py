@@ -55,7 +55,7 @@ def _axes(density: Density, points: NDArray[np.float64]) -> NDArray[np.float64]:
     """Those of the mean curvature at these points, which are in the target's own coordinates."""
     size = density.centre.size
     evaluate, hessian = (
-        Density(density.recording, np.zeros(size)).function(),
+        Density(density.program, np.zeros(size)).function(),
         np.zeros((size, size)),
     )
     for point in points:

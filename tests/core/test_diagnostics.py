@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 import xarray as xr
+from arviz_stats.base import array_stats
+from scipy.signal import lfilter
 
 from stagebayes.inference.diagnostics import convergence, prior_share
 from stagebayes.inference.priors import Prior
@@ -24,6 +26,21 @@ def test_each_part_of_the_gate_can_fail(draws, divergences, failure):
 
 def test_independent_draws_pass_the_gate():
     assert convergence(xr.Dataset({"x": (("chain", "draw"), NOISE)}), 0).failures == []
+
+
+@pytest.mark.parametrize("length", [21, 100, 999])
+def test_the_measures_equal_those_of_arviz(length):
+    noise = np.random.default_rng(1).standard_normal((4, length, 6))
+    series = [lfilter([1], [1, -memory], noise, axis=1) for memory in (-0.6, 0, 0.5, 0.97)]
+    draws = np.dstack([*series, series[2].round(), noise + np.arange(4)[:, None, None]])
+    found = convergence(xr.Dataset({"x": (("chain", "draw", "k"), draws)}), 0).by_variable["x"]
+    expected = {
+        "ess_bulk": array_stats.ess(draws, 0, 1, method="bulk"),
+        "ess_tail": array_stats.ess(draws, 0, 1, method="tail", prob=(0.05, 0.95)),
+        "r_hat": array_stats.rhat(draws, 0, 1),
+    }
+    for name, each in expected.items():
+        np.testing.assert_allclose(found[name], each, rtol=1e-6, err_msg=name)
 
 
 def test_prior_share_is_the_ratio_of_precisions_for_a_normal_posterior():

@@ -41,7 +41,7 @@ def test_value_and_gradient(function):
 
 def test_whitening_is_a_linear_change_of_coordinates():
     rng = np.random.default_rng(0)
-    centre, axes, z = rng.normal(size=6), rng.normal(size=(6, 6)), rng.normal(size=6)
+    centre, axes, z = rng.normal(size=6), rng.standard_normal((6, 6), "f4"), rng.normal(size=6)
     plain = density(FUNCTIONS["logistic"])
     value, gradient = plain.function()(centre + z @ axes)
     seen, seen_gradient = plain.whitened(centre, axes).function()(z)

@@ -1,0 +1,149 @@
+"""Shorten a recorded calculation into the program that `kernel` runs.
+
+Most of a log density is sums and constant factors. Each chain of those becomes one weighted sum,
+and whatever is worked out twice is kept once, so that samples with one design share their work.
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+from enum import IntEnum
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Op(IntEnum):
+    """Each is named for its ufunc, but for `keep(x, condition)`, which is x or else zero.
+
+    `add` and `subtract` are only ever recorded: a program has a `weighted_sum` in their place.
+    """
+
+    weighted_sum = 0
+    add = 1
+    subtract = 2
+    multiply = 3
+    divide = 4
+    keep = 5
+    greater = 6
+    exp = 7
+    log = 8
+    expm1 = 9
+    log1p = 10
+    sqrt = 11
+    power = 12
+    logaddexp = 13
+    expit = 14
+    gammaln = 15
+    log_ndtr = 16
+
+
+class Program(NamedTuple):
+    """Positions count through the point, and then through the operations' results.
+
+    `arguments` has two positions for each operation. For a weighted sum they are the range of its
+    terms in `sources` and `weights`, which starts with its constant. `runs` has rows of (operation,
+    start, stop), and no operation uses a result from its own run. The last result is the answer.
+    """
+
+    arguments: NDArray[np.uint32]
+    runs: NDArray[np.uint32]
+    sources: NDArray[np.uint32]
+    weights: NDArray[np.float64]
+
+
+Step = tuple[int, int, int]  # an operation, and the positions of its arguments
+_Sum = dict[int, float]  # weights by node
+_ONE = -1  # the node whose weight is a sum's constant
+
+
+def shorten(size: int, constants: Mapping[int, float], steps: Mapping[int, Step]) -> Program:
+    """The first `size` positions are the point, and the last of `steps` is the answer."""
+    graph = _Graph(size)
+    sums: dict[int, _Sum] = {at: {at: 1.0} for at in range(size)}
+    sums |= {at: _scaled({_ONE: 1.0}, value) for at, value in constants.items()}
+    uses = Counter(at for _, *arguments in steps.values() for at in set(arguments))
+    for at, (op, first, second) in steps.items():
+        found = graph.apply(op, sums[first], sums[second])
+        shared = uses[at] > 1 and len(found) - (_ONE in found) > 1
+        sums[at] = {graph.node(found): 1.0} if shared else found
+    return graph.program(graph.weighted_sum(sums[max(steps)]))
+
+
+class _Graph:
+    """Distinct operations, numbered after the point. Each has the nodes that it needs."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._numbers: dict[tuple[int, tuple[int, ...], tuple[float, ...]], int] = {}
+
+    def apply(self, op: int, x: _Sum, y: _Sum) -> _Sum:
+        if op in (Op.add, Op.subtract):
+            return _added(x, y if op == Op.add else _scaled(y, -1))
+        if op == Op.multiply and x.keys() <= {_ONE}:
+            return _scaled(y, x.get(_ONE, 0))
+        if op == Op.multiply and y.keys() <= {_ONE}:
+            return _scaled(x, y.get(_ONE, 0))
+        if op == Op.divide and y.keys() == {_ONE}:
+            return _scaled(x, 1 / y[_ONE])
+        if op == Op.multiply:
+            (first, a), (second, b) = sorted([self._factored(x), self._factored(y)])
+            return {self._number(op, (first, second)): a * b}
+        return {self._number(op, (self.node(x), self.node(y))): 1.0}
+
+    def node(self, terms: _Sum) -> int:
+        if len(terms) == 1 and _ONE not in terms and 1 in terms.values():
+            return next(iter(terms))
+        return self.weighted_sum(terms)
+
+    def weighted_sum(self, terms: _Sum) -> int:
+        nodes = sorted(terms.keys() - {_ONE})
+        weights = (terms.get(_ONE, 0.0), *(terms[node] for node in nodes))
+        return self._number(Op.weighted_sum, tuple(nodes), weights)
+
+    def program(self, answer: int) -> Program:
+        """What the answer needs, in runs of like operations."""
+        nodes: list[Any] = [None] * self._size + list(self._numbers)
+        needed, depth = {answer}, [0] * len(nodes)
+        for at in range(answer, self._size - 1, -1):
+            if at in needed:
+                needed.update(nodes[at][1])
+        order = sorted(at for at in needed if at >= self._size)
+        for at in order:
+            depth[at] = 1 + max((depth[each] for each in nodes[at][1]), default=0)
+        order.sort(key=lambda at: (depth[at], nodes[at][0], len(nodes[at][1])))
+        moved = {at: to for to, at in enumerate([*range(self._size), *order])}
+
+        arguments, runs, sources, weights = [], [], [], []  # type: ignore[var-annotated]
+        for (_, op), run in groupby(order, lambda at: (depth[at], nodes[at][0])):
+            start = len(arguments)
+            for _, inputs, factors in (nodes[at] for at in run):
+                positions = [moved[each] for each in inputs]
+                if op == Op.weighted_sum:
+                    sources += [0, *positions]
+                    weights += factors
+                    positions = [len(sources) - len(factors), len(sources)]
+                arguments.append(positions)
+            runs.append((op, start, len(arguments)))
+        indices = (np.array(each, np.uint32) for each in (arguments, runs, sources))
+        return Program(next(indices), next(indices), next(indices), np.array(weights, float))
+
+    def _factored(self, terms: _Sum) -> tuple[int, float]:
+        return next(iter(terms.items())) if len(terms) == 1 else (self.node(terms), 1.0)
+
+    def _number(self, op: int, inputs: tuple[int, ...], weights: tuple[float, ...] = ()) -> int:
+        return self._numbers.setdefault((op, inputs, weights), self._size + len(self._numbers))
+
+
+def _scaled(terms: _Sum, factor: float) -> _Sum:
+    return {node: weight * factor for node, weight in terms.items()} if factor else {}
+
+
+def _added(first: _Sum, second: _Sum) -> _Sum:
+    total = first | second
+    for node in first.keys() & second.keys():
+        total[node] += first[node]
+        if not total[node]:
+            del total[node]
+    return total
