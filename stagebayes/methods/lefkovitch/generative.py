@@ -51,7 +51,7 @@ class StateSpace(Twin):
 
     method = "lefkovitch"
     data_dims: ClassVar[dict[str, tuple[str, ...]]] = {"guide": ("census", "stage")}
-    tunings = (Tuning(120, 0.9, 2, pilot=True, depth=8), Tuning(300, 0.97, 3, depth=8))
+    tunings = (Tuning(120, 0.96, 1, pilot=True, depth=8), Tuning(300, 0.98, 3, depth=8))
 
     @property
     def quantities(self) -> list[str]:
