@@ -12,11 +12,8 @@ from stagebayes._checks import InputError, one_of, quoted
 from stagebayes.cli.flags import method_flags
 from stagebayes.cli.output import make_folder, show, write_folder
 from stagebayes.methods import METHODS
-from stagebayes.methods.base import Method
-from stagebayes.methods.options import plain
+from stagebayes.methods.base import VERBS, Method
 from stagebayes.methods.twin import Twin
-
-_VERBS = {"classical": "bootstrap", "bayes": "sample", "both": "compare"}
 
 
 @dataclass(frozen=True)
@@ -75,13 +72,13 @@ class Analysis:
         )
 
     def run(self) -> None:
-        options = dict(self.options)
-        engine, form = options.pop("engine", "both"), options.pop("format", "table")
-        out, figures = options.pop("out", None), options.pop("figures", "png")
-        method = self._method
-        options = {name: value for name, value in options.items() if name not in plain(method)}
+        method, own = self._method, {f.name for f in fields(self.method)}
+        options = {name: value for name, value in self.options.items() if name not in own}
+        verb = VERBS.get(options.pop("engine", "both"), "compare")
+        form, out = options.pop("format", "table"), options.pop("out", None)
+        figures = options.pop("figures", "png")
         with make_folder(out) as folder:
-            result = getattr(method, _VERBS[engine])(self.file, **options)
+            result = getattr(method, verb)(self.file, **options)
         try:
             show(result, form)
         finally:  # a closed pipe must not cost the files

@@ -12,14 +12,13 @@ from stagebayes._checks import InputError, number, one_of
 from stagebayes.cli.analysis import read_toml
 from stagebayes.cli.output import save_figure, tell, write_text
 from stagebayes.methods import METHODS
-from stagebayes.methods.base import Method
+from stagebayes.methods.base import VERBS, Method
 from stagebayes.results.export import to_csv, to_json
 from stagebayes.study.across import Population
 from stagebayes.study.definition import Study
 
 _TABLES = ("options", "estimators", "settings", "scenarios", "grid")
 _KEYS = ("method", "simulator", "quantities", "replicates", "level", "seed", "precision", *_TABLES)
-_VERBS = {"classical": "bootstrap", "bayes": "sample"}
 
 
 def run_study(
@@ -77,7 +76,7 @@ def _study(path: Path, given: dict[str, Any]) -> Study:
     if name is not None:
         kind = METHODS[one_of(f"{path.name}, method", name, [*METHODS, "population"])]
         method = kind(**_known(options, kind))
-    estimators = estimators or {engine: {} for engine in _VERBS}
+    estimators = estimators or {engine: {} for engine in VERBS}
     verbs = {
         label: _estimator(path, label, dict(each), method) for label, each in estimators.items()
     }
@@ -98,7 +97,7 @@ def _estimator(path: Path, label: str, options: dict[str, Any], method: Method |
         raise InputError(
             f'{path.name}: the estimator "{label}" needs a function, or the study a method.'
         )
-    verb = _VERBS[one_of(f'The engine of "{label}"', options.pop("engine", label), _VERBS)]
+    verb = VERBS[one_of(f'The engine of "{label}"', options.pop("engine", label), VERBS)]
     call = {name: options.pop(name) for name in ("draws", "chains", "resamples") if name in options}
     return partial(getattr(replace(method, **_known(options, method)), verb), **call)
 

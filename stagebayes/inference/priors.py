@@ -29,6 +29,7 @@ class Prior:
     sigma: NDArray[np.float64]
     dims: tuple[str, ...] = ()
     log: bool = True
+    stated: bool = True  # as a range, which the user can see and change
 
     @classmethod
     def between(cls, ranges: ArrayLike, dims: tuple[str, ...] = (), *, log: bool = True) -> Self:
@@ -44,7 +45,7 @@ class Prior:
     @classmethod
     def standard(cls, coords: Mapping[str, Any], *dims: str) -> Self:
         shape = [len(coords[dim]) for dim in dims]
-        return cls(np.zeros(shape), np.ones(shape), dims, log=False)
+        return cls(np.zeros(shape), np.ones(shape), dims, log=False, stated=False)
 
     @property
     def ranges(self) -> NDArray[np.float64]:

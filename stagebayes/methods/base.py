@@ -26,6 +26,7 @@ from stagebayes.results.result import About, Result
 
 Data: TypeAlias = Source | StageCounts
 By = str | Sequence[str] | None
+VERBS = {"classical": "bootstrap", "bayes": "sample"}  # by engine
 Design = TypeVar("Design")  # one group's data, as a method's engines need them
 
 

@@ -47,7 +47,7 @@ def split(counts: StageCounts, by: Sequence[str], unusable: Unusable) -> Groupin
         if (labels == "").all():
             raise InputError(f"{counts._source}: no row has a value for {quoted(by)}. Correct by.")
         unusable = {f"a cell of {quoted(by)} is empty": labels == "", **unusable}
-    reasons = np.select(list(unusable.values()), list(unusable), "") if unusable else labels[:0]
+    reasons = np.select(list(unusable.values()), list(unusable), "")
     left = np.flatnonzero(reasons != "")
     usable = np.isin(np.arange(len(counts)), left, invert=True)
     members = pd.Series(labels).groupby(labels, sort=False).indices

@@ -81,7 +81,8 @@ class Run:
         for engine in engines:
             try:
                 answers[engine] = self._answer(design(), group, engine)
-                answers[engine].datasets.setdefault("observed_data", self._observed(group))
+                if "observed_data" not in answers[engine].datasets:
+                    answers[engine].datasets["observed_data"] = self._observed(group)
             except Unfittable as refusal:
                 refusals.append(refusal)
                 keys = self.method._keys(self.counts, engine)

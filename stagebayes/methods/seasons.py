@@ -15,8 +15,7 @@ Estimator = Callable[[NDArray[np.float64]], xr.Dataset]  # from (replicate, date
 
 
 def bootstrap_curves(series: Series, estimator: Estimator, resampling: Resampling | None) -> Answer:
-    curves = series.filled(series.means)
-    estimates = estimator(curves[None])
+    estimates = estimator(series.curves[None])
     if resampling is None:
         answer = classical_answer(estimates)
     else:
@@ -35,7 +34,7 @@ def bootstrap_curves(series: Series, estimator: Estimator, resampling: Resamplin
 
 def curve_variance(series: Series) -> NDArray[np.float64]:
     """Of each date's mean: a counting term, and a constant CV that all the stages share."""
-    curves, one = series.filled(series.means), series.one_animal
+    curves, one = series.curves, series.one_animal
     samples = np.bincount(series.date_of)[:, None]
     if (samples > 1).sum() >= 3:
         expected, spare = curves[series.date_of], 1 - 1 / samples[series.date_of]
@@ -52,7 +51,7 @@ def curve_variance(series: Series) -> NDArray[np.float64]:
 
 
 def _resampled(series: Series, size: int, rng: np.random.Generator) -> NDArray[np.float64]:
-    curves, variance = series.filled(series.means), curve_variance(series)
+    curves, variance = series.curves, curve_variance(series)
     scale = np.divide(variance, curves, out=np.ones_like(curves), where=curves > 0)
     drawn = rng.gamma(curves / scale, scale, (size, *curves.shape))
     for date in np.flatnonzero(np.bincount(series.date_of) > 1):
@@ -67,6 +66,6 @@ def _each_left_out(series: Series) -> NDArray[np.float64]:
     def without(sample: int) -> NDArray[np.float64]:
         abundance = series.abundance.copy()
         abundance[sample, np.isfinite(abundance).sum(axis=0) > 1] = np.nan
-        return series.filled(replace(series, abundance=abundance).means)
+        return replace(series, abundance=abundance).curves
 
     return np.stack([without(sample) for sample in range(len(series.rows))])

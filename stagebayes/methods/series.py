@@ -66,6 +66,12 @@ class Series:
         return self.by_date(self.density)
 
     @cached_property
+    def curves(self) -> NDArray[np.float64]:
+        """The means, with straight lines across the missing dates."""
+        known = [(self.dates[~np.isnan(y)], y[~np.isnan(y)]) for y in self.means.T]
+        return np.column_stack([np.interp(self.dates, *points) for points in known])
+
+    @cached_property
     def one_animal(self) -> NDArray[np.float64]:
         """The density that one animal stands for, by stage."""
         totals = np.nansum(self.abundance, axis=1)
@@ -80,15 +86,9 @@ class Series:
     def by_date(self, by_sample: NDArray[np.float64]) -> NDArray[np.float64]:
         return pd.DataFrame(by_sample).groupby(self.date_of).mean().to_numpy()
 
-    def filled(self, means: NDArray[np.float64]) -> NDArray[np.float64]:
-        """With straight lines across the missing dates."""
-        lines = [np.interp(self.dates, self.dates[~np.isnan(y)], y[~np.isnan(y)]) for y in means.T]
-        return np.column_stack(lines)
-
     def cut_off(self, cumulative: bool = False) -> list[str]:
         """The stages present at an end of the season; or still rising, for `cumulative` adults."""
-        curves = self.filled(self.means)
-        curves = curves / curves.max(axis=0)
+        curves = self.curves / self.curves.max(axis=0)
         ends = curves[[0, -1]]
         if cumulative:
             ends[1, -1] -= np.interp(self.dates[-1] - self.span / 10, self.dates, curves[:, -1])

@@ -86,7 +86,7 @@ class Twin(ABC):
             link, _, rest = name.partition("_")
             inverse: Any = _LINKS.get(link)
             ranges, name = (inverse(prior.ranges), rest) if inverse else (prior.ranges, name)
-            if not name.endswith(("waves", "noise", "steps")):  # these are standard normal
+            if prior.stated:
                 labels = self.coords[prior.dims[0]] if prior.dims else [""]
                 own = zip(labels, ranges.reshape(-1, 2), strict=True)
                 found += [PriorRange(name, str(label), *limits) for label, limits in own]

@@ -28,7 +28,6 @@ ENGINES = {
 }
 _INTERVALS = {"bca": "BCa", "percentile": "percentile", "eti": "credible"}
 _MOST_LABELS = 30
-_MOST_GROUPS = 12
 _STYLE = {
     "text.parse_math": False,  # a user's "$5_a$" is a name, not mathematics
     "text.usetex": False,
@@ -86,11 +85,15 @@ def legend(figure: "Figure", all_axes: Sequence["Axes"], ax: "Axes | None") -> N
         )
 
 
-def shown_groups(groups: Sequence[str], title: str) -> tuple[Sequence[str], str]:
-    """As many groups as one figure can hold, and a title that owns up to the rest."""
-    if len(groups) > _MOST_GROUPS:
-        title += f" (the first {_MOST_GROUPS} of {len(groups)} groups)"
-    return groups[:_MOST_GROUPS] or [""], title
+def log_scale(axes: "Axes") -> None:
+    """Along y, once the panel is drawn. A limit of zero runs off the bottom."""
+    from matplotlib.ticker import LogLocator
+
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter("{x:g}")
+    narrow = axes.get_ylim()[1] < 30 * axes.get_ylim()[0]
+    axes.yaxis.set_minor_locator(LogLocator(subs=(2, 3, 5) if narrow else "auto"))
+    axes.yaxis.set_minor_formatter("{x:g}" if narrow else "")
 
 
 def label_categories(axes: "Axes", labels: Sequence[str]) -> None:

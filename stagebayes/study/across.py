@@ -11,11 +11,11 @@ import pandas as pd
 from stagebayes._checks import InputError, number
 from stagebayes.data.counts import StageCounts
 from stagebayes.methods import Cohort, Lefkovitch, Ruesink, Vertical
+from stagebayes.methods.base import VERBS
 from stagebayes.results.simulation import Simulation
 
 _JUVENILES = ("A", "B", "C", "D")
 _SCORED = ("B", "C")  # every method can see into these, and out of them
-_VERBS = {"classical": "bootstrap", "bayes": "sample"}
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Population:
         return {
             f"{name} {engine}": partial(self._survival, name, verb)
             for name in methods
-            for engine, verb in _VERBS.items()
+            for engine, verb in VERBS.items()
         }
 
     def _survival(self, name: str, verb: str, data: StageCounts, **options: Any) -> pd.DataFrame:

@@ -16,7 +16,7 @@ import pandas as pd
 from stagebayes._checks import InputError, names, one_of, probability, whole_number
 from stagebayes._version import __version__
 from stagebayes.data.cells import as_text
-from stagebayes.methods.base import Method
+from stagebayes.methods.base import VERBS, Method
 from stagebayes.methods.options import plain
 from stagebayes.results.answer import Key
 from stagebayes.results.result import Result
@@ -64,7 +64,7 @@ class Study:
         probability("level", self.level)
         object.__setattr__(self, "quantities", names("quantities", self.quantities))
         if not self.estimators and isinstance(self.simulator, Method):
-            both = {"classical": self.simulator.bootstrap, "bayes": self.simulator.sample}
+            both = {engine: getattr(self.simulator, verb) for engine, verb in VERBS.items()}
             object.__setattr__(self, "estimators", both)
         if not self.estimators or not all(map(callable, self.estimators.values())):
             raise InputError(

@@ -28,6 +28,9 @@ def test_survival_beats_the_best_truncation_and_covers():
         rows = pd.concat(scored(sb.Lefkovitch(truncation=truncation).bootstrap))
         errors[truncation] = rmse(rows)
         print(f"\ntruncation {truncation}: RMSE {rmse(rows):.3f}, coverage {coverage(rows):.3f}")
+    for options in ({"smoothing": 1.0}, {"estimator": "constrained"}):
+        rows = pd.concat(scored(sb.Lefkovitch(**options).bootstrap))
+        print(f"{options}: RMSE {rmse(rows):.3f}, coverage {coverage(rows):.3f}")
     bayes = pd.concat(scored(sb.Lefkovitch().sample))
     passed = 1 - flagged(bayes, "not_converged").mean()
     print(
@@ -41,3 +44,17 @@ def test_survival_beats_the_best_truncation_and_covers():
     assert rmse(bayes) <= 0.6 * min(errors.values())
     assert 0.85 <= coverage(bayes) <= 0.97
     assert passed >= 0.9
+
+
+def test_a_first_stage_undersampled_by_half_is_pointed_at():
+    missed = sb.Lefkovitch(catchability={"N1-3": 0.5})
+    series = [missed.simulate(seed=seed).data for seed in range(100, 120)]
+    frame = pd.concat(data.to_frame().assign(series=i) for i, data in enumerate(series))
+    options = {"stages": series[0].stages, "time": "time", "kind": "densities", "by": "series"}
+    summary = sb.Lefkovitch().compare(frame, seed=1, progress=False, **options).summary()
+    rows = summary.assign(above=summary["estimate"] > 1, pointed=flagged(summary, "undersampled"))
+    shares = rows.query("quantity == 'survival'").groupby(["engine", "stage"])[["above", "pointed"]]
+    print(shares := shares.mean())
+    assert shares.loc["classical", "above"].idxmax() == "N1-3"
+    assert shares.loc[("bayes", "N1-3"), "pointed"] > 0.5
+    assert shares.loc["bayes", "pointed"].drop("N1-3").mean() < 0.1

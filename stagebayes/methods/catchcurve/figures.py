@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stagebayes.data.ages import age_classes
-from stagebayes.plots.style import ENGINES, engine_title, legend, panels, shown_groups
+from stagebayes.methods.figures import plot_groups
+from stagebayes.plots.style import ENGINES, engine_title, log_scale
 from stagebayes.results.result import Result
 
 if TYPE_CHECKING:
@@ -15,17 +16,12 @@ if TYPE_CHECKING:
 
 def plot_catch_curve(result: Result, ax: "Axes | None" = None) -> "Figure":
     """Catch against age on a log scale. The classical band shows the slope's interval alone."""
-    groups, title = shown_groups(result.groups, "Catch curve")
-    with panels(len(groups), title, ax) as (figure, all_axes):
-        for axes, group in zip(all_axes, groups, strict=True):
-            _panel(axes, result.select(group) if group else result)
-            axes.set(title=group, xlabel="age", ylabel="catch")
-        legend(figure, all_axes, ax)
-    return figure
+    return plot_groups(result, "Catch curve", _panel, ax)
 
 
 def _panel(axes: "Axes", result: Result) -> None:
     summary = result.summary()
+    axes.set(xlabel="age", ylabel="catch")
     rates = summary[summary["quantity"] == "Z"].dropna(subset="estimate")
     if rates.empty:
         return
@@ -59,6 +55,4 @@ def _panel(axes: "Axes", result: Result) -> None:
         colour = ENGINES[row.engine].colour
         axes.plot(x, line, color=colour, label=engine_title(summary, row.engine))
         axes.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
-    axes.set_yscale("log", nonpositive="mask")
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_formatter("")
+    log_scale(axes)

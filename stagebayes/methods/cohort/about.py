@@ -2,7 +2,7 @@
 
 from stagebayes.methods.cohort.figures import plot_survivorship
 from stagebayes.methods.cohort.generative import TIMING
-from stagebayes.methods.curves import plot_curves
+from stagebayes.methods.figures import plot_curves
 from stagebayes.results.result import About
 
 ABOUT = About(

@@ -2,9 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from stagebayes.plots.style import ENGINES, engine_title, panels, shown_groups
+from stagebayes.methods.figures import plot_groups
+from stagebayes.plots.style import ENGINES, engine_title, log_scale
 from stagebayes.results.result import Result
 
 if TYPE_CHECKING:
@@ -14,20 +13,15 @@ if TYPE_CHECKING:
 
 def plot_survivorship(result: Result, ax: "Axes | None" = None) -> "Figure":
     """The number entering each stage against the mean time of entry, with both intervals."""
+    return plot_groups(result, "Survivorship", _panel, ax)
+
+
+def _panel(axes: "Axes", result: Result) -> None:
     summary = result.summary()
-    groups, title = shown_groups(result.groups, "Survivorship")
-    with panels(len(groups), title, ax) as (figure, all_axes):
-        for axes, group in zip(all_axes, groups, strict=True):
-            _panel(axes, summary[summary["group"] == group])
-            axes.set(title=group, xlabel=result._time_label, ylabel="number entering the stage")
-    return figure
-
-
-def _panel(axes: "Axes", summary: pd.DataFrame) -> None:
+    axes.set(xlabel=result._time_label, ylabel="number entering the stage")
     for engine, rows in summary.groupby("engine", sort=False):
         x, y = (rows[rows["quantity"] == name] for name in ("entry_time", "entrants"))
         if (y["estimate"] > 0).any():
-            axes.set_yscale("log")
             look, label = ENGINES[engine], engine_title(summary, engine)
             axes.plot(
                 x["estimate"], y["estimate"], color=look.colour, marker=look.marker, label=label
@@ -40,4 +34,4 @@ def _panel(axes: "Axes", summary: pd.DataFrame) -> None:
         return
     for stage, *point in zip(named[0]["stage"], *(n["estimate"] for n in named), strict=True):
         axes.annotate(stage, tuple(point), (6, 6), textcoords="offset points")
-    axes.legend(fontsize="small")
+    log_scale(axes)

@@ -69,7 +69,7 @@ class Curves(Twin):
 
     def starts(self) -> list[Draws]:
         rough, (start,) = self.season.rough(), super().starts()
-        log_area, mean, _ = self._middle[:, 0] @ self.season.moments(self.season.curves)[:-1]
+        log_area, mean, _ = self._middle[:, 0] @ self.season.moments(self.season.series.curves)[:-1]
         guess = {"entry_time": mean, "entrants": np.exp(log_area) / rough["duration"]}
         start |= {name: self.priors[name].score(value) for name, value in guess.items()}
         start["entry_sd"] = self.priors["entry_sd"].soft_point(rough["entry_sd"])
@@ -142,7 +142,7 @@ def describe(season: Season, stated: Priors) -> Curves:
 def _default_ranges(season: Season) -> dict:
     """For each parameter, a function of its label. The reasons are in the model card."""
     series, span = season.series, season.series.span
-    typical, peak = span / (2 * len(series.stages)), season.curves.sum(axis=1).max()
+    typical, peak = span / (2 * len(series.stages)), season.series.curves.sum(axis=1).max()
     juvenile, adult = -np.log(STAGE_SURVIVAL) / typical, (0.5 / span, 50 / span)
     return {
         "duration": lambda _: (typical / 5, typical * 5),

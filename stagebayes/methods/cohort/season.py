@@ -20,10 +20,6 @@ class Season:
     growing: bool
 
     @cached_property
-    def curves(self) -> NDArray[np.float64]:
-        return self.series.filled(self.series.means)
-
-    @cached_property
     def powers(self) -> NDArray[np.float64]:
         """By power, stage and date: times a curve, the integrals of 1, t and t² over it.
 
@@ -48,7 +44,7 @@ class Season:
 
     def moment_covariance(self, variance: NDArray[np.float64]) -> NDArray[np.float64]:
         """By stage, from the variance of each point of the curves, by the delta method."""
-        log_area, mean, spread = self.moments(self.curves).T[..., None]
+        log_area, mean, spread = self.moments(self.series.curves).T[..., None]
         mean = mean - self.series.dates[0]
         one, t, squares = self.powers / np.exp(log_area)
         slopes = np.stack([one, t - mean * one, squares - 2 * mean * t + (mean**2 - spread) * one])
@@ -64,7 +60,7 @@ class Season:
 
     def rough(self) -> dict[str, float]:
         """A duration and an SD of entry typical of these curves, to start a search from."""
-        _, mean, variance = self.moments(self.curves).T
+        _, mean, variance = self.moments(self.series.curves).T
         step = np.ptp(mean[:-1]) / (len(mean) - 2) if len(mean) > 2 else np.ptp(mean) / 2
         least = self.series.span / 50
         return {

@@ -37,9 +37,7 @@ def landmarks(censuses: Censuses) -> Arrays:
     samples = np.eye(len(censuses.times))[censuses.places[series.date_of]].T @ np.isfinite(
         series.abundance
     )
-    rough = np.column_stack(
-        [np.interp(censuses.times, series.dates, y) for y in series.filled(series.means).T]
-    )
+    rough = np.column_stack([np.interp(censuses.times, series.dates, y) for y in series.curves.T])
     rough += series.one_animal / 2 / np.maximum(samples, 1)
     smooth = gaussian_filter1d([rough[:-1], np.diff(rough, axis=0)], 1.5, axis=1)
     return {

@@ -153,7 +153,7 @@ class StateSpace(Twin):
 
 def describe(censuses: Censuses, assumed: Assumptions) -> StateSpace:
     series, stated = censuses.series, {**DEFAULTS, **assumed.priors}
-    curves, steps = series.filled(series.means), len(censuses.times) - 1
+    curves, steps = series.curves, len(censuses.times) - 1
     coords: dict[str, Any] = censuses.labels | {"row": series.rows, "census": censuses.times}
     coords["breeder"] = coords["parent"] if censuses.carried is None else ["all"]
     broods = _broods(censuses)

@@ -7,14 +7,8 @@ import numpy as np
 import pandas as pd
 
 from stagebayes.data.ages import age_starts
-from stagebayes.plots.style import (
-    ENGINES,
-    engine_title,
-    label_categories,
-    legend,
-    panels,
-    shown_groups,
-)
+from stagebayes.methods.figures import plot_groups
+from stagebayes.plots.style import ENGINES, engine_title, label_categories, log_scale
 from stagebayes.results.result import Result
 
 if TYPE_CHECKING:
@@ -25,22 +19,12 @@ if TYPE_CHECKING:
 def _by_age(
     quantity: str, title: str, label: str, result: Result, ax: "Axes | None" = None
 ) -> "Figure":
+    return plot_groups(result, title, partial(_panel, quantity, label), ax)
+
+
+def _panel(quantity: str, label: str, axes: "Axes", result: Result) -> None:
     summary = result.summary()
-    groups, title = shown_groups(result.groups, title)
-    with panels(len(groups), title, ax) as (figure, all_axes):
-        for axes, group in zip(all_axes, groups, strict=True):
-            rows = summary[(summary["group"] == group) & (summary["quantity"] == quantity)]
-            _panel(axes, rows.dropna(subset="estimate"))
-            if quantity == "lx" and (rows["estimate"] > 0).any():
-                axes.set_yscale("log", nonpositive="mask")
-                axes.yaxis.set_major_formatter("{x:g}")
-                axes.yaxis.set_minor_formatter("")
-            axes.set(title=group, xlabel="age", ylabel=label)
-        legend(figure, all_axes, ax)
-    return figure
-
-
-def _panel(axes: "Axes", rows: pd.DataFrame) -> None:
+    rows = summary[summary["quantity"] == quantity].dropna(subset="estimate")
     positions, ages = pd.factorize(rows["stage"])
     starts = age_starts(list(ages))
     if starts is None:
@@ -56,6 +40,9 @@ def _panel(axes: "Axes", rows: pd.DataFrame) -> None:
             for end in ("lower", "upper")
         )
         axes.fill_between(own["x"], lower, upper, color=look.colour, alpha=0.2, linewidth=0)
+    axes.set(xlabel="age", ylabel=label)
+    if quantity == "lx" and (rows["estimate"] > 0).any():
+        log_scale(axes)
 
 
 plot_survivorship = partial(_by_age, "lx", "Survivorship", "share alive, lx")

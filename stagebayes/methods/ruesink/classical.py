@@ -26,7 +26,7 @@ class Decomposition:
     def answer(self, resampling: Resampling | None) -> Answer:
         series = self.moults.series
         answer = bootstrap_curves(series, self._estimates, resampling)
-        curves = series.filled(series.means)
+        curves = series.curves
         entries, exits = (each[0, self._ends.size :] for each in self._cumulative(curves[None]))
         answer.datasets["cumulative"] = xr.Dataset(
             {

@@ -66,7 +66,7 @@ class Batches(Twin):
         """From the first stage's own curve, which lags its entries by half a duration."""
         (start,), series = super().starts(), self.moults.series
         origin = self.moults.recruited(series.dates)[:, :2]
-        rate = series.filled(series.means)[:, 0] / np.maximum(origin[:, 0] - origin[:, 1], 1e-9)
+        rate = series.curves[:, 0] / np.maximum(origin[:, 0] - origin[:, 1], 1e-9)
         level = (
             np.interp(self.edges[1:], origin.mean(axis=1), rate)
             / self.data["peak"]
@@ -148,7 +148,7 @@ class Batches(Twin):
 
 def describe(moults: Moults, duration_cv: float, stated: Priors) -> Batches:
     series, pairs = moults.series, pair_names(moults.series.stages)
-    curves, origin = series.filled(series.means), moults.recruited(series.dates)
+    curves, origin = series.curves, moults.recruited(series.dates)
     edges = np.linspace(origin.min(), origin.max(), _BATCHES + 1)
     width, middles = edges[1] - edges[0], (edges[1:] + edges[:-1]) / 2
     lengths = np.median(-np.diff(origin), axis=0)

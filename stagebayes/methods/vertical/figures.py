@@ -5,7 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stagebayes.inference.bca import tails
-from stagebayes.plots.style import ENGINES, label_categories, legend, panels, shown_groups
+from stagebayes.methods.figures import plot_groups
+from stagebayes.plots.style import (
+    ENGINES,
+    label_categories,
+)
 from stagebayes.results.result import Result
 
 if TYPE_CHECKING:
@@ -15,13 +19,7 @@ if TYPE_CHECKING:
 
 def plot_composition(result: Result, ax: "Axes | None" = None) -> "Figure":
     """Each haul's stage shares, under those that the model expects at the mean durations."""
-    groups, title = shown_groups(result.groups, "Stage composition")
-    with panels(len(groups), title, ax) as (figure, all_axes):
-        for axes, group in zip(all_axes, groups, strict=True):
-            _panel(axes, result.select(group) if group else result)
-            axes.set_title(group)
-        legend(figure, all_axes, ax)
-    return figure
+    return plot_groups(result, "Stage composition", _panel, ax)
 
 
 def _panel(axes: "Axes", result: Result) -> None:

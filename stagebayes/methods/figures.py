@@ -1,5 +1,6 @@
-"""The figure that all methods for a season share: fitted curves over the samples."""
+"""What the methods' own figures share."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,23 @@ from stagebayes.results.result import Result
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_MOST_GROUPS = 12
+
+
+def plot_groups(
+    result: Result, title: str, panel: Callable[["Axes", Result], None], ax: "Axes | None"
+) -> "Figure":
+    """A panel for each group that one figure can hold, under a title that owns up to the rest."""
+    groups = result.groups[:_MOST_GROUPS] or [""]
+    if len(result.groups) > _MOST_GROUPS:
+        title += f" (the first {_MOST_GROUPS} of {len(result.groups)} groups)"
+    with panels(len(groups), title, ax) as (figure, all_axes):
+        for axes, group in zip(all_axes, groups, strict=True):
+            panel(axes, result.select(group) if group else result)
+            axes.set_title(group)
+        legend(figure, all_axes, ax)
+    return figure
 
 
 def plot_curves(result: Result, ax: "Axes | None" = None) -> "Figure":
