@@ -34,6 +34,7 @@ def landmarks(hauls: Hauls, data: Arrays, priors: dict[str, Prior]) -> Arrays:
         "information": together / (1 / shares[:-1] + 1 / shares[1:]),
         "counting": np.array(0.0 if hauls.counted is None else np.mean(1 / hauls.counted)),
         "spread": spread,
+        "trend_prior": priors.get("trend"),
         "ends": (rates[data["young"]] + rates[data["old"]]) / 2,  # by pair and rate
         "of_adults": rates[data["old"][-1]] * np.isinf(days[-1]) > 0,
         "prior_centre": data["floor"] + prior.at(0),
@@ -41,10 +42,22 @@ def landmarks(hauls: Hauls, data: Arrays, priors: dict[str, Prior]) -> Arrays:
     }
 
 
+def trend(point: Array, given: Arrays) -> tuple[Array, Array]:
+    """An uncertain trend, and the log Jacobian.
+
+    It cannot much exceed the least loss, where precise data raise a wall. Past that, the scale
+    shrinks from the prior's to the loss's own standard error.
+    """
+    prior, room = given["trend_prior"], given["loss"] - given["ends"] @ given["floor"]
+    shrunk = 1 / np.sqrt(1 + prior.sigma**2 * _loss_precision(given)[..., room.argmin()])
+    past = point - prior.score(room.min())
+    score = point - (1 - shrunk) * NUMPY.softplus(past)
+    return prior.at(score), np.log(1 - (1 - shrunk) * NUMPY.sigmoid(past))
+
+
 def excess(point: Array, given: Arrays) -> tuple[Array, Array]:
     """Each rate's excess over its floor, and the log Jacobian."""
-    trend, of_ratio = given["trend"][..., None], _ratio_precision(given)
-    weight = given["slope"] ** 2 * of_ratio / (1 + 2 * given["spread"] ** 2 * of_ratio)
+    trend, weight = given["trend"][..., None], _loss_precision(given)
     precision = weight @ given["ends"] + given["prior_precision"]
     pull = (weight * (given["loss"] - trend)) @ given["ends"]
     centre = (pull + given["prior_precision"] * given["prior_centre"]) / precision
@@ -76,6 +89,11 @@ def duration_factors(point: Array, given: Arrays) -> tuple[Array, Array]:
         errors.append(1 / np.sqrt(precision))
         logs.insert(0, centre + errors[-1] * point[..., pair])
     return np.exp(np.stack(logs, axis=-1)), sum(logs) + sum(map(np.log, errors))
+
+
+def _loss_precision(given: Arrays) -> Array:
+    of_ratio = _ratio_precision(given)
+    return given["slope"] ** 2 * of_ratio / (1 + 2 * given["spread"] ** 2 * of_ratio)
 
 
 def _ratio_precision(given: Arrays) -> Array:

@@ -64,7 +64,11 @@ class SteadyState(Twin):
         return {self.quantities[-1]: pm.Deterministic(self.quantities[-1], rates, dims=dims)}
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
-        steps = {"excess": coordinates.excess, "duration_factor": coordinates.duration_factors}
+        steps = {
+            "trend": coordinates.trend,
+            "excess": coordinates.excess,
+            "duration_factor": coordinates.duration_factors,
+        }
         values, jacobian = super().constrain({n: v for n, v in point.items() if n not in steps})
         for name in [name for name in steps if name in point]:
             values[name], stretch = steps[name](
