@@ -192,10 +192,8 @@ def scaling():
         times.append(timed(lambda f=gradient, at=density.centre: f(at), 200)[0])
     print(f"10 times the censuses: {times[1] / times[0]:.1f} times the cost of a gradient")
     data = method.simulate(seed=1).data
-    matrix, vertical = (
-        timed(lambda: method.sample(data, **QUIET))[0],
-        timed(lambda: demo("vertical"), 5)[0],
-    )
+    matrix = timed(lambda: method.sample(data, **QUIET))[0]
+    vertical = timed(lambda: demo("vertical"), 5)[0]
     print(
         f"a state-space fit of 24 censuses: {matrix:.1f} s = {matrix / vertical:.0f} vertical fits"
     )

@@ -29,8 +29,9 @@ def show(result: Result, form: str) -> None:
         print(result._sheet(notes=False).text())
     sys.stdout.flush()
 
-    for code, words in result.flags.items() if form != "table" else ():
-        tell(f"Flag {code}: {words}")
+    if form != "table":
+        for code, words in result.flags.items():
+            tell(f"Flag {code}: {words}")
     for note in result.notes:
         tell(f"Note: {note}")
     tell(f"Seed: {result.seed}")

@@ -28,10 +28,8 @@ def run_study(
     precision = given.pop("precision", None)
     if precision is not None:
         number("precision", precision, "positive")
-    study, folder = (
-        _study(path, given),
-        Path(out or f"{path.resolve().parent.name}-{path.stem}-output"),
-    )
+    study = _study(path, given)
+    folder = Path(out or f"{path.resolve().parent.name}-{path.stem}-output")
     with _client(scheduler) as client:
         found = study.run(folder, cores=cores, client=client)
 

@@ -80,10 +80,8 @@ def read_ages(
     table = read_table(source, [age, *filter(None, given.values())], **file_options)
     notes = list(table.notes)
     if not any(given.values()):
-        given = {
-            role: c for role, usual in _USUAL.items() for c in table.columns if c.lower() in usual
-        }
-        given = dict(list(given.items())[:1])
+        usual = {role: c for role in _USUAL for c in table.columns if c.lower() in _USUAL[role]}
+        given = dict(list(usual.items())[:1])
         notes += [f'The column "{column}" is taken as {role}.' for role, column in given.items()]
     given |= {"fecundity": fecundity, "offspring": offspring, "mothers": mothers}
     if (fecundity and offspring) or (mothers and not offspring):

@@ -13,6 +13,7 @@ from stagebayes.data.table import Table
 
 DATE_ORDERS = ("dmy", "mdy")
 _YEAR_LAST = re.compile(r"(\d{1,2})[./ -]+(\d{1,2})[./ -]+(?:\d{4}|\d{2})(?!\d)")
+_DEFAULTS = datetime(2000, 1, 1), datetime(2004, 3, 2)
 _SERIALS = (15_000, 75_000)  # 1941 to 2105, as spreadsheets count days
 
 
@@ -29,18 +30,15 @@ def read_dates(table: Table, columns: Sequence[str], order: str | None) -> pd.Se
             raise InputError(
                 f'{table.source}: the column "{columns[0]}" is empty. Choose another time.'
             )
-        if (
-            table.is_numeric(columns[0])
-            and not text[~empty].str.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d").all()
-        ):
+        compact = text[~empty].str.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d").all()  # 20240531
+        if table.is_numeric(columns[0]) and not compact:
             days = pd.Series(table.numbers(columns[0]))
             serial = "dat" in columns[0].lower() and days[~empty].between(*_SERIALS).all()
             return pd.Timestamp(1899, 12, 30) + pd.to_timedelta(days, "D") if serial else None
 
     day_first = _day_first(table, columns[0], text, order)
-    dates = pd.to_datetime(
-        text.map({cell: _parse(cell, day_first) for cell in text[~empty].unique()}), utc=True
-    )
+    parsed = {cell: _parse(cell, day_first) for cell in text[~empty].unique()}
+    dates = pd.to_datetime(text.map(parsed), utc=True)
     what = "is not part of a date" if len(columns) == 3 else "is neither a number nor a full date"
     table.refuse(
         columns[-1], dates.isna().to_numpy() & ~empty, f"{what}. Write dates as 2024-05-31."
@@ -73,16 +71,9 @@ def _day_first(table: Table, column: str, text: pd.Series, order: str | None) ->
 def _parse(cell: str, day_first: bool) -> datetime | None:
     """None unless it gives all of a year, a month and a day."""
     year_first = bool(re.match(r"\d{4}", cell))
-    try:
-        both = [
-            parser.parse(
-                cell,
-                dayfirst=day_first and not year_first,
-                yearfirst=year_first,
-                default=datetime(*unsaid),
-            )
-            for unsaid in ((2000, 1, 1), (2004, 3, 2))
-        ]
+    order = {"dayfirst": day_first and not year_first, "yearfirst": year_first}
+    try:  # a part that the cell lacks comes from the default, and so differs between the two
+        both = [parser.parse(cell, default=each, **order) for each in _DEFAULTS]
     except (ValueError, OverflowError):
         return None
     return both[0] if both[0] == both[1] and 1700 < both[0].year < 2200 else None

@@ -73,14 +73,11 @@ def read_table(source: Source, wanted: Sequence[str] = (), **options: Any) -> Ta
     seen = pd.unique(table.cells.to_numpy()[:10_000].ravel())
     open_ = delimiter == "semicolon" or (delimiter != "comma" and any("," in cell for cell in seen))
     decimal = how.decimal or decimal_mark(seen) or ("" if open_ else "point")
-    form = f"{encoding} text, separated by {delimiter}s" + f", with a decimal {decimal}" * bool(
-        decimal
-    )
-    return tidied(
-        replace(table, decimal=decimal, form=form, notes=(*notes, *table.notes)),
-        wanted,
-        how.transposed,
-    )
+    form = f"{encoding} text, separated by {delimiter}s"
+    if decimal:
+        form += f", with a decimal {decimal}"
+    table = replace(table, decimal=decimal, form=form, notes=(*notes, *table.notes))
+    return tidied(table, wanted, how.transposed)
 
 
 def _from_frame(frame: pd.DataFrame, how: FileOptions) -> Table:
@@ -117,31 +114,23 @@ def _from_workbook(content: bytes, name: str, wanted: Sequence[str], how: FileOp
         return tidied(table, wanted, how.transposed)
 
     filled = [sheet for sheet, rows in sheets.items() if any(map(any, rows.values()))]
-    if how.sheet is not None or len(filled) == 1:
-        chosen = (
-            filled[0] if how.sheet is None else spelled(str(how.sheet), sheets) or str(how.sheet)
-        )
+    if how.sheet is not None:
+        chosen = spelled(str(how.sheet), sheets) or str(how.sheet)
         return table_of(one_of(f"{name}, sheet", chosen, sheets))
+    if len(filled) == 1:
+        return table_of(filled[0])
 
     tables = {}
     for sheet in filled:
         with suppress(InputError):
             tables[sheet] = table_of(sheet)
     tables = {sheet: t for sheet, t in tables.items() if any(map(t.is_numeric, t.columns))}
-    tables = {
-        s: t for s, t in tables.items() if all(spelled(n, t.columns) for n in wanted)
-    } or tables
-    rows = {
-        sheet: set(table.cells.itertuples(index=False, name=None))
-        for sheet, table in tables.items()
-    }
+    named = {s: t for s, t in tables.items() if all(spelled(n, t.columns) for n in wanted)}
+    tables = named or tables
+    rows = {sheet: set(t.cells.itertuples(index=False, name=None)) for sheet, t in tables.items()}
+    why = "holds the rows of all the others" if len(tables) > 1 else "is the only one that fits"
     for sheet, table in tables.items():
         if all(others <= rows[sheet] for others in rows.values()):
-            why = (
-                "holds the rows of all the others"
-                if len(tables) > 1
-                else "is the only one that fits"
-            )
             return table.holding(table.cells, f'The sheet "{sheet}" was read, since it {why}.')
     raise InputError(
         f"{name} has {len(tables) or 'no'} sheets that fit. Choose one with sheet, from "

@@ -34,20 +34,16 @@ def find_table(rows: Rows, source: str, header: int | None) -> Table:
 
     names, body = rows[header], {number: row for number, row in rows.items() if number > header}
     footer = list(takewhile(lambda number: _is_remark(body[number], names), reversed(body)))
+    comments = [n for n, row in body.items() if row[0][:1] == "#" and _is_remark(row, names)]
     skipped = {
         "above the header": [number for number in rows if number < header],
-        "as remarks": [
-            n
-            for n, row in body.items()
-            if n in footer or (row[0][:1] == "#" and _is_remark(row, names))
-        ],
+        "as remarks": sorted({*footer, *comments}),
         "as repeats of the header": [number for number, row in body.items() if row == names],
     }
     for number in {number for numbers in skipped.values() for number in numbers} & set(body):
         del body[number]
-    if all(
-        len(row) == len(names) + 1 and row[0] == str(i) for i, row in enumerate(body.values(), 1)
-    ):
+    counting = enumerate(body.values(), start=1)
+    if all(len(row) == len(names) + 1 and row[0] == str(i) for i, row in counting):
         names = ["", *names]  # as R writes its row names
     width = len(list(np.trim_zeros([bool(name) for name in names], "b")))
     for number, row in body.items():
@@ -56,17 +52,9 @@ def find_table(rows: Rows, source: str, header: int | None) -> Table:
                 f"{source}, row {number}: {len(row)} cells, under the {width} column names of row "
                 f"{header}. Give every row one cell for each, or set header or delimiter."
             )
-    cells = pd.DataFrame(
-        [(row + [""] * len(names))[: len(names)] for row in body.values()],
-        list(body),
-        names,
-        dtype=object,
-    )
-    return Table(
-        cells,
-        source,
-        notes=tuple(left_out(numbers, why) for why, numbers in skipped.items() if numbers),
-    )
+    padded = [(row + [""] * len(names))[: len(names)] for row in body.values()]
+    notes = tuple(left_out(numbers, why) for why, numbers in skipped.items() if numbers)
+    return Table(pd.DataFrame(padded, list(body), names, dtype=object), source, notes=notes)
 
 
 def tidied(table: Table, wanted: Sequence[str], transposed: bool | None) -> Table:
@@ -86,16 +74,12 @@ def tidied(table: Table, wanted: Sequence[str], transposed: bool | None) -> Tabl
         names = [cells.columns[0] or "sample", *cells.iloc[:, 0]]
         turned = np.vstack([cells.columns[1:], cells.iloc[:, 1:]]).T
         cells = pd.DataFrame(turned, range(2, len(turned) + 2), names, dtype=object)
-        table = replace(
-            table.holding(cells, "The table is read with a column for each sample."),
-            transposed=True,
-        )
+        table = table.holding(cells, "The table is read with a column for each sample.")
+        table = replace(table, transposed=True)
 
     if totals := _totals(table):
-        table = table.holding(
-            cells.drop(index=totals),
-            left_out(totals, "as totals or means", "column" if table.transposed else "row"),
-        )
+        note = left_out(totals, "as totals or means", "column" if table.transposed else "row")
+        table = table.holding(cells.drop(index=totals), note)
     unnamed = cells.columns.str.fullmatch(r"|Unnamed: \d+")
     if unnamed.any():
         table = table.holding(
@@ -122,10 +106,8 @@ def _filled(row: Sequence[str]) -> int:
 
 def _is_remark(row: Sequence[str], names: Sequence[str]) -> bool:
     """Words that reach no further than the table's first columns."""
-    start, last = (
-        max((i for i, cell in enumerate(each) if cell), default=0)
-        for each in (names[: names.index(next(filter(None, names))) + 1], row)
-    )
+    start = next((i for i, name in enumerate(names) if name), 0)
+    last = max((i for i, cell in enumerate(row) if cell), default=0)
     words = not any(is_number(cell) or cell.lower() in MISSING - {""} for cell in row)
     return words and (last <= start or (len(row) < len(names) and _filled(row) == len(row)))
 
@@ -133,17 +115,13 @@ def _is_remark(row: Sequence[str], names: Sequence[str]) -> bool:
 def _header(rows: Rows) -> int:
     """The first row about as full as the table; or the fullest of the rows of words from there."""
     first = dict(list(rows.items())[:200])
-    fullest = np.quantile(
-        [_filled(row) for row in first.values() if any(map(is_number, row))] or [2], 0.75
-    )
-    wide = [
-        n for n, row in first.items() if _filled(row) >= max(2, fullest - 1) and row[0][:2] != "# "
-    ] or list(first)
+    numeric = [_filled(row) for row in first.values() if any(map(is_number, row))]
+    enough = max(2, np.quantile(numeric or [2], 0.75) - 1)
+    wide = [n for n, row in first.items() if _filled(row) >= enough and row[0][:2] != "# "]
+    wide = wide or list(first)
 
     def names(number: int) -> int:
-        return len(
-            {cell for cell in rows[number] if not is_number(cell) and cell.lower() not in MISSING}
-        )
+        return sum(not is_number(cell) and cell.lower() not in MISSING for cell in {*rows[number]})
 
     worded = list(takewhile(lambda number: not any(map(is_number, rows[number])), wide[:-1]))[:10]
     following = next((n for n in wide[1:3] if not any(map(is_number, rows[n]))), None)
@@ -157,12 +135,10 @@ def _lies_on_its_side(cells: pd.DataFrame, wanted: Sequence[str]) -> bool:
     if len(set(down)) < len(down) or len(cells) > 600:
         return False
     if wanted:
-        return all(spelled(name, down) for name in wanted) and not all(
-            spelled(name, across) for name in wanted
-        )
-    return sum(map(bool, map(stage_rank, down[1:]))) > max(
-        1, len(cells) / 2, sum(map(bool, map(stage_rank, across)))
-    )
+        in_rows, in_columns = (all(spelled(n, each) for n in wanted) for each in (down, across))
+        return in_rows and not in_columns
+    rows, columns = (sum(bool(stage_rank(name)) for name in each) for each in (down[1:], across))
+    return rows > max(1, len(cells) / 2, columns)
 
 
 def _totals(table: Table) -> list[int]:

@@ -38,9 +38,8 @@ def long_form(
 
     darwin = len(present("lifeStage", "eventID")) == 2 and bool(present(*_DARWIN_VALUES))
     stages = [table.find(stage)] if stage else present(*_STAGE_COLUMNS)
-    values = (
-        [table.find(value)] if value else present(*_DARWIN_VALUES)[:1] or present(*_VALUE_COLUMNS)
-    )
+    usual = present(*_DARWIN_VALUES)[:1] or present(*_VALUE_COLUMNS)
+    values = [table.find(value)] if value else usual
     if not stages and not value:
         return None
     if len(stages) != 1 or len(values) != 1:
@@ -49,12 +48,9 @@ def long_form(
             "of stages and of numbers with stage_column and value_column, from "
             f"{quoted(table.columns)}."
         )
-    return Long(
-        stages[0],
-        values[0],
-        sample or (present("eventID", "scientificName") if darwin else []),
-        darwin,
-    )
+    if darwin and not sample:
+        sample = present("eventID", "scientificName")
+    return Long(stages[0], values[0], sample, darwin)
 
 
 def widen(
@@ -71,9 +67,8 @@ def widen(
     if sex := spelled("sex", table.columns) if long.darwin else None:
         stage = stage.where(table.missing(sex), stage + "_" + table.text(sex).str.lower())
     if status := spelled("occurrenceStatus", table.columns) if long.darwin else None:
-        values = np.where(
-            (table.text(status).str.lower() == "absent") & np.isnan(values), 0, values
-        )
+        none_found = table.text(status).str.lower() == "absent"
+        values = np.where(none_found & np.isnan(values), 0, values)
 
     keys = [table.text(column) for column in long.sample or others.columns] or [stage.str[:0]]
     again = stage.groupby([*keys, stage], sort=False).cumcount().to_numpy()

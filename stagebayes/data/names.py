@@ -89,6 +89,5 @@ def likely_stages(columns: Sequence[str]) -> list[str]:
     if len(ranks) < len(kept) or len(set(young)) < len(young):
         return kept
     adults = "+".join(column for column in kept if ranks[column] == ADULT)
-    return sorted((c for c in kept if ranks[c] != ADULT), key=ranks.__getitem__) + [adults] * bool(
-        adults
-    )
+    ordered = sorted((c for c in kept if ranks[c] != ADULT), key=ranks.__getitem__)
+    return [*ordered, adults] if adults else ordered

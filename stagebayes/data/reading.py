@@ -82,20 +82,16 @@ def read_counts(
     named = [part.strip() for stage in wanted for part in stage.split("+")]
     table = read_table(source, named, **file_options)
 
-    long = (
-        None
-        if table.transposed
-        else long_form(table, stage_column, value_column, names("sample", sample))
-    )
+    keys = names("sample", sample)
+    long = None if table.transposed else long_form(table, stage_column, value_column, keys)
     if long:
         table, numbers = from_long(table, long, wanted, roles, kind, absent, repeats)
     else:
         table, numbers = from_wide(table, wanted, roles, kind)
     abundance, notes = numbers.to_numpy(), list(table.notes)
     dataset = as_dataset(numbers, table, kind, notes)
-    if (threshold is not None and temperature_record is None) or (
-        temperature_record is not None and not time
-    ):
+    has_record = temperature_record is not None
+    if (threshold is not None and not has_record) or (has_record and not time):
         raise InputError("For degree-days, give all of time, temperature_record and threshold.")
     if when:
         notes += _add_times(dataset, table, when, date_order, temperature_record, threshold)

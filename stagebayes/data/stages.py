@@ -65,9 +65,8 @@ def from_long(
         for stage, own in sexes.items()
     ]
     if not wanted:
-        whole = list(
-            dict.fromkeys(c.split("_")[0] if c.split("_")[0] in sexes else c for c in wide)
-        )
+        pooled = {column: stage for stage, own in sexes.items() for column in own}
+        whole = list(dict.fromkeys(pooled.get(column, column) for column in wide))
         wanted, guessed = _guess(whole, whole)
         notes += guessed
     parts = _parts(wanted, [*dict.fromkeys([*wide, *sexes])], table.source)
@@ -76,9 +75,8 @@ def from_long(
     }
     if lacking := int(gaps[_flat(parts)].to_numpy().sum()):
         notes.append(f"{lacking} stages have no row in their sample, and are read as {absent}.")
-    return table.holding(table.cells, *notes), _pooled(
-        wide.mask(gaps, 0.0 if absent == "zero" else np.nan), parts
-    )
+    wide = wide.mask(gaps, 0.0 if absent == "zero" else np.nan)
+    return table.holding(table.cells, *notes), _pooled(wide, parts)
 
 
 def _guess(candidates: list[str], columns: list[str]) -> tuple[list[str], list[str]]:
@@ -96,9 +94,8 @@ def _is_sum(table: Table, column: str, numeric: list[str]) -> bool:
     rows = table.holding(table.cells.head(1000))
     try:
         sums = np.nancumsum([rows.numbers(each) for each in numeric[-2::-1]], axis=0)
-        return bool(
-            np.isclose(sums[1:], rows.numbers(column), rtol=1e-4).all(axis=1).any() and sums.any()
-        )
+        matches = np.isclose(sums[1:], rows.numbers(column), rtol=1e-4).all(axis=1)
+        return bool(matches.any() and sums.any())
     except InputError:  # if that cell matters, it is refused when its stage is read
         return False
 

@@ -6,6 +6,7 @@ import io
 import re
 from collections import Counter
 from itertools import islice
+from typing import Any
 
 from stagebayes._checks import InputError
 from stagebayes.data.limits import within_limit
@@ -19,6 +20,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+_OTHER_FORMATS = ("%PDF", "<?xml", "<!DOC", "<html", '{"', "[{", "{\n", "[\n")
 _SAMPLE = 200  # rows that decide the delimiter
 
 
@@ -36,9 +38,7 @@ def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str, l
             continue
     else:
         raise InputError(f"{name} cannot be read as {attempt}. Name its encoding with encoding.")
-    if re.search(r"[\x00-\x08\x0e-\x1f]", text) or text.lstrip().startswith(
-        ("%PDF", "<?xml", "<!DOC", "<html", '{"', "[{", "{\n", "[\n")
-    ):
+    if re.search(r"[\x00-\x08\x0e-\x1f]", text) or text.lstrip().startswith(_OTHER_FORMATS):
         raise InputError(f"{name} is not a table. Give a CSV, text, xlsx, xls or ods file.")
     guessed = not encoding and attempt in ("cp1252", "latin-1")
     note = f"{name} is not UTF-8, and was read as {attempt}. If a name looks wrong, set encoding."
@@ -62,17 +62,15 @@ def split(text: str, name: str, delimiter: str | None) -> tuple[Rows, str]:
         return dict(enumerate(reader, start=1)), delimiter
     except csv.Error as error:
         # Padding after a closing quote is harmless. A quote that never closes would swallow rows.
-        if (
-            "expected after" in str(error)
-            and (tidy := re.sub(r'" +(?=[,;|\t\r\n]|$)', '"', text)) != text
-        ):
+        tidy = re.sub(r'" +(?=[,;|\t\r\n]|$)', '"', text)
+        if "expected after" in str(error) and tidy != text:
             return split(tidy, name, delimiter)
         raise InputError(
             f"{name}, line {reader.line_num}: {error}. Check the quotation marks."
         ) from None
 
 
-def _reader(text: str, delimiter: str, strict: bool = False):  # type: ignore[no-untyped-def]
+def _reader(text: str, delimiter: str, strict: bool = False) -> Any:
     lines = io.StringIO(text, newline=None)
     return csv.reader(lines, delimiter=DELIMITERS[delimiter], skipinitialspace=True, strict=strict)
 

@@ -47,9 +47,8 @@ def read_times(
     if dates is None:
         return Times(table.numbers(columns[0]))
     year = year or dates.min().year
-    return Times(
-        ((dates - pd.Timestamp(year, 1, 1)) / pd.Timedelta(days=1) + 1).to_numpy(float), year
-    )
+    days = (dates - pd.Timestamp(year, 1, 1)) / pd.Timedelta(days=1) + 1
+    return Times(days.to_numpy(float), year)
 
 
 def read_record(source: Source, year: int | None) -> TemperatureRecord:

@@ -45,10 +45,8 @@ def clear() -> None:
 @contextmanager
 def numba_folder() -> Iterator[Path | None]:
     """Where Numba may keep the kernel: the sealed entry, or a new one that then replaces it."""
-    path = (
-        folder()
-        / f"numba-{_digest(sys.version, version('numba'), _versions('kernel'))[:24]}.kernel"
-    )
+    key = _digest(sys.version, version("numba"), _versions("kernel"))
+    path = folder() / f"numba-{key[:24]}.kernel"
     usable: Path | None = None
     with suppress(OSError):
         if _make_private(folder()):

@@ -30,9 +30,8 @@ def functions() -> tuple[Any, Any]:
         numba.config.CACHE_DIR = str(folder or usual)
         try:
             options = {"cache": bool(folder), "error_model": "numpy"}
-            return numba.cfunc(_LOGP, **options)(_logp), numba.cfunc(_EXPAND, **options)(
-                _keep_point
-            )
+            logp = numba.cfunc(_LOGP, **options)(_logp)
+            return logp, numba.cfunc(_EXPAND, **options)(_keep_point)
         finally:
             numba.config.CACHE_DIR = usual
 

@@ -98,13 +98,10 @@ class BetaPrior(Prior):
     @classmethod
     def between(cls, ranges: ArrayLike, dims: tuple[str, ...] = (), *, log: bool = True) -> Self:
         def shapes(ends: NDArray[np.float64]) -> NDArray[np.float64]:
-            mean = ends.mean()
+            mean, scores = ends.mean(), np.array([-_Z95, _Z95])
             rough = np.log(np.array([mean, 1 - mean]) * 16 * mean * (1 - mean) / np.ptp(ends) ** 2)
-            return np.exp(
-                root(
-                    lambda x: ndtri(betainc(*np.exp(x), ends)) - [-_Z95, _Z95], rough, method="lm"
-                ).x
-            )
+            found = root(lambda x: ndtri(betainc(*np.exp(x), ends)) - scores, rough, method="lm")
+            return np.exp(found.x)
 
         first, second = np.moveaxis(np.apply_along_axis(shapes, -1, np.asarray(ranges)), -1, 0)
         return cls(first, second, dims)

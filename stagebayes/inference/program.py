@@ -7,6 +7,7 @@ and whatever is worked out twice is kept once, so that samples with one design s
 from collections import Counter
 from collections.abc import Mapping
 from enum import IntEnum
+from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -115,7 +116,8 @@ class _Graph:
         order.sort(key=lambda at: (depth[at], nodes[at][0], len(nodes[at][1])))
         moved = {at: to for to, at in enumerate([*range(self._size), *order])}
 
-        arguments, runs, sources, weights = [], [], [], []  # type: ignore[var-annotated]
+        arguments: list[list[int]] = []
+        runs, sources, weights = [], [], []
         for (_, op), run in groupby(order, lambda at: (depth[at], nodes[at][0])):
             start = len(arguments)
             for _, inputs, factors in (nodes[at] for at in run):
@@ -126,8 +128,10 @@ class _Graph:
                     positions = [len(sources) - len(factors), len(sources)]
                 arguments.append(positions)
             runs.append((op, start, len(arguments)))
-        indices = (np.array(each, np.uint32) for each in (arguments, runs, sources))
-        return Program(next(indices), next(indices), next(indices), np.array(weights, float))
+        indices = partial(np.array, dtype=np.uint32)
+        return Program(
+            indices(arguments), indices(runs), indices(sources), np.array(weights, float)
+        )
 
     def _factored(self, terms: _Sum) -> tuple[int, float]:
         return next(iter(terms.items())) if len(terms) == 1 else (self.node(terms), 1.0)

@@ -43,25 +43,20 @@ def by_draws(density: Density, z: NDArray[np.float64]) -> Density:
     centre, axes = points.mean(axis=0), _axes(density, points[:: -(-len(points) // _PROBES)])
     scores = np.linalg.solve(axes.T, (points - centre).T)
     variances, directions = np.linalg.eigh(scores @ scores.T / len(points))
-    noise = (
-        1 + np.sqrt(3 * len(centre) / len(points))
-    ) ** 2  # a third of the draws are independent
-    return density.whitened(
-        centre, _root(directions, np.where(variances > noise, variances, 1)) @ axes
-    )
+    independent = len(points) / 3
+    noise = (1 + np.sqrt(len(centre) / independent)) ** 2
+    stretch = _root(directions, np.where(variances > noise, variances, 1))
+    return density.whitened(centre, stretch @ axes)
 
 
 def _axes(density: Density, points: NDArray[np.float64]) -> NDArray[np.float64]:
     """Those of the mean curvature at these points, which are in the target's own coordinates."""
     size = density.centre.size
-    evaluate, hessian = (
-        Density(density.program, np.zeros(size)).function(),
-        np.zeros((size, size)),
-    )
+    evaluate = Density(density.program, np.zeros(size)).function()
+    hessian = np.zeros((size, size))
     for point in points:
-        hessian += evaluate(point)[1] - np.array(
-            [evaluate(point + h)[1] for h in _STEP * np.eye(size)]
-        )
+        nearby = [evaluate(point + step)[1] for step in _STEP * np.eye(size)]
+        hessian += evaluate(point)[1] - np.array(nearby)
     curvature, directions = np.linalg.eigh((hessian + hessian.T) / (2 * _STEP * len(points)))
     return _root(directions, 1 / np.maximum(curvature, _FLATTEST))
 

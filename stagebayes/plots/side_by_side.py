@@ -63,10 +63,8 @@ def _panel(axes: "Axes", rows: pd.DataFrame, along: str) -> None:
     size = float(np.clip(120 / len(labels), 2, 6))
     step = 1.0
     if along == "time":
-        positions, step = (
-            rows["time"].to_numpy(),
-            np.diff(np.sort(labels)).min(initial=np.ptp(labels)),
-        )
+        positions = rows["time"].to_numpy()
+        step = np.diff(np.sort(labels)).min(initial=np.ptp(labels))
     for i, engine in enumerate(engines):
         look, mine = ENGINES[engine], (rows["engine"] == engine).to_numpy()
         x, own = positions[mine] + 0.24 * step * (i - (len(engines) - 1) / 2), rows[mine]

@@ -68,3 +68,6 @@ FLAGS = {
         "the fitted figure, and at the assumptions."
     ),
 }
+
+# With one of these, a fit has given no answer to rely on.
+FAILURES = ("not_fitted", "not_converged", "solver_ran_away")

@@ -10,11 +10,19 @@ import pandas as pd
 
 from stagebayes.inference.diagnostics import MAX_R_HAT, MIN_ESS
 from stagebayes.results.display import Sheet
+from stagebayes.results.flags import FAILURES
 
 if TYPE_CHECKING:
     from stagebayes.results.result import Result
 
 _MOST_ROWS = 500
+_WORST = {
+    "r_hat": "max",
+    "ess_bulk": "min",
+    "ess_tail": "min",
+    "divergences": "max",
+    "attempts": "max",
+}
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 0 auto; padding: 1rem;
        color: #1a1a1a; background: #fff; overflow-wrap: anywhere }
@@ -34,35 +42,19 @@ dt { font-weight: 600; margin-top: .6rem }
 def report(result: "Result") -> str:
     sheet, summary = result._sheet(notes=False), result.summary()
     flags = [(marker, *text.split(": ", 1)) for marker, text in sheet.footnotes]
-    alarms = [
-        words
-        for _, code, words in flags
-        if code in ("not_converged", "solver_ran_away", "not_fitted")
-    ]
+    alarms = [words for _, code, words in flags if code in FAILURES]
+    meanings = {f"{marker} {code}": words for marker, code, words in flags}
+    as_read = result.data.to_frame().rename_axis("source row").reset_index(allow_duplicates=True)
     sections = {
         "Answer": _paragraphs(alarms, "alarm") + _paragraphs([sheet.title]) + _table(sheet),
         "Figures": "".join(_figure(result, kind) for kind in result._figure_kinds),
-        "Flags": _definitions({f"{marker} {code}": words for marker, code, words in flags})
-        or "<p>None.</p>",
+        "Flags": _definitions(meanings) or "<p>None.</p>",
         "Notes": _paragraphs(result.notes),
         "Diagnostics": _diagnostics(summary),
-        "The data as read": _frame(
-            result.data.to_frame().rename_axis("source row").reset_index(allow_duplicates=True), ""
-        ),
+        "The data as read": _frame(as_read, digits=""),
         "Rows not used": _frame(result.unused),
         "Priors, as central 95% ranges": _frame(result.priors),
-        "To repeat this": _definitions(
-            {
-                "Seed": str(result.seed),
-                "Options": json.dumps(
-                    {n: v for n, v in result.options.items() if v not in (None, [], {})},
-                    ensure_ascii=False,
-                ),
-                "Versions": ", ".join(
-                    f"{name} {version}" for name, version in result.versions.items()
-                ),
-            }
-        ),
+        "To repeat this": _provenance(result),
         "Methods, to adapt for a paper": _paragraphs(_methods(result)),
     }
     title = escape(f"{result._record.title}: {result.data._source}")
@@ -73,6 +65,13 @@ def report(result: "Result") -> str:
         f'<link rel="icon" href="data:,"><title>{title}</title><style>{_STYLE}</style></head>\n'
         f"<body><h1>{title}</h1>{body}</body></html>\n"
     )
+
+
+def _provenance(result: "Result") -> str:
+    given = {name: value for name, value in result.options.items() if value not in (None, [], {})}
+    options = json.dumps(given, ensure_ascii=False)
+    versions = ", ".join(f"{name} {version}" for name, version in result.versions.items())
+    return _definitions({"Seed": str(result.seed), "Options": options, "Versions": versions})
 
 
 def _methods(result: "Result") -> list[str]:
@@ -92,13 +91,11 @@ def _methods(result: "Result") -> list[str]:
         verdict = "Not every fit" if "not_converged" in result.flags else "Every fit"
         text += [
             about.bayes.format(**options),
-            "The model was written in PyMC and sampled by NUTS (Hoffman & Gelman 2014) "
-            "in nutpie, with "
-            f"{options['chains']} chains of {options['draws']} draws. We report "
-            f"medians and {level} "
-            f"equal-tailed intervals. {verdict} had R-hat at most {MAX_R_HAT}, bulk and "
-            "tail ESS of at "
-            f"least {MIN_ESS} (Vehtari et al. 2021), and no divergences.",
+            "The model was written in PyMC and sampled by NUTS (Hoffman & Gelman 2014) in nutpie,",
+            f"with {options['chains']} chains of {options['draws']} draws.",
+            f"We report medians and {level} equal-tailed intervals.",
+            f"{verdict} had R-hat at most {MAX_R_HAT}, bulk and tail ESS of at least {MIN_ESS}",
+            "(Vehtari et al. 2021), and no divergences.",
         ]
         references += [
             "Hoffman & Gelman (2014), J. Mach. Learn. Res. 15:1593–1623.",
@@ -110,19 +107,9 @@ def _methods(result: "Result") -> list[str]:
 def _diagnostics(summary: pd.DataFrame) -> str:
     if "r_hat" not in summary:
         return ""
-    worst = {
-        "r_hat": "max",
-        "ess_bulk": "min",
-        "ess_tail": "min",
-        "divergences": "max",
-        "attempts": "max",
-    }
-    table = (
-        summary[summary["engine"] == "bayes"].groupby(["group", "quantity"], sort=False).agg(worst)
-    )
-    return _paragraphs(["The worst value among each quantity's posteriors."]) + _frame(
-        table.reset_index()
-    )
+    posteriors = summary[summary["engine"] == "bayes"].groupby(["group", "quantity"], sort=False)
+    caption = _paragraphs(["The worst value among each quantity's posteriors."])
+    return caption + _frame(posteriors.agg(_WORST).reset_index())
 
 
 def _figure(result: "Result", kind: str) -> str:
@@ -136,24 +123,18 @@ def _figure(result: "Result", kind: str) -> str:
 
 
 def _frame(frame: pd.DataFrame, digits: str = ".4g") -> str:
+    def text(cell: object) -> str:
+        return f"{cell:{digits}}".removesuffix(".0") if isinstance(cell, float) else str(cell)
+
     frame = frame.loc[:, (frame != "").any().to_numpy()]
-    cells = frame.head(_MOST_ROWS).map(
-        lambda x: (
-            ""
-            if pd.isna(x)
-            else f"{x:{digits}}".removesuffix(".0")
-            if isinstance(x, float)
-            else str(x)
-        )
-    )
-    more = [f"The first {_MOST_ROWS} of {len(frame)} rows. The result file has all."] * (
-        len(frame) > _MOST_ROWS
-    )
-    return (
-        _paragraphs(more) + _table(Sheet("", list(frame), cells.to_numpy().tolist(), []))
-        if frame.size
-        else ""
-    )
+    if not frame.size:
+        return ""
+    cells = frame.head(_MOST_ROWS).map(lambda cell: "" if pd.isna(cell) else text(cell))
+    html = _table(Sheet("", list(frame), cells.to_numpy().tolist(), []))
+    if len(frame) <= _MOST_ROWS:
+        return html
+    caption = f"The first {_MOST_ROWS} of {len(frame)} rows. The result file has all."
+    return _paragraphs([caption]) + html
 
 
 def _table(sheet: Sheet) -> str:

@@ -85,16 +85,12 @@ class Result:
         There is a row for each age or stage. By default the engine is the first that answered.
         """
         summary = self.summary()
-        engine = one_of(
-            "engine", engine or summary["engine"].iloc[0], list(summary["engine"].unique())
-        )
-        rows = summary[
-            (summary["engine"] == engine)
-            & ((summary["stage"] != "") | (summary["stage"] == "").all())
-        ]
-        keys = (
-            ["group"] * bool(self.groups) + ["time"] * bool(rows["time"].notna().any()) + ["stage"]
-        )
+        engines = list(summary["engine"].unique())
+        rows = summary[summary["engine"] == one_of("engine", engine or engines[0], engines)]
+        if (summary["stage"] != "").any():
+            rows = rows[rows["stage"] != ""]
+        wanted = {"group": bool(self.groups), "time": rows["time"].notna().any(), "stage": True}
+        keys = [key for key in wanted if wanted[key]]
         wide = (
             rows.groupby([*keys, "quantity"], sort=False, dropna=False)["estimate"]
             .first()

@@ -12,6 +12,7 @@ from stagebayes._checks import InputError, number
 from stagebayes.data.counts import StageCounts
 from stagebayes.methods import Cohort, Lefkovitch, Ruesink, Vertical
 from stagebayes.methods.base import VERBS
+from stagebayes.results.flags import FAILURES
 from stagebayes.results.simulation import Simulation
 
 _JUVENILES = ("A", "B", "C", "D")
@@ -38,18 +39,14 @@ class Population:
             "entrants": 1000,
             "entry_time": 24,
             "entry_sd": 8,
-        }
-        design |= {
             "times": range(0, 121, 4),
             "replicates": 2,
             "mortality": [mortality] * 4 + [2 * mortality],
         }
-        data, truth = Cohort(catchability=options.pop("catchability", None)).simulate(
-            seed=seed, **design | options
-        )
-        return Simulation(
-            data, truth[(truth["quantity"] == "survival") & truth["stage"].isin(_SCORED)]
-        )
+        world = Cohort(catchability=options.pop("catchability", None))
+        data, truth = world.simulate(seed=seed, **design | options)
+        scored = (truth["quantity"] == "survival") & truth["stage"].isin(_SCORED)
+        return Simulation(data, truth[scored])
 
     @property
     def estimators(self) -> dict[str, Callable[..., pd.DataFrame]]:
@@ -63,30 +60,25 @@ class Population:
 
     def _survival(self, name: str, verb: str, data: StageCounts, **options: Any) -> pd.DataFrame:
         durations, frame = dict.fromkeys(_JUVENILES, self.duration), data.to_frame()
-        # Summed over a whole generation, the stages are in the ratios of a steady state.
+        vertical = Vertical(durations=durations, estimator="pooled")
+        matrix = Lefkovitch(window="all", eigen=True, inflow=True)
         method, quantity, stages = {
-            "vertical": (
-                Vertical(durations=durations, estimator="pooled"),
-                "mortality",
-                _JUVENILES,
-            ),
+            "vertical": (vertical, "mortality", _JUVENILES),
             "cohort": (Cohort(), "survival", data.stages),
-            "lefkovitch": (
-                Lefkovitch(window="all", eigen=True, inflow=True),
-                "stage_survival",
-                data.stages,
-            ),
+            "lefkovitch": (matrix, "stage_survival", data.stages),
             "ruesink": (Ruesink(durations=durations), "generation_survival", _JUVENILES),
         }[name]
+        if name == "vertical":
+            # One date is far from a steady state, but the season's totals are in its ratios.
+            frame = frame.groupby(frame.groupby("time").cumcount()).sum()
         result = getattr(method, verb)(
             frame, stages=stages, time="time", kind=data.kind, cores=1, progress=False, **options
         )
-        if failures := {"not_converged", "solver_ran_away"} & set(result.flags):
-            raise InputError(failures.pop())
+        if failures := [flag for flag in FAILURES if flag in result.flags]:
+            raise InputError(failures[0])
         summary = result.summary()
         rows = summary[summary["quantity"] == quantity].copy()
         if name == "vertical":
-            rows[["estimate", "upper", "lower"]] = np.exp(
-                -self.duration * rows[["estimate", "lower", "upper"]].to_numpy()
-            )
+            rates = rows[["estimate", "lower", "upper"]].to_numpy()
+            rows[["estimate", "upper", "lower"]] = np.exp(-self.duration * rates)
         return rows.assign(quantity="survival", stage=rows["stage"].str[0])

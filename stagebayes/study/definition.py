@@ -19,12 +19,13 @@ from stagebayes.data.cells import as_text
 from stagebayes.methods.base import VERBS, Method
 from stagebayes.methods.options import plain
 from stagebayes.results.answer import Key
+from stagebayes.results.flags import FAILURES
 from stagebayes.results.result import Result
-from stagebayes.study.outcome import StudyResult
+from stagebayes.study.fingerprint import fingerprint
+from stagebayes.study.outcome import LIMITS, StudyResult
 from stagebayes.study.running import run_study
 
 Settings = Mapping[str, Any]
-_FAILURES = ("not_fitted", "not_converged", "solver_ran_away")
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,26 +106,15 @@ class Study:
     @property
     def _definition(self) -> dict[str, Any]:
         """All that decides the numbers."""
-        own = {each.name: _described(getattr(self, each.name)) for each in fields(self)}
-        return own | {"scenarios": _described(self._scenarios), "version": __version__}
+        own = {each.name: fingerprint(getattr(self, each.name)) for each in fields(self)}
+        return own | {"scenarios": fingerprint(self._scenarios), "version": __version__}
 
     def _simulate(self, scenario: str, seed: int) -> tuple[Any, pd.DataFrame]:
-        settings, simulate = dict(self._scenarios[scenario]), self.simulator
+        settings, simulate = self._scenarios[scenario], self.simulator
         if isinstance(simulate, Method):
-            own = inspect.signature(simulate.simulate).parameters  # type: ignore[attr-defined]
-            if "dates" in settings and "times" in own:
-                times = settings.get("times", own["times"].default)
-                settings["times"] = np.linspace(
-                    min(times), max(times), whole_number("dates", settings.pop("dates"), 4)
-                )
-            known = [*(name for name in own if name != "seed"), *(f.name for f in fields(simulate))]
-            world = {
-                one_of(f'Scenario "{scenario}"', n, known): settings.pop(n)
-                for n in list(settings)
-                if n not in own
-            }
-            simulate = replace(simulate, **world).simulate  # type: ignore[attr-defined]
-        data, truth = simulate(seed=seed, **settings)
+            data, truth = _simulate_method(simulate, settings, seed, scenario)
+        else:
+            data, truth = simulate(seed=seed, **settings)
         return data, _keyed(truth, ["truth"], "The simulator's truth")
 
     def _replicate(self, scenario: str, replicate: int) -> dict[str, Any]:
@@ -133,39 +123,30 @@ class Study:
         seeds = np.random.SeedSequence([self.seed, replicate, name]).generate_state(2).tolist()
         data, truth = self._simulate(scenario, seeds[0])
         truth = truth[truth["quantity"].isin(self.quantities or truth["quantity"])]
-        record = {"scenario": scenario, "replicate": replicate, "truth": truth.to_numpy().tolist()}
-        return record | {
-            "fits": {n: self._fit(e, data, truth, seeds[1]) for n, e in self.estimators.items()}
+        return {
+            "scenario": scenario,
+            "replicate": replicate,
+            "truth": truth.to_numpy().tolist(),
+            "fits": {n: self._fit(e, data, truth, seeds[1]) for n, e in self.estimators.items()},
         }
 
     def _fit(
         self, estimator: Callable, data: Any, truth: pd.DataFrame, seed: int
     ) -> dict[str, Any]:
         verb = estimator.func if isinstance(estimator, partial) else estimator
-        alone = (
-            {"cores": 1, "progress": False}
-            if isinstance(getattr(verb, "__self__", None), Method)
-            else {}
-        )
-        start, columns = time.perf_counter(), ["estimate", "lower", "upper"]
+        if isinstance(getattr(verb, "__self__", None), Method):
+            estimator = partial(estimator, cores=1, progress=False)
+        start, failure = time.perf_counter(), ""
+        values = np.full((len(truth), len(LIMITS)), np.nan)
         try:
-            answer = estimator(data, level=self.level, seed=seed, **alone)
-            failure = (
-                next((flag for flag in _FAILURES if flag in answer.flags), "")
-                if isinstance(answer, Result)
-                else ""
-            )
-            table = _keyed(
-                answer.summary() if isinstance(answer, Result) else answer,
-                columns,
-                "An estimator's table",
-            )
-            values = truth.merge(table, "left", list(Key._fields))[columns].to_numpy(float)
+            answer = estimator(data, level=self.level, seed=seed)
+            if isinstance(answer, Result):
+                failure = next((flag for flag in FAILURES if flag in answer.flags), "")
+                answer = answer.summary()
+            table = _keyed(answer, LIMITS, "An estimator's table")
+            values = truth.merge(table, "left", list(Key._fields))[LIMITS].to_numpy(float)
         except Exception as error:  # a failure is a finding
-            failure, values = (
-                f"{type(error).__name__}: {error}"[:200],
-                np.full((len(truth), 3), np.nan),
-            )
+            failure = f"{type(error).__name__}: {error}"[:200]
         if not failure and np.isnan(values[:, 0]).all():
             failure = "no estimate of any quantity in the truth"
         return {
@@ -189,39 +170,17 @@ def _keyed(table: Any, columns: list[str], what: str) -> pd.DataFrame:
     return table
 
 
-def _described(value: Any) -> Any:
-    """A function is known by its code and by the plain values that it closes over."""
-    if isinstance(value, Mapping):
-        return {str(name): _described(each) for name, each in value.items()}
-    if isinstance(value, list | tuple | range | np.ndarray):
-        return [_described(each) for each in value]
-    if isinstance(value, partial):
-        return _described([value.func, value.args, value.keywords])
-    if inspect.ismethod(value):
-        return [_described(value.__self__), value.__name__]
-    if inspect.isfunction(value):
-        used = inspect.getclosurevars(value)
-        around = {
-            n: v
-            for n, v in {**used.globals, **used.nonlocals}.items()
-            if isinstance(v, Method | int | float | str | tuple)
-        }
-        return [
-            value.__qualname__,
-            _code(value.__code__),
-            _described([value.__defaults__, value.__kwdefaults__, around]),
-        ]
-    value = (
-        [type(value).__name__, plain(value)]
-        if hasattr(value, "__dataclass_fields__")
-        else plain(value)
-    )
-    return value if isinstance(value, list | str | int | float | None) else type(value).__qualname__
-
-
-def _code(code: Any) -> str:
-    constants = [
-        _code(c) if inspect.iscode(c) else sorted(map(repr, c)) if isinstance(c, frozenset) else c
-        for c in code.co_consts
-    ]
-    return hashlib.sha256(repr([code.co_code, code.co_names, constants]).encode()).hexdigest()[:16]
+def _simulate_method(method: Any, settings: Settings, seed: int, scenario: str) -> Any:
+    """The settings that its `simulate` does not take are options, which describe the world."""
+    design, takes = dict(settings), inspect.signature(method.simulate).parameters
+    if "dates" in design and "times" in takes:
+        times = design.get("times", takes["times"].default)
+        dates = whole_number("dates", design.pop("dates"), 4)
+        design["times"] = np.linspace(min(times), max(times), dates)
+    known = [*(name for name in takes if name != "seed"), *(f.name for f in fields(method))]
+    world = {
+        one_of(f'Scenario "{scenario}"', name, known): design.pop(name)
+        for name in list(design)
+        if name not in takes
+    }
+    return replace(method, **world).simulate(seed=seed, **design)

@@ -24,10 +24,8 @@ _OTHERS = ("#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 
 
 def plot_performance(table: pd.DataFrame, level: float) -> "Figure":
-    with panels(len(_MEASURES), f"Simulated performance: {table['quantity'].iloc[0]}") as (
-        figure,
-        all_axes,
-    ):
+    title = f"Simulated performance: {table['quantity'].iloc[0]}"
+    with panels(len(_MEASURES), title) as (figure, all_axes):
         for axes, (measure, label) in zip(all_axes, _MEASURES.items(), strict=True):
             _panel(axes, table, measure, "")
             axes.set_ylabel(label)
@@ -54,18 +52,8 @@ def _panel(axes: "Axes", table: pd.DataFrame, measure: str, line: str) -> None:
     scenarios, estimators = (list(table[name].unique()) for name in ("scenario", "estimator"))
     for i, (name, look) in enumerate(zip(estimators, _looks(estimators), strict=True)):
         own = table[table["estimator"] == name]
-        x = own["scenario"].map(scenarios.index) + 0.6 * ((i + 0.5) / len(estimators) - 0.5) * (
-            not line
-        )
-        errors = 2 * own[f"{measure}_mcse"]
-        axes.errorbar(
-            x,
-            own[measure],
-            errors,
-            color=look.colour,
-            marker=look.marker,
-            ms=5,
-            ls=line,
-            label=look.name,
-        )
+        dodge = 0 if line else 0.6 * ((i + 0.5) / len(estimators) - 0.5)
+        x, errors = own["scenario"].map(scenarios.index) + dodge, 2 * own[f"{measure}_mcse"]
+        style: dict = {"color": look.colour, "marker": look.marker, "ms": 5, "ls": line}
+        axes.errorbar(x, own[measure], errors, label=look.name, **style)
     label_categories(axes, scenarios)

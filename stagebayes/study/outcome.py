@@ -10,13 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from stagebayes._checks import InputError, number, one_of
+from stagebayes.results.answer import Key
 from stagebayes.study.figures import plot_performance, plot_widths
 from stagebayes.study.journal import Journal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LIMITS = ("estimate", "lower", "upper")
+LIMITS = ["estimate", "lower", "upper"]
+_MEASURES = ("bias", "rmse", "coverage", "width", "interval_score", "failed", "no_interval")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,32 +33,21 @@ class StudyResult:
         A failed fit counts in `failed` and in no other measure. Of the rest, `no_interval` is the
         share of estimates that have none, and coverage, width and score are those of the others.
         """
-        data = self.dataset
-        keys = pd.DataFrame(
-            {name: data[name].values for name in ("quantity", "stage")[: 1 + by_stage]}
-        )
+        data, labels = self.dataset, ["quantity", "stage"] if by_stage else ["quantity"]
+        targets = pd.DataFrame({name: data[name].values for name in labels})
         parts = [
-            _performance(data.isel(target=targets)).assign(
-                **dict(zip(keys, np.atleast_1d(key).tolist(), strict=True))
-            )
-            for key, targets in keys.groupby(list(keys), sort=False).indices.items()
+            _performance(data.isel(target=own.index)).assign(**own.iloc[0])
+            for _, own in targets.groupby(labels, sort=False)
         ]
-        table = pd.concat(parts).set_index(list(keys), append=True).reset_index()
-        return table.sort_values(
-            "scenario",
-            key=lambda s: s.map(list(data["scenario"].values).index),
-            kind="stable",
-            ignore_index=True,
-        )
+        table = pd.concat(parts).set_index(labels, append=True).reset_index()
+        order = table["scenario"].map(list(data["scenario"].values).index)
+        return table.iloc[order.argsort(kind="stable")].reset_index(drop=True)
 
     def failures(self) -> pd.DataFrame:
         """Each reason for a failed fit, and how often it arose."""
         reasons = self.dataset["failure"].to_series().reset_index()
-        return (
-            reasons[reasons["failure"] != ""]
-            .value_counts(["scenario", "estimator", "failure"])
-            .reset_index()
-        )
+        failed = reasons[reasons["failure"] != ""]
+        return failed.value_counts(["scenario", "estimator", "failure"]).reset_index()
 
     def smallest(self, width: float, quantity: str | None = None) -> pd.DataFrame:
         """For each estimator, the first scenario whose intervals are no wider than this on average.
@@ -65,15 +56,10 @@ class StudyResult:
         the coverage too: a narrow interval that misses is no precision.
         """
         table = self._widest(quantity)
-        enough = (
-            table[table["width"] <= number("width", width, "positive")].groupby("estimator").head(1)
-        )
+        enough = table[table["width"] <= number("width", width, "positive")]
+        first = enough.drop_duplicates("estimator").set_index("estimator")
         columns = ["scenario", "width", "width_mcse", "coverage", "failed"]
-        return (
-            enough.set_index("estimator")[columns]
-            .reindex(self.dataset["estimator"].values)
-            .reset_index()
-        )
+        return first[columns].reindex(self.dataset["estimator"].values).reset_index()
 
     def plot(self, kind: str = "performance", *, quantity: str | None = None) -> "Figure":
         """For one quantity, by default the first: its "performance", or its "width"."""
@@ -85,19 +71,9 @@ class StudyResult:
         )
 
     def __repr__(self) -> str:
-        measures = [
-            "bias",
-            "rmse",
-            "coverage",
-            "width",
-            "interval_score",
-            "failed",
-            "no_interval",
-            "seconds",
-        ]
         table = self.table()
         shown = table[["scenario", "estimator", "quantity"]].copy()
-        for name in measures:
+        for name in (*_MEASURES, "seconds"):
             errors = table[f"{name}_mcse"]
             shown[name] = [
                 f"{x:.3g}" + (f" ±{e:.1g}" if e > 0 else "")
@@ -116,13 +92,10 @@ class StudyResult:
     def _widest(self, quantity: str | None) -> pd.DataFrame:
         table = self.table(by_stage=True)
         table = table[table["quantity"] == self._quantity(quantity)]
-        order = (
-            table["width"]
-            .fillna(np.inf)
-            .groupby([table["scenario"], table["estimator"]], sort=False)
-            .idxmax()
-        )
-        return table.loc[order]
+        widths = table["width"].fillna(np.inf)
+        return table.loc[
+            widths.groupby([table["scenario"], table["estimator"]], sort=False).idxmax()
+        ]
 
 
 def load_study(folder: str | os.PathLike[str]) -> StudyResult:
@@ -130,61 +103,52 @@ def load_study(folder: str | os.PathLike[str]) -> StudyResult:
     journal = Journal(Path(folder).expanduser())
     definition = journal.definition
     scenarios, estimators = list(definition["scenarios"]), list(definition["estimators"])
-    targets: dict[str, list[Any]] = {
-        repr(row[:3]): row[:3] for record in journal for row in record["truth"]
-    }
-    if not targets:
-        raise InputError(f"{folder} holds no finished replicate. Run the study.")
-    targets = dict(
-        sorted(
-            targets.items(),
-            key=lambda item: [each[0] for each in targets.values()].index(item[1][0]),
-        )
-    )
+    targets = _targets(journal)
     places = {key: i for i, key in enumerate(targets)}
 
     shape = len(scenarios), len(estimators), definition["replicates"]
-    values, truth = (
-        np.full((*shape, len(targets), 3), np.nan),
-        np.full((shape[0], shape[2], len(targets)), np.nan),
-    )
+    values = np.full((*shape, len(targets), 3), np.nan)
+    truth = np.full((shape[0], shape[2], len(targets)), np.nan)
     seconds, failure = np.full(shape, np.nan), np.full(shape, "not run", dtype=object)
     for record in journal:
-        s, r, at = (
-            scenarios.index(record["scenario"]),
-            record["replicate"],
-            [places[repr(row[:3])] for row in record["truth"]],
-        )
+        s = scenarios.index(record["scenario"])
+        r = record["replicate"]
+        at = [places[repr(row[:3])] for row in record["truth"]]
         truth[s, r, at] = [row[3] for row in record["truth"]]
         for e, fit in enumerate(map(record["fits"].get, estimators)):
-            values[s, e, r, at], seconds[s, e, r], failure[s, e, r] = (
-                fit["values"],
-                fit["seconds"],
-                fit["failure"],
-            )
+            values[s, e, r, at] = fit["values"]
+            seconds[s, e, r] = fit["seconds"]
+            failure[s, e, r] = fit["failure"]
 
     dims = ("scenario", "estimator", "replicate")
     variables: dict[str, tuple] = {
-        name: ((*dims, "target"), values[..., i]) for i, name in enumerate(_LIMITS)
+        name: ((*dims, "target"), values[..., i]) for i, name in enumerate(LIMITS)
     }
     variables |= {
         "truth": (("scenario", "replicate", "target"), truth),
         "seconds": (dims, seconds),
         "failure": (dims, failure),
     }
-    labels = zip(("quantity", "stage", "time"), zip(*targets.values(), strict=True), strict=True)
-    coords = {"scenario": scenarios, "estimator": estimators} | {
-        n: ("target", list(each)) for n, each in labels
-    }
-    return StudyResult(
-        xr.Dataset(variables, coords, {"level": definition["level"], "seed": definition["seed"]})
-    )
+    coords: dict[str, Any] = {"scenario": scenarios, "estimator": estimators}
+    for i, name in enumerate(Key._fields):
+        coords[name] = "target", [target[i] for target in targets.values()]
+    attrs = {name: definition[name] for name in ("level", "seed")}
+    return StudyResult(xr.Dataset(variables, coords, attrs))
+
+
+def _targets(journal: Journal) -> dict[str, list[Any]]:
+    """Each quantity, stage and time that has a truth, with a quantity's rows together."""
+    found = {repr(row[:3]): row[:3] for record in journal for row in record["truth"]}
+    if not found:
+        raise InputError(f"{journal.folder} holds no finished replicate. Run the study.")
+    quantities = [quantity for quantity, *_ in found.values()]
+    return dict(sorted(found.items(), key=lambda item: quantities.index(item[1][0])))
 
 
 def _performance(data: xr.Dataset) -> pd.DataFrame:
     """The targets of one replicate are not independent, so errors come from replicates' means."""
     failed = data["failure"] != ""
-    estimate, lower, upper = (data[name].where(~failed) for name in _LIMITS)
+    estimate, lower, upper = (data[name].where(~failed) for name in LIMITS)
     error, width = estimate - data["truth"], upper - lower
     miss = (lower - data["truth"]).clip(0) + (data["truth"] - upper).clip(0)
     by_target = {

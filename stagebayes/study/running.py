@@ -31,12 +31,9 @@ def run_study(
     with tempfile.TemporaryDirectory() if out is None else nullcontext(out) as folder:
         journal = Journal.opened(Path(folder).expanduser(), definition)
         done = {(record["scenario"], record["replicate"]) for record in journal}
-        tasks = [
-            (name, i) for i in range(definition["replicates"]) for name in definition["scenarios"]
-        ]
-        for record in each_task(
-            replicate, [t for t in tasks if t not in done], cores, client, progress
-        ):
+        tasks = [(n, i) for i in range(definition["replicates"]) for n in definition["scenarios"]]
+        left = [task for task in tasks if task not in done]
+        for record in each_task(replicate, left, cores, client, progress):
             journal.write(record)
         return load_study(journal.folder)
 
@@ -45,17 +42,12 @@ def each_task(
     work: Callable, tasks: Sequence[tuple], cores: int | None, client: Any, progress: bool
 ) -> Iterator[Any]:
     """The results in the order that they finish, with only a few in memory at once."""
-    workers = min(
-        whole_number("cores", all_cores() if cores is None else cores, 1, 1024), len(tasks)
-    )
+    cores = all_cores() if cores is None else whole_number("cores", cores, 1, 1024)
+    workers = min(cores, len(tasks))
     with progress_bar(Console(stderr=True, quiet=not progress or not tasks)) as bar:
         if client is not None:
-            results = _submitted(
-                client.get_executor(pure=False),
-                work,
-                tasks,
-                4 * max(8, sum(client.nthreads().values())),
-            )
+            ahead = 4 * max(8, sum(client.nthreads().values()))
+            results = _submitted(client.get_executor(pure=False), work, tasks, ahead)
         elif workers > 1:
             results = _in_processes(work, tasks, workers)
         else:
@@ -89,9 +81,10 @@ def _submitted(pool: Executor, work: Callable, tasks: Sequence[tuple], ahead: in
     waiting: Iterator[tuple] = iter(tasks)
     running: set[Future] = set()
     try:
-        while running := running | {
-            pool.submit(work, *task) for task in islice(waiting, ahead - len(running))
-        }:
+        while True:
+            running |= {pool.submit(work, *task) for task in islice(waiting, ahead - len(running))}
+            if not running:
+                return
             finished, running = wait(running, return_when=FIRST_COMPLETED)
             yield from (future.result() for future in finished)
     finally:

@@ -169,10 +169,8 @@ def test_windows_differ_when_their_intervals_do_not_overlap():
 
 def test_forecast_and_eigen_analysis_of_an_exact_series():
     method = sb.Lefkovitch(truncation=0, window="all", eigen=True, forecast=3)
-    result, own = (
-        method.estimate(exact(), **READ),
-        sb.Lefkovitch.analyse_matrix(matrix(SURVIVAL, GROWTH, [2.0])),
-    )
+    result = method.estimate(exact(), **READ)
+    own = sb.Lefkovitch.analyse_matrix(matrix(SURVIVAL, GROWTH, [2.0]))
     np.testing.assert_allclose(
         values(result, "forecast"), exact(steps=10).iloc[8:, :6].values.ravel()
     )

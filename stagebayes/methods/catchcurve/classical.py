@@ -14,9 +14,8 @@ from stagebayes.results.answer import Answer, classical_answer, labelled_replica
 def classical(limb: Limb, name: str, resampling: Resampling | None) -> Answer:
     if name == "chapman-robson" and np.isnan(limb.catch).any():
         raise Unfittable(
-            "Chapman–Robson needs the catch at age "
-            f"{limb.ages[np.isnan(limb.catch)][0]:g}, which is "
-            "missing. Fill it in, or use a regression."
+            f"Chapman–Robson needs the catch at age {limb.ages[np.isnan(limb.catch)][0]:g}, "
+            "which is missing. Fill it in, or use a regression."
         )
     catch = np.nan_to_num(limb.catch)
 
@@ -25,19 +24,19 @@ def classical(limb: Limb, name: str, resampling: Resampling | None) -> Answer:
             if name == "chapman-robson":
                 z, survival = chapman_robson(catches, limb.steps)
             else:
-                survival = np.exp(-(z := regression(catches, limb.steps, name == "weighted")[0]))
-        return labelled_replicates(
-            {"Z": ([], z / limb.step), "S": ([], survival ** (1 / limb.step))}, {}
-        )
+                z, _ = regression(catches, limb.steps, name == "weighted")
+                survival = np.exp(-z)
+        found = {"Z": z / limb.step, "S": survival ** (1 / limb.step)}
+        return labelled_replicates({key: ([], each) for key, each in found.items()}, {})
 
     estimates = estimate(catch[None])
     if resampling is None:
         answer = classical_answer(estimates)
     elif limb.whole:
-        drawn = estimate(
-            resampling.rng.multinomial(int(catch.sum()), catch / catch.sum(), resampling.resamples)
-            * 1.0
+        fish = resampling.rng.multinomial(
+            int(catch.sum()), catch / catch.sum(), resampling.resamples
         )
+        drawn = estimate(fish.astype(float))
         stretch = _overdispersion(limb, estimates["Z"].item()) ** 0.5
         centre = estimates.isel(replicate=0)
         drawn["Z"] = centre["Z"] + stretch * (drawn["Z"] - centre["Z"])
@@ -51,16 +50,14 @@ def classical(limb: Limb, name: str, resampling: Resampling | None) -> Answer:
             )
     else:
         jackknife = estimate((catch * (1 - np.eye(len(catch))))[catch > 0])
-        answer = classical_answer(
-            estimates, estimate(_with_new_residuals(limb, resampling)), jackknife, resampling
-        )
+        drawn = estimate(_with_new_residuals(limb, resampling))
+        answer = classical_answer(estimates, drawn, jackknife, resampling)
         answer.notes.append("The catches are not counts, so the bootstrap resamples residuals.")
 
     if name != "chapman-robson":
         with np.errstate(divide="ignore", invalid="ignore"):
-            answer.rows[0].diagnostics["se"] = (
-                regression(catch, limb.steps, name == "weighted")[1] / limb.step
-            )
+            _, error = regression(catch, limb.steps, name == "weighted")
+        answer.rows[0].diagnostics["se"] = error / limb.step
         if empty := int((catch == 0).sum()):
             answer.flag("ages_left_out")
             answer.notes.append(
@@ -79,9 +76,8 @@ def _overdispersion(limb: Limb, z: float) -> float:
     expected *= limb.catch[known].sum() / expected.sum()
     if (enough := expected >= 1).sum() < 3:
         return 1.0
-    return max(
-        1.0, ((limb.catch[known] - expected) ** 2 / expected)[enough].sum() / (enough.sum() - 2)
-    )
+    pearson = ((limb.catch[known] - expected) ** 2 / expected)[enough].sum()
+    return max(1.0, pearson / (enough.sum() - 2))
 
 
 def _with_new_residuals(limb: Limb, resampling: Resampling) -> Floats:

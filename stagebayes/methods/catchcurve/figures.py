@@ -43,10 +43,8 @@ def _panel(axes: "Axes", result: Result) -> None:
 
     for row in rates[rates["engine"] != "prior"].itertuples():
         if row.engine == "bayes":
-            x, (lower, line, upper) = (
-                result.idata["fitted"].dataset["at"],
-                result.idata["fitted"].dataset["abundance"].values[..., 0],
-            )
+            x = result.idata["fitted"].dataset["at"]
+            (lower, line, upper) = result.idata["fitted"].dataset["abundance"].values[..., 0]
         else:
             seen = used & (catch > 0)
             x, middle = np.linspace(row.first_age, row.last_age), ages[seen].mean()

@@ -31,36 +31,28 @@ class Decline(Twin):
     quantities = ("Z", "S")
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
-        return (values["level"][..., None] * xp.exp(-values["Z"][..., None] * values["ages"]))[
-            ..., None
-        ]
+        decline = xp.exp(-values["Z"][..., None] * values["ages"])
+        return (values["level"][..., None] * decline)[..., None]
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
         """Both are measured in standard errors, which grow with the scatter of the catches."""
-        values, jacobian = super().constrain(
-            {n: v for n, v in point.items() if n not in self.own_priors}
-        )
+        values, jacobian = super().constrain({n: point[n] for n in self.observation.priors})
         catch, ages = np.nan_to_num(self.limb.catch), self.data["ages"]
         rough = max(np.log1p(1 / np.average(self.limb.steps, weights=catch)), 0.02) / self.limb.step
         line = np.exp(-rough * ages) * catch.sum() / np.exp(-rough * ages).sum()
-        counting = (
-            1 / line if self.limb.whole else catch.mean() / line / values["detection"][..., None]
-        )
+        counting = 1 / line
+        if not self.limb.whole:
+            counting = catch.mean() / line / values["detection"][..., None]
         weight = 1 / (counting + 1 / values["concentration"][..., None])
         pivot = (weight * ages).sum(axis=-1) / weight.sum(axis=-1)
-        error = 1 / np.sqrt(
-            (weight * (ages - pivot[..., None]) ** 2).sum(axis=-1) + self.limb.step**2
-        )
+        leverage = (weight * (ages - pivot[..., None]) ** 2).sum(axis=-1)
+        error = 1 / np.sqrt(leverage + self.limb.step**2)
 
         distance = point["Z"] + NUMPY.softplus(rough / error)
         values["Z"] = error * NUMPY.softplus(distance)
         spread = 1 / np.sqrt(weight.sum(axis=-1))
-        log_level = (
-            np.log(line[0])
-            + rough * ages[0]
-            + (values["Z"] - rough) * pivot
-            + spread * point["level"]
-        )
+        centre = np.log(line[0]) + rough * ages[0] + (values["Z"] - rough) * pivot
+        log_level = centre + spread * point["level"]
         values["level"] = np.exp(log_level)
         return values, [*jacobian, np.log(error * spread) - NUMPY.softplus(-distance) + log_level]
 
@@ -83,8 +75,7 @@ def describe(limb: Limb, stated: Priors) -> Decline:
         "Z": Prior.between(stated.get("Z", np.divide(Z_FOR_A_STEP, limb.step))),
         "level": Prior.between(catch.max() * np.array([0.005, 50])),
     }
-    observation = observe_numbers(
-        limb.catch[:, None], np.ones(len(catch)) if limb.whole else None, None, stated
-    )
+    effort = np.ones(len(catch)) if limb.whole else None
+    observation = observe_numbers(limb.catch[:, None], effort, None, stated)
     data = {"ages": limb.ages - np.average(limb.ages, weights=catch)}
     return Decline(observation, priors, data, {"row": limb.rows, "stage": ["catch"]}, limb)

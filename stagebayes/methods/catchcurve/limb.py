@@ -56,16 +56,10 @@ def descending_limb(
         raise Unfittable("The ages are not a whole number of equal steps apart. Correct them.")
     grid = ages[used][0] + step * np.arange(round(places[-1]) + 1)
     numbers, rows = np.zeros(len(grid)), -1 - np.arange(len(grid)) - classes.rows[0] * len(grid)
-    numbers[np.rint(places).astype(int)], rows[np.rint(places).astype(int)] = (
-        catch[used],
-        classes.rows[used],
-    )
-    why = (
-        "as chosen"
-        if chosen
-        else f"from {'one step after ' if after_peak else ''}the peak at {peak:g}"
-    )
-    notes.append(f"Ages {grid[0]:g} to {grid[-1]:g} are used, {why}.")
+    numbers[np.rint(places).astype(int)] = catch[used]
+    rows[np.rint(places).astype(int)] = classes.rows[used]
+    start = f"from {'one step after ' if after_peak else ''}the peak at {peak:g}"
+    notes.append(f"Ages {grid[0]:g} to {grid[-1]:g} are used, {'as chosen' if chosen else start}.")
     if absent := len(grid) - used.sum():
         notes.append(f"{absent} of those ages have no row, and count as a catch of 0.")
     return Limb(grid, rows, numbers, notes)

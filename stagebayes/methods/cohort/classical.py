@@ -75,6 +75,7 @@ def _flag_bounds(answer: Answer, solver: Solver) -> None:
         if not is_zero:
             answer.flag("solver_ran_away")
             answer.notes.append(f'The solver ran to its limit for the {name} of "{label}".')
-        for row in answer.rows if is_zero else []:
+            continue
+        for row in answer.rows:
             if row.key.quantity in ("mortality", "survival") and rates[row.key.stage] == label:
                 row.flags.append("on_bound")

@@ -44,14 +44,10 @@ class Curves(Twin):
             jacobian.append(stretch)
         if self.data["duration_index"][0] == 0 and not self.data["by_survival"][0]:
             # For the first stage the data fix only (exp(θa) - 1) / θ, so that stands in for a.
-            rate = (
-                self._cohort({**self.data, **values}).mortality[..., :1]
-                + 1e-9 / self.season.series.span
-            )
-            growth, others = (
-                np.log1p(rate * values["duration"][..., :1]),
-                values["duration"][..., 1:],
-            )
+            rate = self._cohort({**self.data, **values}).mortality[..., :1]
+            rate = rate + 1e-9 / self.season.series.span
+            growth = np.log1p(rate * values["duration"][..., :1])
+            others = values["duration"][..., 1:]
             values["duration"] = np.concatenate([growth / rate, others], axis=-1)
             jacobian.append(-growth)
 
@@ -114,9 +110,8 @@ class Curves(Twin):
         if not self._shares:
             return caught
         # Before anyone enters, shares would be ratios of far tails. The first stage gets them.
-        early = (cohort.entry_time[..., 0, None] - times) / xp.sqrt(
-            cohort.entry_variance[..., 0, None]
-        )
+        spread = xp.sqrt(cohort.entry_variance[..., 0, None])
+        early = (cohort.entry_time[..., 0, None] - times) / spread
         first = caught[..., 0, None] + (1e-3 * xp.exp(xp.log_ndtr(early)) + 1e-200)[..., None]
         caught = xp.concatenate([first, caught[..., 1:]], axis=-1)
         return caught / caught.sum(axis=-1, keepdims=True)
@@ -142,7 +137,7 @@ def describe(season: Season, stated: Priors) -> Curves:
 def _default_ranges(season: Season) -> dict:
     """For each parameter, a function of its label. The reasons are in the model card."""
     series, span = season.series, season.series.span
-    typical, peak = span / (2 * len(series.stages)), season.series.curves.sum(axis=1).max()
+    typical, peak = span / (2 * len(series.stages)), series.curves.sum(axis=1).max()
     juvenile, adult = -np.log(STAGE_SURVIVAL) / typical, (0.5 / span, 50 / span)
     return {
         "duration": lambda _: (typical / 5, typical * 5),

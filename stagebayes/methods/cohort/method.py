@@ -127,14 +127,8 @@ class Cohort(SeriesMethod[Season]):
             return "it needs the area under each curve, which composition does not give"
         if self.adults == "cumulative" and self.estimator not in ("moments", "rigler-cooley"):
             return f"{self.estimator} needs the adults that are alive"
-        if (
-            solved
-            and self.adults == "alive"
-            and (
-                unknowns.at_midpoints().stated["mortality"].get(unknowns.slots["mortality"][-1])
-                == 0
-            )
-        ):
+        adults = unknowns.at_midpoints().stated["mortality"].get(unknowns.slots["mortality"][-1])
+        if solved and self.adults == "alive" and adults == 0:
             return "adults that never die have no finite area; set adults to cumulative"
         if solved and not self._closed(unknowns) and not self._one_sigma(unknowns):
             return "without one SD for all stages, it needs a known duration or shared mortalities"

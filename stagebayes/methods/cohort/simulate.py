@@ -37,9 +37,7 @@ def live_cohort(
         if np.isfinite(days):
             chance = np.exp(-rate * stay)
             own |= {"duration": days, "survival": chance.mean()}
-            entry, number = (
-                rng.choice(entry + stay, _ANIMALS, p=chance / chance.sum()),
-                number * chance.mean(),
-            )
+            entry = rng.choice(entry + stay, _ANIMALS, p=chance / chance.sum())
+            number = number * chance.mean()
         found += [(Key(name, stage), value) for name, value in own.items()]
     return np.column_stack(alive), dict(found)

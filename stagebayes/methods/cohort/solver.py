@@ -38,8 +38,9 @@ class Solver:
     @cached_property
     def solution(self) -> NDArray[np.float64]:
         """The best of several starts, since the equations can have more than one minimum."""
-        target, rough = self._targets(self.season.series.curves[None]), self.season.rough()
-        log_area, mean, _ = self.season.moments(self.season.series.curves).T
+        curves, rough = self.season.series.curves, self.season.rough()
+        target = self._targets(curves[None])
+        log_area, mean, _ = self.season.moments(curves).T
         starts = []
         for duration in rough["duration"] * np.array([1, 0.4, 2]):
             for loss in (0.1, 0.7):

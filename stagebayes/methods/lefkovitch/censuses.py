@@ -47,9 +47,9 @@ class Censuses:
             at = misses.argmax() if misses.max() > _UNEVEN else steps.argmax()
             raise Unfittable(
                 "The censuses must be a whole number of nearly equal steps apart, "
-                f"{_MOST_STEPS} at "
-                f"most in all. The usual step is {usual:g}, and {dates[at]:g} is followed by "
-                f"{dates[at + 1]:g}. Give replicates the same time, or leave a census out."
+                f"{_MOST_STEPS} at most in all. The usual step is {usual:g}, and {dates[at]:g} is "
+                f"followed by {dates[at + 1]:g}. Give replicates the same time, or leave a census "
+                "out."
             )
         return np.append(0, steps.cumsum()).astype(np.intp)
 

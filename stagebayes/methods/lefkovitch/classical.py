@@ -29,12 +29,13 @@ class Inverse:
 
     def answer(self, resampling: Resampling | None) -> Answer:
         steps = self.censuses.windows.shape[1] - 1
-        estimates = self._each_window(np.arange(steps)[None])
+        as_seen = np.arange(steps)[None]
+        estimates = self._each_window(as_seen)
         if resampling or self.bias_correction:
             replicates = self._each_window(_reassignments(steps, resampling)).map(_without_outliers)
         if resampling:
             jackknife = xr.concat(
-                [self._each_window(np.arange(steps)[None], i) for i in range(steps)], "replicate"
+                [self._each_window(as_seen, i) for i in range(steps)], "replicate"
             )
             answer = classical_answer(estimates, replicates, jackknife, resampling)
         else:
@@ -61,9 +62,8 @@ class Inverse:
         censuses = self.censuses
         with np.errstate(divide="ignore", invalid="ignore"):
             each = [self._window(window, assigned, without) for window in censuses.windows]
-        found = censuses.quantities(
-            Rates(*(np.stack(part, axis=1) for part in zip(*each, strict=True)))
-        )
+        stacked = Rates(*(np.stack(part, axis=1) for part in zip(*each, strict=True)))
+        found = censuses.quantities(stacked)
         if censuses.forecast:
             path = [np.broadcast_to(self._numbers[-1], each[-1].stasis.shape)]
             for _ in range(censuses.forecast):
@@ -132,15 +132,15 @@ class Inverse:
     def _own_flags(self, row: Row) -> list[str]:
         name, value, interval = row.key.quantity, row.estimate, row.interval
         step, slack = self.censuses.step, 1e-9
+        is_share, too_high = name in _SHARES, value > 1 + slack
+        too_low = value < -slack and not name.startswith(("sensitivity", "elasticity"))
+        too_brief = name == "duration" and 0 < value < step * (1 - slack)
+        bounds = (0, 1) if is_share else (0,) if name == "fertility" else ()
         raised = {
-            "out_of_range": (name in _SHARES and value > 1 + slack)
-            or (value < -slack and not name.startswith(("sens", "elas"))),
-            "short_stage": (name == "growth" and value > 1 + slack)
-            or (name == "duration" and 0 < value < step * (1 - slack)),
+            "out_of_range": too_low or (is_share and too_high),
+            "short_stage": too_brief or (name == "growth" and too_high),
             "outside_interval": value < interval.lower - slack or value > interval.upper + slack,
-            "on_bound": self.constrained
-            and name in (*_SHARES, "fertility")
-            and (abs(value) < 1e-7 or (name in _SHARES and abs(value - 1) < 1e-7)),
+            "on_bound": self.constrained and any(abs(value - bound) < 1e-7 for bound in bounds),
         }
         return [flag for flag, holds in raised.items() if holds]
 
@@ -150,9 +150,8 @@ def _reassignments(steps: int, resampling: Resampling | None) -> NDArray[np.intp
     most = resampling.resamples if resampling else 2000
     if steps**steps <= max(most, 256):
         return np.array(list(product(range(steps), repeat=steps)))
-    return (resampling.rng if resampling else np.random.default_rng(0)).integers(
-        steps, size=(most, steps)
-    )
+    rng = resampling.rng if resampling else np.random.default_rng(0)
+    return rng.integers(steps, size=(most, steps))
 
 
 def _without_outliers(replicates: xr.DataArray) -> xr.DataArray:

@@ -34,9 +34,8 @@ _INFORMATION = {"survival": 0.005, "growth": 1.5, "fertility": 1.0}  # of the sa
 def landmarks(censuses: Censuses) -> Arrays:
     """Rough numbers on the grid, with the samples behind each and their counting variance."""
     series = censuses.series
-    samples = np.eye(len(censuses.times))[censuses.places[series.date_of]].T @ np.isfinite(
-        series.abundance
-    )
+    on_grid = np.eye(len(censuses.times))[censuses.places[series.date_of]]
+    samples = on_grid.T @ np.isfinite(series.abundance)
     rough = np.column_stack([np.interp(censuses.times, series.dates, y) for y in series.curves.T])
     rough += series.one_animal / 2 / np.maximum(samples, 1)
     smooth = gaussian_filter1d([rough[:-1], np.diff(rough, axis=0)], 1.5, axis=1)
@@ -86,10 +85,8 @@ def states(noise: Array, values: Arrays, *, informed: bool = True) -> tuple[Arra
     """The states and the log Jacobian. Unless `informed`, standard noise gives a prior draw."""
     scatter = values["counting"] + 1 / values["concentration"][..., None, None]
     precision = informed * _HINDSIGHT * values["samples"] / scatter
-    each_step, guide = (
-        step_rates(values),
-        values["guide"] - np.log(visibility(values))[..., None, :],
-    )
+    each_step = step_rates(values)
+    guide = values["guide"] - np.log(visibility(values))[..., None, :]
     later = (np.arange(guide.shape[-2]) > 0)[:, None]
     variance = np.where(later, values["process_cv"][..., None, None] ** 2, INITIAL_SD**2)
     trust = 1 / (1 + variance * precision)
@@ -98,9 +95,8 @@ def states(noise: Array, values: Arrays, *, informed: bool = True) -> tuple[Arra
 
     logs = [trust[..., :1, :] * values["initial"] + rest[..., :1, :]]
     for t in range(1, guide.shape[-2]):
-        projected = next_logs(
-            Rates(*(each[..., t - 1 : t, :] for each in each_step)), logs[-1], values
-        )
+        step = Rates(*(each[..., t - 1 : t, :] for each in each_step))
+        projected = next_logs(step, logs[-1], values)
         logs.append(trust[..., t : t + 1, :] * projected + rest[..., t : t + 1, :])
     return np.concatenate(logs, axis=-2) - values["guide"], np.log(sd)
 
@@ -114,22 +110,17 @@ def _balancing(values: Arrays) -> dict[str, tuple[Array, Array]]:
     def positive(x: Array) -> Array:
         return _SOFT * (NUMPY.softplus(x / _SOFT) + _FLOOR)
 
-    survival, seen = (
-        NUMPY.sigmoid(linked_path("survival", values)),
-        visibility(values)[..., None, :],
-    )
+    survival = NUMPY.sigmoid(linked_path("survival", values))
+    seen = visibility(values)[..., None, :]
     numbers, rise = (each / seen for each in values["smooth"])
     arrivals = np.cumsum(((1 - survival) * numbers + rise)[..., ::-1], axis=-1)[..., ::-1]
     growth = arrivals[..., 1:] / (survival * numbers)[..., :-1]
     born = arrivals[..., :1] - (values["inflow"][..., None, None] if "inflow" in values else 0)
-    parents = (numbers[..., values["parents"]] * values["broods"].sum(axis=0)).sum(
-        -1, keepdims=True
-    )
-    moving, staying, born = (
-        positive(growth),
-        positive(1 - growth),
-        positive(born / numbers[..., :1]),
-    )
+    breeding = numbers[..., values["parents"]] * values["broods"].sum(axis=0)
+    parents = breeding.sum(-1, keepdims=True)
+    moving = positive(growth)
+    staying = positive(1 - growth)
+    born = positive(born / numbers[..., :1])
     return {
         "growth": (
             np.log(moving / staying),

@@ -42,16 +42,13 @@ def growth_rate(matrices: Floats) -> Floats:
 
 def analyse(transitions: Floats, births: Floats) -> Eigen:
     matrices = transitions + births
-    rate, right, left = (
-        growth_rate(matrices),
-        _dominant(matrices),
-        _dominant(matrices.swapaxes(-1, -2)),
-    )
+    rate = growth_rate(matrices)
+    right = _dominant(matrices)
+    left = _dominant(matrices.swapaxes(-1, -2))
     with np.errstate(divide="ignore", invalid="ignore"):
         stable, value = right / right.sum(axis=-1, keepdims=True), left / left[..., :1]
-        sensitivity = (
-            left[..., None] * right[..., None, :] / (left * right).sum(-1)[..., None, None]
-        )
+        overlap = (left * right).sum(axis=-1)[..., None, None]
+        sensitivity = left[..., None] * right[..., None, :] / overlap
         elasticity = sensitivity * matrices / rate[..., None, None]
         net = _net_reproduction(transitions, births)
         # At λ = 1, ln R0 / ln λ tends to the inverse of the births' elasticity.
@@ -70,16 +67,11 @@ def analyse_matrix(matrix: ArrayLike, stages: Sequence[str] | None = None) -> Ma
         values = np.array(matrix, dtype=float)
     except (TypeError, ValueError):
         values = np.empty(0)
-    if (
-        values.ndim != 2
-        or not 1 < len(values) == values.shape[1]
-        or not np.isfinite(values).all()
-        or (values < 0).any()
-    ):
+    square = values.ndim == 2 and 1 < len(values) == values.shape[1]
+    if not (square and np.isfinite(values).all() and (values >= 0).all()):
         raise InputError("matrix must be square, of two stages or more, with numbers of 0 or more.")
-    labels = list(
-        getattr(matrix, "columns", range(1, len(values) + 1)) if stages is None else stages
-    )
+    own = getattr(matrix, "columns", range(1, len(values) + 1))
+    labels = list(own if stages is None else stages)
     if len(labels) != len(values):
         raise InputError(f"The matrix has {len(values)} stages, and stages names {len(labels)}.")
     births = np.zeros_like(values)
@@ -109,16 +101,12 @@ def _dominant(matrices: Floats) -> Floats:
 
 def _net_reproduction(transitions: Floats, births: Floats) -> Floats:
     """Offspring in a lifetime, summed over 2^40 steps by doubling. All are born into stage 1."""
-    visits, power = (
-        np.broadcast_to(np.eye(births.shape[-1])[:, :1], births[..., :1].shape),
-        transitions,
-    )
+    visits = np.broadcast_to(np.eye(births.shape[-1])[:, :1], births[..., :1].shape)
+    power = transitions
     for _ in range(40):  # unlike an inverse, this survives a stage that nobody leaves
         before = (births @ visits)[..., 0, 0]
-        visits, power = (
-            each.clip(-1e150, 1e150) for each in (visits + power @ visits, power @ power)
-        )
+        visits = (visits + power @ visits).clip(-1e150, 1e150)
+        power = (power @ power).clip(-1e150, 1e150)
     net = (births @ visits)[..., 0, 0]
-    return np.where(
-        np.abs(net - before) + (np.abs(net) > 1e100) * np.abs(net) > 1e-6 * np.abs(net), np.inf, net
-    )
+    endless = (np.abs(net - before) > 1e-6 * np.abs(net)) | (np.abs(net) > 1e100)
+    return np.where(endless, np.inf, net)

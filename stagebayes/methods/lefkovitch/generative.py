@@ -76,13 +76,10 @@ class StateSpace(Twin):
         state = pm.Flat("state", dims=("census", "stage"))
         logs = state + values["guide"]
         following = next_logs(step_rates(values, TENSORS), logs[:-1], values, TENSORS)
-        pm.Potential(
-            "start",
-            pm.logp(pm.Normal.dist(values["initial"], coordinates.INITIAL_SD), logs[0]).sum(),
-        )
-        pm.Potential(
-            "process", pm.logp(pm.Normal.dist(following, values["process_cv"]), logs[1:]).sum()
-        )
+        start = pm.Normal.dist(values["initial"], coordinates.INITIAL_SD)
+        process = pm.Normal.dist(following, values["process_cv"])
+        pm.Potential("start", pm.logp(start, logs[0]).sum())
+        pm.Potential("process", pm.logp(process, logs[1:]).sum())
         return {"state": state}
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
@@ -100,9 +97,8 @@ class StateSpace(Twin):
         draws, guide = super().draw_priors(size, rng), self.data["guide"]
         noise = rng.standard_normal((size, *guide.shape))
         with np.errstate(over="ignore", invalid="ignore"):
-            return draws | {
-                "state": coordinates.states(noise, self.data | draws, informed=False)[0]
-            }
+            state, _ = coordinates.states(noise, self.data | draws, informed=False)
+        return draws | {"state": state}
 
     def given(self, abundance: Array) -> Self:
         censuses = replace(self.censuses, series=self.censuses.series.given(abundance))
@@ -137,9 +133,8 @@ class StateSpace(Twin):
         """Over the whole series, what each juvenile's survival would seem to be from the catch."""
         values = self.data | draws
         rates, seen = step_rates(values), visibility(values)[..., None, :]
-        return (rates.stasis[..., :-1] + rates.progression * seen[..., 1:] / seen[..., :-1]).mean(
-            -2
-        )
+        moving_on = rates.progression * seen[..., 1:] / seen[..., :-1]
+        return (rates.stasis[..., :-1] + moving_on).mean(axis=-2)
 
     def _by_window(self, values: Arrays) -> Rates:
         steps, count = self.censuses.windows[:, :-1], len(self.censuses.times) - 1
@@ -172,8 +167,6 @@ def describe(censuses: Censuses, assumed: Assumptions) -> StateSpace:
         "parents": censuses.parents,
         "broods": broods,
         "known_catchability": series.catchability,
-    }
-    data |= {
         "census_of": censuses.places[series.date_of],
         "hatching": np.zeros((steps, len(coords["juvenile"]))),
     }

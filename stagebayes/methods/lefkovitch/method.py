@@ -87,17 +87,14 @@ class Lefkovitch(SeriesMethod[Censuses]):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.window != "all":
+            self._keep(window=whole_number('window, unless "all",', self.window, 3))
+        for name in ("reproductive", "carried", "undersampled"):
+            self._keep(**{name: tuple(names(name, getattr(self, name)))})
         self._keep(
-            window="all"
-            if self.window == "all"
-            else whole_number('window, unless "all",', self.window, 3),
             truncation=number("truncation", self.truncation, "non-negative"),
             smoothing=number("smoothing", self.smoothing, "non-negative"),
             forecast=whole_number("forecast", self.forecast, 0, 200),
-            **{
-                n: tuple(names(n, getattr(self, n)))
-                for n in ("reproductive", "carried", "undersampled")
-            },
         )
         if self.truncation >= 1:
             raise InputError(
@@ -136,15 +133,14 @@ class Lefkovitch(SeriesMethod[Censuses]):
         and "large". `drift` is the swing of each rate on its logit scale, `cv` the sampling error,
         and `process_cv` the noise in each step.
         """
-        cycle, rng = (
-            LIFE_CYCLES[one_of("organism", organism, LIFE_CYCLES)],
-            np.random.default_rng(seed),
-        )
-        noise = (
-            number(n, x, "non-negative") for n, x in (("drift", drift), ("process_cv", process_cv))
-        )
+        cycle = LIFE_CYCLES[one_of("organism", organism, LIFE_CYCLES)]
+        rng = np.random.default_rng(seed)
         numbers, matrices = project_population(
-            cycle, whole_number("censuses", censuses, 3), next(noise), next(noise), rng
+            cycle,
+            whole_number("censuses", censuses, 3),
+            number("drift", drift, "non-negative"),
+            number("process_cv", process_cv, "non-negative"),
+            rng,
         )
         stages, times = list(cycle.survival), cycle.step * np.arange(censuses, dtype=float)
         data = sample_population(
@@ -217,9 +213,8 @@ class Lefkovitch(SeriesMethod[Censuses]):
 
     def _classical(self, design: Censuses, resampling: Resampling | None) -> Answer:
         options = self.truncation, self.smoothing, self.bias_correction
-        return _with_step(
-            Inverse(design, self.estimator == "constrained", *options).answer(resampling), design
-        )
+        inverse = Inverse(design, self.estimator == "constrained", *options)
+        return _with_step(inverse.answer(resampling), design)
 
     def _twin(self, design: Censuses) -> StateSpace:
         return describe(design, self._assumptions)

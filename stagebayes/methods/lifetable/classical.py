@@ -45,9 +45,8 @@ def _resampled(tally: Tally, resampling: Resampling) -> tuple[Floats, Floats | N
         drawn = rng.multinomial(int(animals.sum()), animals[0] / animals.sum(), size)[:, None]
     if tally.mothers is None or tally.fecundity is None:
         return drawn * 1.0, tally.fecundity
-    return drawn * 1.0, rng.poisson(
-        tally.fecundity * tally.mothers, (size, len(tally.ages))
-    ) / np.maximum(tally.mothers, 1)
+    offspring = rng.poisson(tally.fecundity * tally.mothers, (size, len(tally.ages)))
+    return drawn * 1.0, offspring / np.maximum(tally.mothers, 1)
 
 
 def _each_left_out(tally: Tally) -> tuple[Floats, Floats | None, Floats]:

@@ -19,9 +19,8 @@ def collect(classes: AgeClasses, table: str, conventions: Conventions, r: float 
     for name, values in own.items():
         if np.isnan(values).any():
             raise Unfittable(
-                f"{name} is missing at age "
-                f'"{classes.ages[np.isnan(values).argmax()]}". Every class '
-                "needs a number: enter 0 if there were none."
+                f'{name} is missing at age "{classes.ages[np.isnan(values).argmax()]}". '
+                "Every class needs a number: enter 0 if there were none."
             )
     way = _way(classes, table, r)
     if way == "at_risk":
@@ -53,12 +52,8 @@ def collect(classes: AgeClasses, table: str, conventions: Conventions, r: float 
             "With these data, offspring needs mothers: the number that they came from."
         )
     mothers: Floats = own.get("mothers", own.get("alive", alive))
-    _refuse(
-        classes,
-        (own["offspring"] > 0) & (mothers == 0),
-        "There are offspring without mothers",
-        "Correct it",
-    )
+    orphans = (own["offspring"] > 0) & (mothers == 0)
+    _refuse(classes, orphans, "There are offspring without mothers", "Correct it")
     return replace(tally, fecundity=own["offspring"] / np.maximum(mothers, 1), mothers=mothers)
 
 
@@ -71,8 +66,10 @@ def _way(classes: AgeClasses, table: str, r: float | None) -> Way:
         raise InputError(
             "r and static tables need one column: alive, or deaths. Leave r or the other out."
         )
+    if {"alive", "deaths"} <= set(own):
+        return "at_risk"
     if "deaths" in own:
-        return "at_risk" if "alive" in own else "static_deaths" if static else "cohort"
+        return "static_deaths" if static else "cohort"
     rising = np.diff(own["alive" if "alive" in own else "lx"], prepend=np.inf) > 0
     if "lx" in own or table == "cohort":
         _refuse(
@@ -81,7 +78,9 @@ def _way(classes: AgeClasses, table: str, r: float | None) -> Way:
             "A cohort cannot grow, yet it does",
             "Correct it, or give the counts as a static table",
         )
-    return "lx" if "lx" in own else "standing" if static or rising.any() else "cohort"
+    if "lx" in own:
+        return "lx"
+    return "standing" if static or rising.any() else "cohort"
 
 
 def _refuse(classes: AgeClasses, wrong: np.ndarray, complaint: str, mend: str) -> None:

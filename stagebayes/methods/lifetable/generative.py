@@ -68,9 +68,8 @@ class Hazards(Twin):
         radix = np.full(survival.shape[:-1], tally.alive(tally.animals)[0])
         if "level" in values:
             radix = values["level"] / self._frequencies(survival, values).sum(axis=-1)
-        found = tally.table(
-            survival, radix, _fecundity(values) if "fecundity" in draws else tally.fecundity
-        )
+        fecundity = _fecundity(values) if "fecundity" in draws else tally.fecundity
+        found = tally.table(survival, radix, fecundity)
         return self.labelled({**found, **self.as_drawn(draws, "roughness", "growth_rate")})
 
     def review(self, answer: Answer, fitted: Fit, level: float, rng: np.random.Generator) -> None:
@@ -102,9 +101,9 @@ def describe(tally: Tally, smooth: bool, r_sd: float, stated: Priors) -> Hazards
     static = tally.way in ("standing", "static_deaths")
     if static:
         priors["level"] = Prior.between(tally.animals.sum() * np.array([0.01, 100]))
-        data |= {"elapsed": tally.elapsed} | (
-            {"breadth": tally.breadth} if tally.way == "standing" else {}
-        )
+        data["elapsed"] = tally.elapsed
+        if tally.way == "standing":
+            data["breadth"] = tally.breadth
         if r_sd:
             priors["growth_rate"] = Prior(np.array(tally.r), np.array(r_sd), log=False)
         else:
@@ -145,9 +144,8 @@ def _survival(values: Arrays, xp: Namespace = NUMPY) -> Array:
         walk = xp.concatenate([xp.zeros_like(walk[..., :1]), walk], axis=-1)
         walk = walk - walk.sum(axis=-1, keepdims=True) / (1 + 0 * values["widths"]).sum()
         survival = xp.exp(-values["widths"] * xp.softplus(values["logit_qx"][..., None] + walk))
-    return xp.concatenate(
-        [survival, xp.zeros_like(survival[..., 0, None]) + values["closed"]], axis=-1
-    )
+    closing = xp.zeros_like(survival[..., 0, None]) + values["closed"]
+    return xp.concatenate([survival, closing], axis=-1)
 
 
 def _fecundity(values: Arrays) -> Array:

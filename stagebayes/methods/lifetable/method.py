@@ -124,14 +124,11 @@ class LifeTable(AgeMethod[Tally]):
         if self.durations is not None:
             widths = each_stage("durations", self.durations, classes.ages, "positive")
             starts = np.cumsum(widths) - widths
-        is_open = (
-            classes.ages[-1].endswith("+")
-            if self.last_class == "auto"
-            else self.last_class == "open"
-        )
-        return collect(
-            classes, self.table, Conventions(starts, widths, is_open, self.birth_age_offset), self.r
-        )
+        is_open = self.last_class == "open"
+        if self.last_class == "auto":
+            is_open = classes.ages[-1].endswith("+")
+        conventions = Conventions(starts, widths, is_open, self.birth_age_offset)
+        return collect(classes, self.table, conventions, self.r)
 
     def _keys(self, counts: StageCounts, engine: str) -> list[Key]:
         return [Key("lx")]
@@ -146,13 +143,11 @@ class LifeTable(AgeMethod[Tally]):
         return answer
 
     def _twin(self, design: Tally) -> Hazards:
-        suits = (
-            design.conventions.starts is not None and not self.durations and len(design.ages) >= 5
-        )
-        suits &= not isinstance(self.priors.get("qx"), Mapping)
-        smooth = (
-            suits if self.hazards == "auto" else self.hazards == "smooth" and len(design.ages) > 2
-        )
+        smooth = self.hazards == "smooth" and len(design.ages) > 2
+        if self.hazards == "auto":
+            aged = design.conventions.starts is not None and not self.durations
+            by_age = isinstance(self.priors.get("qx"), Mapping)
+            smooth = aged and len(design.ages) >= 5 and not by_age
         return describe(design, smooth, self.r_sd, self.priors)
 
     def _bayes(self, design: Tally, sampling: Sampling, rng: np.random.Generator) -> Answer:
@@ -189,10 +184,7 @@ class LifeTable(AgeMethod[Tally]):
         for row in answer.rows:
             if "fixed" not in row.flags:
                 row.flags += [flag for flag, holds in raised.items() if holds]
-            if (
-                row.key.quantity in _GROWTH
-                and tally.mothers is None
-                and row.interval.kind != "none"
-            ):
+            uses_fecundity = row.key.quantity in _GROWTH and row.interval.kind != "none"
+            if uses_fecundity and tally.mothers is None:
                 row.flags.append("exact_fecundity")
         return answer

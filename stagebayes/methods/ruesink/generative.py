@@ -49,9 +49,8 @@ class Batches(Twin):
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
         entries, exits = _cumulative(values, xp)
-        return (values["catchability"] * (entries - exits + values["least"]))[
-            ..., values["date_of"], :
-        ]
+        caught = values["catchability"] * (entries - exits + values["least"])
+        return caught[..., values["date_of"], :]
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
         values, jacobian = super().constrain(point)
@@ -67,16 +66,12 @@ class Batches(Twin):
         (start,), series = super().starts(), self.moults.series
         origin = self.moults.recruited(series.dates)[:, :2]
         rate = series.curves[:, 0] / np.maximum(origin[:, 0] - origin[:, 1], 1e-9)
-        level = (
-            np.interp(self.edges[1:], origin.mean(axis=1), rate)
-            / self.data["peak"]
-            * np.diff(self.edges)
-        )
+        entering = np.interp(self.edges[1:], origin.mean(axis=1), rate)
+        level = entering / self.data["peak"] * np.diff(self.edges)
         wanted = np.log(np.expm1(_SHARPNESS * (level + 0.01))) / _SHARPNESS
         basis = self.data["entry_basis"]
-        start["entry_waves"] = np.linalg.solve(
-            basis.T @ basis + 0.01 * np.eye(basis.shape[1]), basis.T @ wanted
-        )
+        ridge = 0.01 * np.eye(basis.shape[1])
+        start["entry_waves"] = np.linalg.solve(basis.T @ basis + ridge, basis.T @ wanted)
         return [start | {"concentration": np.array(-1.0)}]
 
     def given(self, abundance: Array) -> Self:
@@ -85,10 +80,8 @@ class Batches(Twin):
 
     def report(self, draws: Draws) -> xr.Dataset:
         values = self.data | draws
-        origin = (
-            self.moults.recruited(self.moults.at)[:, 1:-1]
-            - _delays(values)[..., None, 1:-1] * self._width
-        )
+        delays = _delays(values)[..., None, 1:-1] * self._width
+        origin = self.moults.recruited(self.moults.at)[:, 1:-1] - delays
         sizes = (_batch_sizes(values) * values["sampled"][:, None]).sum(axis=-2)
         found = {
             "survival": (["pair", "time"], self._survival(values, origin).swapaxes(-1, -2)),
@@ -128,21 +121,18 @@ class Batches(Twin):
 
     def _survival(self, values: Arrays, origin: Floats) -> Floats:
         """Of those who entered the first stage at `origin`, which is by time and pair."""
-        waves = (
-            _survival_basis(origin, self.active)
-            * values["survival_waves"].swapaxes(-1, -2)[..., None, :, :]
-        )
+        weights = values["survival_waves"].swapaxes(-1, -2)[..., None, :, :]
+        wander = (_survival_basis(origin, self.active) * weights).sum(axis=-1)
         return expit(
-            values["logit_survival"][..., None, :] + values["drift"][..., None, :] * waves.sum(-1)
+            values["logit_survival"][..., None, :] + values["drift"][..., None, :] * wander
         )
 
     def _changed(self, values: Arrays) -> Floats:
         """Among the middle 80% of the animals that reach each moult."""
         sizes = np.median(_batch_sizes(values), axis=0)[:, :-1] * self.data["sampled"][:, None]
         passed = sizes.cumsum(axis=0) / sizes.sum(axis=0)
-        origin = np.column_stack(
-            [np.interp(np.linspace(0.1, 0.9, 17), p, self.edges[1:]) for p in passed.T]
-        )
+        middle = np.linspace(0.1, 0.9, 17)
+        origin = np.column_stack([np.interp(middle, p, self.edges[1:]) for p in passed.T])
         return (np.ptp(self._survival(values, origin), axis=-2) > MATERIAL).mean(axis=0)
 
 
@@ -154,20 +144,17 @@ def describe(moults: Moults, duration_cv: float, stated: Priors) -> Batches:
     lengths = np.median(-np.diff(origin), axis=0)
 
     # When the animals in each cell entered the first stage, weighted by their share of the stage
-    seen, weight = (
-        ((origin[:, 1:] + origin[:, :-1]) / 2).ravel(),
-        (curves / curves.sum(axis=0)).ravel(),
-    )
+    seen = ((origin[:, 1:] + origin[:, :-1]) / 2).ravel()
+    weight = (curves / curves.sum(axis=0)).ravel()
     active = np.quantile(seen, [0.005, 0.995], weights=weight, method="inverted_cdf")
     active += np.array([-width, width])
 
     coords = moults.labels | {"row": series.rows, "wave": range(_SURVIVAL_WAVES)}
     coords["entry_wave"] = range(1 + _ENTRY_WAVES)
+    survival = ranges_by_stage(stated, "survival", pairs, SURVIVAL)
     priors = {
         "entry_waves": Prior.standard(coords, "entry_wave"),
-        "logit_survival": Prior.between(
-            logit(ranges_by_stage(stated, "survival", pairs, SURVIVAL)), ("pair",), log=False
-        ),
+        "logit_survival": Prior.between(logit(survival), ("pair",), log=False),
         "drift": Prior.between(ranges_by_stage(stated, "drift", pairs, DRIFT), ("pair",)),
         "survival_waves": Prior.standard(coords, "wave", "pair"),
     }
@@ -175,10 +162,9 @@ def describe(moults: Moults, duration_cv: float, stated: Priors) -> Batches:
     if duration_cv:
         priors["duration_factor"] = Prior.factor(duration_cv, len(lengths), "stage")
         reach = int(np.ceil(5 * duration_cv * np.linalg.norm(lengths) / width))
+    entry_waves = 1.5 * cosine_basis(np.linspace(0, 1, _BATCHES), _ENTRY_WAVES)
     data = {
-        "entry_basis": np.insert(
-            1.5 * cosine_basis(np.linspace(0, 1, _BATCHES), _ENTRY_WAVES), 0, 1, axis=1
-        ),
+        "entry_basis": np.insert(entry_waves, 0, 1, axis=1),
         "basis": _survival_basis(middles, active),
         "peak": np.array((curves / lengths).max() * width),
         "least": np.array(1e-12 * entrants(moults, curves).max()),
@@ -201,8 +187,7 @@ def _crossings(moults: Moults, times: Floats, edges: Floats, band: int) -> dict[
     band = min(band, _BATCHES)
     first = (np.floor(place) - band // 2).clip(0, _BATCHES - band).astype(np.int64)
     stages = np.arange(place.shape[1] - 1)
-    crossings = {"band": np.arange(band), "stages": stages}
-    return crossings | {"first": first, "within": place - first}
+    return {"band": np.arange(band), "stages": stages, "first": first, "within": place - first}
 
 
 def _batch_sizes(values: Arrays, xp: Namespace = NUMPY) -> Array:

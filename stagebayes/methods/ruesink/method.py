@@ -1,5 +1,6 @@
 """The options of Ruesink's method, and the wiring of its parts."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -133,9 +134,8 @@ class Ruesink(SeriesMethod[Moults]):
         return super()._unusable(counts)
 
     def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
-        return ["The classical engine takes the durations as exact."] * bool(
-            self.duration_cv and "classical" in engines
-        )
+        unused = self.duration_cv and "classical" in engines
+        return ["The classical engine takes the durations as exact."] if unused else []
 
     def _design(self, counts: StageCounts) -> Moults:
         series, durations = self._series(counts), self._durations(counts)
@@ -175,7 +175,10 @@ class Ruesink(SeriesMethod[Moults]):
         return describe(design, self.duration_cv, self.priors)
 
     def _at(self, dates: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.array(self.at) if self.at else dates[1:-1][:: -(-(len(dates) - 2) // _MOST_TIMES)]
+        if self.at:
+            return np.array(self.at)
+        inner = dates[1:-1]
+        return inner[:: math.ceil(len(inner) / _MOST_TIMES)]
 
     def _durations(self, counts: StageCounts) -> NDArray[np.float64]:
         durations = given_durations(self.durations or {}, counts.stages)
