@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import arviz_stats
@@ -67,18 +68,10 @@ def demo(method, **options):
 
 def gap(draws, mean, sd, ess):
     """The largest difference between two posterior means, in Monte Carlo errors."""
-    own = [
-        np.ravel(x)
-        for x in (
-            draws.mean(["chain", "draw"]),
-            draws.std(["chain", "draw"]),
-            arviz_stats.ess(draws),
-        )
-    ]
-    with np.errstate(invalid="ignore"):
-        return np.nanmax(
-            np.abs(own[0] - mean) / np.sqrt(own[1] ** 2 / own[2] + np.square(sd) / ess)
-        )
+    own_mean, own_sd = (np.ravel(f(["chain", "draw"])) for f in (draws.mean, draws.std))
+    error = np.sqrt(own_sd**2 / np.ravel(arviz_stats.ess(draws)) + np.square(sd) / ess)
+    varies = own_sd > 1e-9
+    return np.max(np.abs(own_mean - mean)[varies] / error[varies])
 
 
 def whole_command(method):
@@ -105,7 +98,8 @@ def further_fits():
     ours, _ = timed(lambda: VERTICAL.sample(VERTICAL.simulate().data, **QUIET), 10)
     print(f"a further vertical fit: {ours:.2f} / {plain:.2f} s = {ours / plain:.3f}")
     if not SURVEYS.exists():
-        return print("The Atlantic Zone data are not beside the checkout.")
+        print("The Atlantic Zone data are not beside the checkout.")
+        return
     stages = ",".join(f"Cfin_C{numeral}" for numeral in ("I", "II", "III", "IV", "V", "VI"))
     flags = (
         f"--stages {stages} --kind densities --temperature T0_50 --development calanus-finmarchicus"
@@ -114,7 +108,7 @@ def further_fits():
     seconds, out, peak = process("-m", "stagebayes", "vertical", SURVEYS, *flags.split())
     summary = pd.DataFrame(json.loads(out)).query("engine == 'bayes'")
     fitted = summary.dropna(subset="estimate").groupby("group")["flags"].first()
-    return print(
+    print(
         f"surveys: {seconds:.0f} s / (531 × {plain:.2f} s) = "
         f"{seconds / 531 / plain:.3f}; {peak:.0f} MB;",
         f"{len(fitted)} of {summary['group'].nunique()} fitted, "
@@ -124,10 +118,11 @@ def further_fits():
 
 def against_jags():
     if not shutil.which("jags"):
-        return print("JAGS is not installed.")
+        print("JAGS is not installed.")
+        return
     for method, name in jags.MONITORED.items():
         demo(method)
-        seconds, result = timed(lambda method=method: demo(method, cores=1))
+        seconds, result = timed(partial(demo, method, cores=1))
         ours, (theirs, their_seconds) = result.idata["posterior"][name], jags.fit(result, 2000)
         rates = [
             float(arviz_stats.ess(d).min()) / s
@@ -143,7 +138,6 @@ def against_jags():
             f"{method}: ESS a second {rates[0]:.0f} / {rates[1]:.0f} = {rates[0] / rates[1]:.1f}; "
             f"means differ by {apart:.1f} MC errors"
         )
-    return None
 
 
 def bootstrap():
@@ -183,19 +177,24 @@ def scaling():
         f"{memory[1] / memory[0]:.1f} the memory"
     )
 
+
+def state_space():
     method, times = sb.Lefkovitch(), []
     for censuses in (24, 240):
-        density = Density.of(
-            method._whole_twin(method.simulate(censuses=censuses, seed=1).data, {}).target()
-        )
-        gradient = density.function()
-        times.append(timed(lambda f=gradient, at=density.centre: f(at), 200)[0])
+        twin = method._whole_twin(method.simulate(censuses=censuses, seed=1).data, {})
+        density = Density.of(twin.target())
+        times.append(timed(partial(density.function(), density.centre), 500)[0])
     print(f"10 times the censuses: {times[1] / times[0]:.1f} times the cost of a gradient")
-    data = method.simulate(seed=1).data
-    matrix = timed(lambda: method.sample(data, **QUIET))[0]
-    vertical = timed(lambda: demo("vertical"), 5)[0]
+
+    method.sample(method.simulate(censuses=6, seed=1).data, draws=20, **QUIET)
+    seconds, vertical = [], []
+    for seed in range(10):
+        seconds.append(timed(partial(method.sample, method.simulate(seed=seed).data, **QUIET))[0])
+        vertical.append(timed(partial(demo, "vertical"), 3)[0])
+    ratios = np.sort(seconds) / np.median(vertical)
     print(
-        f"a state-space fit of 24 censuses: {matrix:.1f} s = {matrix / vertical:.0f} vertical fits"
+        f"state-space fits of 24 censuses: median {np.median(seconds):.1f} s =",
+        f"{np.median(ratios):.0f} vertical fits; mean {ratios.mean():.0f}; each {ratios.round()}",
     )
 
 
@@ -214,8 +213,11 @@ def studies():
     )
 
 
-PARTS = {name: lambda name=name: whole_command(name) for name in METHODS}
-PARTS |= {each.__name__: each for each in (further_fits, against_jags, bootstrap, scaling, studies)}
+PARTS = {name: partial(whole_command, name) for name in METHODS}
+PARTS |= {
+    each.__name__: each
+    for each in (further_fits, against_jags, bootstrap, scaling, state_space, studies)
+}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

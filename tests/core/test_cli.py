@@ -1,3 +1,4 @@
+import csv
 import io
 import json
 import subprocess
@@ -19,8 +20,8 @@ def test_csv_and_json_carry_the_librarys_numbers_in_full(cli):
     status, out, err = cli(*CLASSICAL, "--format", "csv")
     assert status == 0
     assert "Taken as the stages" in err
-    table = pd.read_csv(io.StringIO(out), float_precision="round_trip")
-    assert list(table["lower"]) == list(expected["lower"])
+    table = csv.DictReader(io.StringIO(out))
+    assert [float(row["lower"]) for row in table] == list(expected["lower"])
     records = json.loads(cli(*CLASSICAL, "--format", "json")[1])
     assert [record["upper"] for record in records] == list(expected["upper"])
 

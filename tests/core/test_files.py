@@ -3,6 +3,7 @@
 import csv
 import io
 import zipfile
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,8 @@ def workbook(sheets, engine="openpyxl"):
     else:
         with pd.ExcelWriter(content, engine=engine) as writer:
             for name, rows in sheets.items():
-                pd.DataFrame(rows).to_excel(writer, sheet_name=name, header=False, index=False)
+                cells = pd.DataFrame(zip_longest(*rows)).T
+                cells.to_excel(writer, sheet_name=name, header=False, index=False)
     return content.getvalue()
 
 
