@@ -14,23 +14,25 @@ def series(fertilities, cv=0.05):
     return census(matrices, START, np.random.default_rng(0), 3, cv, 0.03)
 
 
-def assert_near(result, name, truth, error=0):
+def assert_near(result, name, truth):
     draws = result.idata["posterior"][name]
-    sd = np.hypot(draws.std(["chain", "draw"]), error)
+    sd = draws.std(["chain", "draw"])
     assert (np.abs(draws.mean(["chain", "draw"]) - truth) < 3 * sd).all()
 
 
 def test_constant_rates_are_recovered_across_gaps_and_forecast():
-    whole = series([0.8] * 14)
-    data = whole[~whole["time"].isin([8, 26, 28])].copy()
+    true = matrix(SURVIVAL, GROWTH, [0.8])
+    data = series([0.8] * 14).query("time not in [8, 26, 28]").copy()
     data.loc[[0, 20], "B"] = np.nan
     result = sb.Lefkovitch(window="all", eigen=True, forecast=2).sample(data, seed=1, **READ)
     assert not {"not_converged", "undersampled"} & set(result.flags)
     for name, truth in {"survival": SURVIVAL, "growth": GROWTH, "fertility": 0.8}.items():
         assert_near(result, name, truth)
-    assert_near(result, "R0", sb.Lefkovitch.analyse_matrix(matrix(SURVIVAL, GROWTH, [0.8])).R0)
-    later = whole.groupby("time").mean().to_numpy()[-2:]
-    assert_near(result, "forecast", later, error=0.05 / 3**0.5 * later)
+    assert_near(result, "R0", sb.Lefkovitch.analyse_matrix(true).R0)
+    last = data.groupby("time").mean().to_numpy()[-1]
+    assert_near(result, "forecast", np.array([true @ last, true @ true @ last]))
+    spread = np.log(result.idata["posterior"]["forecast"]).std(["chain", "draw"])
+    assert (spread[0] < spread[1]).all()
     assert result.idata["posterior"]["survival"].std(["chain", "draw"]).max() < 0.1
 
 
