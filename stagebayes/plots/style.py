@@ -91,7 +91,7 @@ def log_scale(axes: "Axes") -> None:
 
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter("{x:g}")
-    narrow = axes.get_ylim()[1] < 30 * axes.get_ylim()[0]
+    narrow = axes.get_ylim()[1] < 100 * axes.get_ylim()[0]  # may hold a single power of ten
     axes.yaxis.set_minor_locator(LogLocator(subs=(2, 3, 5) if narrow else "auto"))
     axes.yaxis.set_minor_formatter("{x:g}" if narrow else "")
 
