@@ -1,5 +1,6 @@
 """One group's samples, with the likelihood that suits their kind and that likelihood's priors."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -37,15 +38,7 @@ class Observation:
         """The prior scores at the sampler's coordinates, by a map whose Jacobian is constant."""
         if self.likelihood is not UNCOUNTED:
             return {}
-        # The data fix 1 / concentration + 1 / detection, which leaves a ridge shaped like an L.
-        # One coordinate is that sum, and the other is how it is split.
-        first, second = self.priors["concentration"], self.priors["detection"]
-        both = np.minimum(first.mu, second.mu) + first.sigma * point["concentration"]
-        split = second.mu - first.mu + second.sigma * point["detection"]
-        return {
-            "concentration": (both + NUMPY.softplus(-split) - first.mu) / first.sigma,
-            "detection": (both + NUMPY.softplus(split) - second.mu) / second.sigma,
-        }
+        return shared_scatter(point, self.priors, {"detection": (1, 1)})
 
     def given(self, abundance: NDArray[np.float64]) -> "Observation":
         observed = {"observed": np.nan_to_num(abundance) * self.scale[:, None]}
@@ -55,6 +48,26 @@ class Observation:
         """Samples on the user's scale, with the same missing cells."""
         drawn = self.likelihood.random(*parameters, rng) / self.scale[:, None]
         return np.where(np.isnan(self.abundance), np.nan, drawn)
+
+
+def shared_scatter(
+    point: Arrays, priors: Mapping[str, Prior], sources: Mapping[str, tuple[float, float]]
+) -> dict[str, Array]:
+    """Prior scores for variances of which the data fix little but the sum: a ridge like an L.
+
+    One is 1 / concentration, and each source's is 1 / (factor × value ** power), from its
+    (factor, power). The concentration's coordinate is the sum, and each other is a way to split it.
+    The Jacobian is constant.
+    """
+    own, scores = priors["concentration"], {}
+    centres = {n: np.log(factor) + power * priors[n].mu for n, (factor, power) in sources.items()}
+    rest = min([own.mu, *centres.values()]) + own.sigma * point["concentration"]
+    for name, (_, power) in sources.items():
+        scale = power * priors[name].sigma
+        split = centres[name] - own.mu + scale * point[name]
+        scores[name] = (rest + NUMPY.softplus(split) - centres[name]) / scale
+        rest = rest + NUMPY.softplus(-split)
+    return scores | {"concentration": (rest - own.mu) / own.sigma}
 
 
 def observe_shares(abundance: NDArray, counted: NDArray | None, stated: Priors) -> Observation:

@@ -123,6 +123,7 @@ def test_groups_of_different_designs_and_one_that_fails(case, tmp_path):
         (sb.Ruesink(durations={"A": 10, "B": 8, "C": 5}), {"kind": "counts"}),
         (sb.LifeTable(), {}),
         (sb.LifeTable(r=0.1, r_sd=0.02), {}),
+        (sb.Lefkovitch(), {"censuses": 6, "replicates": 1}),
     ],
     ids=lambda each: getattr(each, "_name", ""),
 )

@@ -83,6 +83,7 @@ def test_eggs_with_two_reproductive_stages():
 
 def test_the_nematode_has_a_posterior_inside_the_bounds():
     result = sb.Lefkovitch(window="all").sample(NEMATODE, seed=1, **READ)
+    assert "not_converged" not in result.flags
     table = result.table()
     assert ((table["survival"] > 0) & (table["survival"] < 1)).all()
     row = result.summary().query("quantity == 'lambda'").iloc[0]

@@ -12,6 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from stagebayes.inference.density import Arrays
 from stagebayes.inference.numeric import NUMPY, Array
+from stagebayes.inference.observation import shared_scatter
 from stagebayes.inference.priors import Prior
 from stagebayes.inference.smooth import partly_centred
 from stagebayes.methods.lefkovitch.censuses import Censuses
@@ -28,6 +29,7 @@ from stagebayes.methods.lefkovitch.equations import Rates
 INITIAL_SD = 2.0
 _SOFT, _FLOOR = 0.08, 0.2
 _HINDSIGHT = 2.0  # later censuses also inform a state
+_DWARFED = 3.0  # a stage's flow is lost in the noise of a later stage so many times as large
 _INFORMATION = {"survival": 0.005, "growth": 1.5, "fertility": 1.0}  # of the samples' own
 
 
@@ -47,6 +49,16 @@ def landmarks(censuses: Censuses) -> Arrays:
     }
 
 
+def noises(point: Arrays, data: Arrays, priors: dict[str, Prior]) -> dict[str, Array]:
+    """The prior scores of the kinds of noise, which only replicates can tell apart."""
+    if data["samples"].max() > 1:
+        return {}
+    sources = {"process_cv": (1.0, -2.0)}
+    if "detection" in priors:
+        sources["detection"] = (1 / np.mean(1 / _of_average(data)), 1.0)
+    return shared_scatter(point, priors, sources)
+
+
 def rates(
     point: Arrays, given: Arrays, priors: dict[str, Prior]
 ) -> tuple[dict[str, Array], list[Array]]:
@@ -54,7 +66,8 @@ def rates(
     values: dict[str, Array] = {}
     balancing: dict[str, tuple[Array, Array]] = {}
     jacobian = []
-    total = given["samples"].sum(axis=0).mean() / (0.02 + 1 / given["concentration"][..., None])
+    scatter = _mean(_scatter(given)).sum(-1, keepdims=True) / given["samples"].shape[1]
+    total = given["samples"].sum(axis=0).mean() / (0.02 + scatter)
     for name, level in LEVELS.items():
         prior, path, slope = priors[level], 0 * given["hatching"][:, :1], 1.0
         if name != "survival":
@@ -83,8 +96,7 @@ def rates(
 
 def states(noise: Array, values: Arrays, *, informed: bool = True) -> tuple[Array, Array]:
     """The states and the log Jacobian. Unless `informed`, standard noise gives a prior draw."""
-    scatter = values["counting"] + 1 / values["concentration"][..., None, None]
-    precision = informed * _HINDSIGHT * values["samples"] / scatter
+    precision = informed * _HINDSIGHT * values["samples"] / _scatter(values)
     each_step = step_rates(values)
     guide = values["guide"] - np.log(visibility(values))[..., None, :]
     later = (np.arange(guide.shape[-2]) > 0)[:, None]
@@ -101,10 +113,24 @@ def states(noise: Array, values: Arrays, *, informed: bool = True) -> tuple[Arra
     return np.concatenate(logs, axis=-2) - values["guide"], np.log(sd)
 
 
+def _scatter(values: Arrays) -> Array:
+    """The squared CV of one sample, by census and stage: from counting, and from patchiness."""
+    counting = values["counting"]
+    if "detection" in values:
+        counting = 1 / (1 + values["detection"][..., None, None] * _of_average(values))
+    return counting + 1 / values["concentration"][..., None, None]
+
+
+def _of_average(data: Arrays) -> Array:
+    """Each rough density over the average one, behind which lie `detection` animals."""
+    return data["animals"].mean() * data["known_catchability"] * np.exp(data["guide"])
+
+
 def _balancing(values: Arrays) -> dict[str, tuple[Array, Array]]:
     """The growth and fertility that replace the later stages' losses, on their linked scales.
 
-    Each comes with the mean slope of the flow against that scale, as a share of the stage.
+    Each comes with the mean slope of the flow against that scale, as a share of the stage,
+    and less where a later stage dwarfs it.
     """
 
     def positive(x: Array) -> Array:
@@ -118,15 +144,18 @@ def _balancing(values: Arrays) -> dict[str, tuple[Array, Array]]:
     born = arrivals[..., :1] - (values["inflow"][..., None, None] if "inflow" in values else 0)
     breeding = numbers[..., values["parents"]] * values["broods"].sum(axis=0)
     parents = breeding.sum(-1, keepdims=True)
+    sizes = _mean(values["smooth"][0])
+    largest_later = np.maximum.accumulate(sizes[::-1])[::-1][1:]
+    felt = 1 / np.hypot(1, largest_later / sizes[:-1] / _DWARFED)
     moving = positive(growth)
     staying = positive(1 - growth)
     born = positive(born / numbers[..., :1])
     return {
         "growth": (
             np.log(moving / staying),
-            _mean(moving) * _mean(staying) * (values["hatching"][0] == 0),
+            felt * _mean(moving) * _mean(staying) * (values["hatching"][0] == 0),
         ),
-        "fertility": (np.log(born * (numbers[..., :1] / parents)), _mean(born)),
+        "fertility": (np.log(born * (numbers[..., :1] / parents)), felt[0] * _mean(born)),
     }
 
 

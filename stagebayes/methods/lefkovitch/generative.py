@@ -83,6 +83,7 @@ class StateSpace(Twin):
         return {"state": state}
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
+        point = {**point, **coordinates.noises(point, self.data, self.priors)}
         own = [name for name in point if name in LEVELS.values() or name.endswith("_waves")]
         values, jacobian = super().constrain({n: v for n, v in point.items() if n not in own})
         rates, stretches = coordinates.rates(point, self.data | values, self.priors)
