@@ -27,6 +27,10 @@ SURVEYS = HERE.parents[1] / "shared" / "data" / "azmp_calanus.csv"
 DURATIONS = {"C1": 3, "C2": 3.5, "C3": 4.5, "C4": 6.5, "C5": 12}
 VERTICAL = sb.Vertical(durations=DURATIONS)
 QUIET = {"seed": 1, "progress": False}
+# A child's peak memory starts at its parent's, so a small process stands between.
+LAUNCHER = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print("", resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)"""
 
 
 def timed(work, repeats=1):
@@ -46,18 +50,15 @@ def process(*arguments, caches=None):
         "NUMBA_CACHE_DIR": f"{caches}/numba",
         "PYTENSOR_FLAGS": f"base_compiledir={caches}/pytensor",
     }
-    start = time.perf_counter()
-    with subprocess.Popen(
-        [sys.executable, *arguments],
+    run = partial(
+        subprocess.run,
+        [sys.executable, "-c", LAUNCHER, sys.executable, *arguments],
         env=os.environ | (own if caches else {}),
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-    ) as child:
-        out = child.stdout.read()
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise RuntimeError(f"{arguments} failed")
-    return time.perf_counter() - start, out, usage.ru_maxrss / 1024
+        capture_output=True,
+        check=True,
+    )
+    seconds, done = timed(run)
+    return seconds, done.stdout, int(done.stderr.split()[-1]) / 1024
 
 
 def demo(method, **options):

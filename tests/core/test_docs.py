@@ -1,5 +1,6 @@
 """The examples in the README and the manual run, and their links lead somewhere."""
 
+import getpass
 import re
 import shlex
 import shutil
@@ -57,11 +58,12 @@ def test_the_report_fits_a_real_browser_and_keeps_names_as_text(tmp_path, width)
     (tmp_path / "report.html").write_text(page + probe, "utf-8")
     flags = [
         "--headless",
-        "--no-sandbox",
         "--disable-background-networking",
         f"--window-size={width},900",
         "--dump-dom",
     ]
+    if getpass.getuser() == "root":  # Chromium will not start otherwise
+        flags.append("--no-sandbox")
     dom = subprocess.run(
         [browser, *flags, tmp_path / "report.html"], capture_output=True, check=True
     )
