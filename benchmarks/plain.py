@@ -1,11 +1,11 @@
-"""Each demo's model as a plain PyMC script: python plain.py METHOD [FURTHER_FITS].
+"""Each demo's model as a plain PyMC script: python plain.py METHOD.
 
 The vertical and cohort models are written out as a PyMC user would. The others come from
 `build_model`, in PyMC's own coordinates. It prints one line of JSON.
 """
 
+import argparse
 import json
-import sys
 import time
 from pathlib import Path
 
@@ -73,22 +73,29 @@ def build(method):
     return twin, {"lifetable": "qx", "catchcurve": "Z"}.get(method, "survival")
 
 
-def fit(method, seed):
+def fit(method, seed, **options):
+    """The draws, and the number of divergences."""
     model, name = build(method)
     twin, model = (None, model) if isinstance(model, pm.Model) else (model, model.build())
-    posterior = pm.sample(
-        model=model, chains=4, nuts_sampler="nutpie", random_seed=seed, progressbar=False
-    ).posterior
+    trace = pm.sample(
+        model=model, chains=4, nuts_sampler="nutpie", random_seed=seed, progressbar=False, **options
+    )
+    posterior = trace.posterior
     if twin:
         posterior = twin.report({rv.name: posterior[rv.name].values for rv in model.free_RVs})
-    return posterior[name]
+    return posterior[name], int(trace.sample_stats["diverging"].sum())
 
 
 if __name__ == "__main__":
-    draws, further = fit(sys.argv[1], 1), []
-    for seed in range(int(sys.argv[2]) if sys.argv[2:] else 0):
+    parser = argparse.ArgumentParser()
+    parser.add_argument("method")
+    parser.add_argument("--further", type=int, default=0, help="Time so many more fits.")
+    parser.add_argument("--careful", action="store_true", help="Take smaller steps.")
+    asked, further = parser.parse_args(), []
+    draws, divergences = fit(asked.method, 1, **{"target_accept": 0.95} if asked.careful else {})
+    for seed in range(asked.further):
         start = time.perf_counter()
-        fit(sys.argv[1], seed)
+        fit(asked.method, seed)
         further.append(time.perf_counter() - start)
     measures = {
         "mean": draws.mean(["chain", "draw"]),
@@ -98,6 +105,6 @@ if __name__ == "__main__":
     print(
         json.dumps(
             {n: np.ravel(v).tolist() for n, v in measures.items()}
-            | {"name": draws.name, "further": further}
+            | {"name": draws.name, "further": further, "divergences": divergences}
         )
     )

@@ -88,13 +88,23 @@ def whole_command(method):
         f"warm {ours[1]:.1f} / {theirs[1][0]:.1f} s = {ours[1] / theirs[1][0]:.2f};",
         f"least ESS {np.ravel(arviz_stats.ess(draws))[varies].min():.0f} / "
         f"{np.array(plain['ess'])[varies].min():.0f};",
-        f"means differ by {gap(draws, plain['mean'], plain['sd'], plain['ess']):.1f} MC errors",
+        agreement(draws, plain),
     )
+    if plain["divergences"]:  # its means may be biased
+        careful = json.loads(process(HERE / "plain.py", method, "--careful")[1])
+        print("  with smaller steps,", agreement(draws, careful))
+
+
+def agreement(draws, plain):
+    apart = gap(draws, plain["mean"], plain["sd"], plain["ess"])
+    return f"means differ by {apart:.1f} MC errors; the peer has {plain['divergences']} divergences"
 
 
 def further_fits():
     """A further data set in the same process; and all the Atlantic Zone surveys."""
-    plain = np.mean(json.loads(process(HERE / "plain.py", "vertical", "10")[1])["further"])
+    plain = np.mean(
+        json.loads(process(HERE / "plain.py", "vertical", "--further=10")[1])["further"]
+    )
     demo("vertical")
     ours, _ = timed(lambda: VERTICAL.sample(VERTICAL.simulate().data, **QUIET), 10)
     print(f"a further vertical fit: {ours:.2f} / {plain:.2f} s = {ours / plain:.3f}")
