@@ -55,6 +55,14 @@ def test_a_first_stage_undersampled_by_half_is_pointed_at():
     rows = summary.assign(above=summary["estimate"] > 1, pointed=flagged(summary, "undersampled"))
     shares = rows.query("quantity == 'survival'").groupby(["engine", "stage"])[["above", "pointed"]]
     print(shares := shares.mean())
-    assert shares.loc["classical", "above"].idxmax() == "N1-3"
+    assert shares.loc[("classical", "N1-3"), "above"] > 0.5
     assert shares.loc[("bayes", "N1-3"), "pointed"] > 0.5
     assert shares.loc["bayes", "pointed"].drop("N1-3").mean() < 0.1
+
+
+def test_truncation_alone_also_gives_the_first_stage_a_survival_above_1():
+    method = sb.Lefkovitch()
+    fits = (method.estimate(method.simulate(seed=seed).data) for seed in range(100, 120))
+    rows = pd.concat(fit.summary() for fit in fits).query("quantity == 'survival'")
+    print(above := (rows["estimate"] > 1).groupby(rows["stage"]).mean())
+    assert list(above.index[above > 0.5]) == ["N1-3"]
