@@ -22,9 +22,9 @@ ABOUT = About(
             "stay from those that arrive. The estimate is only one of many that fit."
         ),
         "undersampled": (
-            "More likely than not, this stage sends on more than it holds. The gear "
-            "may miss it, or "
-            "animals arrive from outside. Weigh the options undersampled and inflow."
+            "More likely than not, this stage sends on more than it holds. If it is shorter than "
+            "the step, pool it with a neighbour. Otherwise the gear may miss it, or animals arrive "
+            "from outside: weigh the options undersampled and inflow."
         ),
     },
     figures={"curves": plot_curves, "life_cycle": plot_life_cycle},
