@@ -18,6 +18,7 @@ from stagebayes.study.across import Population
 from stagebayes.study.definition import Study
 
 _TABLES = ("options", "estimators", "settings", "scenarios", "grid")
+_CALL = ("draws", "chains", "resamples")
 _KEYS = ("method", "simulator", "quantities", "replicates", "level", "seed", "precision", *_TABLES)
 
 
@@ -64,11 +65,9 @@ def _study(path: Path, given: dict[str, Any]) -> Study:
         raise InputError(f'{path.name} needs a line method = "…", before any [table].')
     if name == "population":
         population = Population(**_known(options, Population))
-        chosen = {
-            one_of("estimators", n, population.estimators): population.estimators[n]
-            for n in estimators
-        }
-        return Study(population.simulate, chosen or population.estimators, **given)
+        known = population.estimators
+        verbs = {n: _across(path, n, dict(each), known) for n, each in estimators.items()}
+        return Study(_function(path, own) if own else population.simulate, verbs or known, **given)
 
     method = None
     if name is not None:
@@ -96,8 +95,18 @@ def _estimator(path: Path, label: str, options: dict[str, Any], method: Method |
             f'{path.name}: the estimator "{label}" needs a function, or the study a method.'
         )
     verb = VERBS[one_of(f'The engine of "{label}"', options.pop("engine", label), VERBS)]
-    call = {name: options.pop(name) for name in ("draws", "chains", "resamples") if name in options}
+    call = {name: options.pop(name) for name in _CALL if name in options}
     return partial(getattr(replace(method, **_known(options, method)), verb), **call)
+
+
+def _across(
+    path: Path, label: str, options: dict[str, Any], known: Mapping[str, Callable]
+) -> Callable:
+    """One of a population's estimators, or a function to set beside them."""
+    if "function" in options:
+        return _estimator(path, label, options, None)
+    call = {one_of(f'An option of "{label}"', n, _CALL): value for n, value in options.items()}
+    return partial(known[one_of("estimators", label, known)], **call)
 
 
 def _function(path: Path, where: str) -> Callable:

@@ -147,15 +147,12 @@ def _totals(table: Table) -> list[int]:
     for _, column in cells.iloc[:, :3].items():
         which, distinct = pd.factorize(column)
         says = np.array([bool(_SUMMARY.fullmatch(cell)) for cell in distinct])[which]
-        labelled |= says & (
-            2 * says.sum() <= len(says)
-        )  # in most rows, it is a value like any other
+        if 2 * says.sum() <= len(says):  # in most rows, it would be a value like any other
+            labelled |= says
     last = [i for i, cell in enumerate(cells.iloc[-1]) if cell]
     if 4 <= len(cells) <= 100_000 and len(last) >= 2 and all(map(is_number, cells.iloc[-1, last])):
-        numbers = np.nan_to_num(
-            cells.iloc[:, last].map(as_number, decimal=table.decimal or "point").to_numpy()
-        )
-        labelled[-1] |= np.allclose(numbers[:-1].sum(axis=0), numbers[-1]) and (
-            numbers[:-1] != 0
-        ).sum() > 2 * len(last)
+        numbers = cells.iloc[:, last].map(as_number, decimal=table.decimal or "point")
+        *above, total = np.nan_to_num(numbers.to_numpy())
+        no_accident = np.count_nonzero(above) > 2 * len(last)
+        labelled[-1] |= no_accident and np.allclose(np.sum(above, axis=0), total)
     return cells.index[labelled].tolist()

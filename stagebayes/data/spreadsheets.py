@@ -54,14 +54,12 @@ def _inspect_archive(content: bytes, name: str) -> list[str]:
             within_limit(name, "cells", width * max(int(row) for _, row in places))
             if unsaved := _UNSAVED.search(xml):
                 raise InputError(
-                    f"{name}, cell {unsaved[1].decode()}: the formula has no saved "
-                    "result. Open the "
-                    "file in a spreadsheet program, and save it."
+                    f"{name}, cell {unsaved[1].decode()}: the formula has no saved result. "
+                    "Open the file in a spreadsheet program, and save it."
                 )
             errors += xml.count(b' t="e"')
-    return [f"{errors} cells of {name} hold errors such as #DIV/0!, and count as missing."] * bool(
-        errors
-    )
+    note = f"{errors} cells of {name} hold errors such as #DIV/0!, and count as missing."
+    return [note] if errors else []
 
 
 def _as_typed(cell: Any) -> str:

@@ -80,6 +80,8 @@ def arviz_tree(answers: Answers) -> xr.DataTree:
 
 def one_group(tree: xr.DataTree, group: str) -> xr.DataTree:
     """The tree that an analysis of this group alone would have."""
+    if all("group" not in node.coords for node in tree.children.values()):
+        return tree
     found = {}
     for name, node in tree.children.items():
         dataset = node.to_dataset()

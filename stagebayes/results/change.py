@@ -7,6 +7,7 @@ import xarray as xr
 from stagebayes._checks import InputError
 from stagebayes.results.answer import Key, Row, draws_of, equal_tailed
 from stagebayes.results.assembly import one_group, summary_row
+from stagebayes.results.flags import codes
 
 
 def change(
@@ -21,21 +22,16 @@ def change(
         )
     records = []
     for group, rows in paired.groupby("group", sort=False):
-        stacked = any("group" in node.coords for node in tree.children.values())
-        own = one_group(tree, group) if stacked else tree
+        own = one_group(tree, group)
         for both in rows.itertuples():
-            flags = [flag for flag in f"{both.flags_a};{both.flags_b}".split(";") if flag]
-            row = Row(
-                Key(both.quantity, both.stage, both.time_b),
-                both.estimate_b - both.estimate_a,
-                flags=flags,
-            )
+            flags = codes(both.flags_a, both.flags_b)
+            key = Key(both.quantity, both.stage, both.time_b)
+            row = Row(key, both.estimate_b - both.estimate_a, flags=flags)
             row.diagnostics["differs"] = both.lower_a > both.upper_b or both.lower_b > both.upper_a
             if both.engine == "bayes" and "none" not in (both.interval_a, both.interval_b):
                 draws = own["posterior"].dataset[both.quantity]
-                first, second = (
-                    draws_of(draws, row.key._replace(time=t)) for t in (both.time_a, both.time_b)
-                )
+                first = draws_of(draws, key._replace(time=both.time_a))
+                second = draws_of(draws, key)
                 row.estimate, row.interval = equal_tailed(second - first, level)
                 row.diagnostics["differs"] = row.interval.lower > 0 or row.interval.upper < 0
                 row.diagnostics["p_greater"] = float(np.mean(second > first))

@@ -7,6 +7,7 @@ import xarray as xr
 from stagebayes.inference.bca import Interval, bca
 from stagebayes.results.answer import Key, Row, draws_of, equal_tailed
 from stagebayes.results.assembly import one_group, summary_row
+from stagebayes.results.flags import codes
 
 _DRAWS = {"bayes": "posterior", "prior": "prior"}
 
@@ -20,7 +21,7 @@ def contrast(
     )
     records = []
     for both in paired.itertuples():
-        flags = [flag for flag in f"{both.flags_a};{both.flags_b}".split(";") if flag]
+        flags = codes(both.flags_a, both.flags_b)
         key = Key(both.quantity, both.stage, both.time)
         row = Row(key, both.estimate_a - both.estimate_b, flags=flags)
         if "none" in (both.interval_a, both.interval_b):

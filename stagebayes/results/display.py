@@ -14,6 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from stagebayes.plots.style import ENGINES, engine_title
+from stagebayes.results.flags import codes
 
 
 @dataclass(frozen=True)
@@ -91,5 +92,5 @@ def _cell(row: Any, markers: Mapping[str, int]) -> str:
     text = " –" if math.isnan(row.estimate) else f"{row.estimate: .{places}f}"
     if row.interval != "none":
         text += f" ({row.lower:.{places}f}, {row.upper:.{places}f})"
-    numbers = sorted(markers[code] for code in row.flags.split(";") if code)
+    numbers = sorted(markers[code] for code in codes(row.flags))
     return f"{text} [{','.join(map(str, numbers))}]" if numbers else text

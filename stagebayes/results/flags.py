@@ -71,3 +71,8 @@ FLAGS = {
 
 # With one of these, a fit has given no answer to rely on.
 FAILURES = ("not_fitted", "not_converged", "solver_ran_away")
+
+
+def codes(*cells: str) -> list[str]:
+    """Those in some cells of the summary's `flags` column."""
+    return [code for cell in cells for code in cell.split(";") if code]

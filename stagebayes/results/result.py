@@ -21,6 +21,7 @@ from stagebayes.results.assembly import one_group
 from stagebayes.results.change import change
 from stagebayes.results.contrast import contrast
 from stagebayes.results.display import Sheet, side_by_side
+from stagebayes.results.flags import codes
 from stagebayes.results.report import report
 
 if TYPE_CHECKING:
@@ -102,7 +103,7 @@ class Result:
     @property
     def flags(self) -> dict[str, str]:
         """Each flag in the summary, in words."""
-        raised = set(";".join(self._tables["summary"]["flags"]).split(";"))
+        raised = set(codes(*self._tables["summary"]["flags"]))
         return {code: words for code, words in self._record.flags.items() if code in raised}
 
     @property
@@ -157,7 +158,7 @@ class Result:
         mine = np.flatnonzero(self.data._labels(self._record.options["by"]) == label)
         others = tuple(f'Group "{other}": ' for other in self.groups if other != label)
         notes = [note for note in self.notes if not note.startswith(others)]
-        idata = self.idata if self._is_selection else one_group(self.idata, label)
+        idata = one_group(self.idata, label)
         return type(self)(idata, self.data._take(mine), tables, replace(self._record, notes=notes))
 
     def contrast(self, a: Any, b: Any) -> pd.DataFrame:
@@ -245,10 +246,6 @@ class Result:
         group = fitted.iloc[0] if len(fitted) else self.groups[0]
         others = f" (1 of {len(self.groups)} groups)" if len(self.groups) > 1 else ""
         return self.select(group), f"{title}: {group}{others}"
-
-    @property
-    def _is_selection(self) -> bool:
-        return all("group" not in node.coords for node in self.idata.children.values())
 
     def _sheet(self, *, notes: bool = True) -> Sheet:
         summary = self.summary()

@@ -194,6 +194,19 @@ def test_four_methods_estimate_the_same_stage_survival():
     assert (table.set_index("estimator")["rmse"].drop("lefkovitch classical") < 0.02).all()
 
 
+def test_a_population_study_does_not_ignore_an_estimators_options(tmp_path, cli):
+    def run(options):
+        (tmp_path / "study.toml").write_text(
+            'method = "population"\nreplicates = 2\n'
+            f'[estimators]\n"ruesink classical" = {{ {options} }}\n'
+        )
+        return cli("study", tmp_path / "study.toml", "--out", tmp_path / "out", "--cores", "1")
+
+    status, _, err = run("half_width = 3")
+    assert (status, '"half_width" is not known' in err) == (2, True)
+    assert "resamples must be a whole number, 100 or more" in run("resamples = 5")[2]
+
+
 def test_a_study_folder_of_format_1_opens_whole():
     stored = sb.load_study(Path(__file__).parents[1] / "stored" / "study-1")
     assert dict(stored.dataset.sizes) == {

@@ -55,12 +55,9 @@ def columns(
             found["mx"] = ["age"], fecundity
         if is_open:
             last = np.nan_to_num(survival[..., -1 if measured else -2, None])
-            alive = np.concatenate(
-                [alive[..., :-2], alive[..., -2:-1] * last ** np.arange(_TAIL + 2)], -1
-            )
-            alive = np.where(
-                (last < 1) | (alive[..., -1:] == 0), alive, np.nan
-            )  # or they never die
+            tail = alive[..., -2:-1] * last ** np.arange(_TAIL + 2)
+            mortal = (last < 1) | (tail[..., -1:] == 0)
+            alive = np.where(mortal, np.concatenate([alive[..., :-2], tail], axis=-1), np.nan)
             fecundity = None if fecundity is None else _continued(fecundity)
         if fecundity is not None:
             births = alive[..., :-1] * fecundity
@@ -75,16 +72,7 @@ def columns(
         found["ex"] = ["age"], (onward / alive[..., :-1])[..., :size]
         if fecundity is not None:
             found |= _growth(births, ages + offset)
-            standing = (
-                widths
-                * alive[..., :-1]
-                * np.exp((-found["r"][1][..., None] * (ages - ages[0])).clip(max=700))
-            )
-            standing[..., size - 1] = standing[..., size - 1 :].sum(axis=-1)
-            found["cx"] = (
-                ["age"],
-                standing[..., :size] / standing[..., :size].sum(-1, keepdims=True),
-            )
+            found["cx"] = ["age"], _stable_ages(widths * alive[..., :-1], ages, found["r"][1], size)
     return found
 
 
@@ -113,6 +101,13 @@ def _growth(births: Floats, ages: Floats) -> Columns:
         "lambda": np.exp(r),
     }
     return {name: ([], values) for name, values in found.items()}
+
+
+def _stable_ages(stationary: Floats, ages: Floats, r: Floats, size: int) -> Floats:
+    """Each class's share of a population that grows at r. The last takes in any beyond it."""
+    standing = stationary * np.exp((-r[..., None] * (ages - ages[0])).clip(max=700))
+    standing[..., size - 1] = standing[..., size - 1 :].sum(axis=-1)
+    return standing[..., :size] / standing[..., :size].sum(axis=-1, keepdims=True)
 
 
 def _continued(by_age: Floats) -> Floats:

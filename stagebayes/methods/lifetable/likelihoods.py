@@ -7,14 +7,10 @@ from stagebayes.inference.likelihoods import Likelihood
 from stagebayes.inference.numeric import NUMPY, Array, Namespace
 
 
-def _poisson(observed: Array, mean: Array, xp: Namespace) -> Array:
-    return (
-        xp.where(observed > 0, observed * xp.log(mean), 0) - mean - xp.gammaln(observed + 1)
-    ).sum(-1)
-
-
 def _poisson_logp(observed: Array, mean: Array, *_: Array, xp: Namespace = NUMPY) -> Array:
-    return _poisson(observed, mean + 1e-300, xp)
+    mean = mean + 1e-300
+    kernel = xp.where(observed > 0, observed * xp.log(mean), 0) - mean
+    return (kernel - xp.gammaln(observed + 1)).sum(-1)
 
 
 def _binomial_logp(
@@ -29,9 +25,8 @@ def _binomial_logp(
     living = at_risk - dead
     ways = xp.gammaln(at_risk + 1) - xp.gammaln(dead + 1) - xp.gammaln(living + 1)
     deaths = ways + dead * xp.log(risk + 1e-300) + living * xp.log(1 - risk + 1e-300)
-    return xp.where(present[..., 0] > 0, deaths, 0) + _poisson(
-        observed[..., 1:], expected[..., 1:] + 1e-300, xp
-    )
+    births = _poisson_logp(observed[..., 1:], expected[..., 1:], xp=xp)
+    return xp.where(present[..., 0] > 0, deaths, 0) + births
 
 
 def _binomial_random(

@@ -62,6 +62,5 @@ class Moults:
 
 def _extended(x: Floats, known: Floats, values: Floats) -> Floats:
     """Interpolated, and continued beyond the ends at the mean slope."""
-    return np.interp(x, known, values) + (x - np.clip(x, known[0], known[-1])) * np.ptp(
-        values
-    ) / np.ptp(known)
+    beyond = x - np.clip(x, known[0], known[-1])
+    return np.interp(x, known, values) + beyond * np.ptp(values) / np.ptp(known)

@@ -6,10 +6,7 @@ import numpy as np
 
 from stagebayes.inference.bca import tails
 from stagebayes.methods.figures import plot_groups
-from stagebayes.plots.style import (
-    ENGINES,
-    label_categories,
-)
+from stagebayes.plots.style import ENGINES, label_categories
 from stagebayes.results.result import Result
 
 if TYPE_CHECKING:

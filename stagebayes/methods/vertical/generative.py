@@ -101,11 +101,8 @@ class SteadyState(Twin):
         for row in pairs[checks.poorly_fitted(self, fitted.parameters, rng)]:
             row.flags.append("poor_fit")
         shares = self.data["observed"]
-        if (
-            self.hauls.counted is None
-            and len(shares) > 1
-            and np.allclose(shares, shares[0], 1e-9, 0)
-        ):
+        copied = len(shares) > 1 and np.allclose(shares, shares[0], 1e-9, 0)
+        if copied and self.hauls.counted is None:
             answer.flag("no_variation")
 
     def draw_priors(self, size: int, rng: np.random.Generator) -> Draws:
