@@ -60,14 +60,16 @@ class Calibration:
     def plot(self, **options: Any) -> "Figure":
         """ArviZ's `plot_ecdf_pit`, with its `options`, such as `var_names`."""
         import arviz_plots
+        from arviz_base import rc_context
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), rc_context({"plot.max_subplots": None}):
             warnings.simplefilter("ignore", FutureWarning)
-            return (
-                arviz_plots.plot_ecdf_pit(self.ranks, backend="matplotlib", **options)
-                .viz["figure"]
-                .item()
-            )
+            drawn = arviz_plots.plot_ecdf_pit(self.ranks, backend="matplotlib", **options)
+        figure = drawn.viz["figure"].item()
+        figure.set_layout_engine("constrained")
+        for axes in figure.axes:
+            axes.title.set_parse_math(False)  # a stage's name is not mathematics
+        return figure
 
     def __repr__(self) -> str:
         fits, verdict = self.ranks["prior_sbc"].sizes["draw"], "passed" if self.passed else "failed"

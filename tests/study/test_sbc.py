@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
+import xarray as xr
 
 import stagebayes as sb
 
@@ -48,6 +50,15 @@ def test_each_model_is_calibrated(name):
     found = sb.calibrate(method, method.simulate(seed=1, **design).data, replicates=100)
     print(f"\n{name}: {found}")
     assert found.passed
+
+
+def test_the_plot_holds_every_element_and_keeps_names_as_text():
+    stages = [rf"$\{i}_$" for i in range(41)]  # more panels than ArviZ allows by default
+    values = np.random.default_rng(0).random((1, 20, len(stages)))
+    ranks = xr.Dataset({"share": (("chain", "draw", "stage"), values)}, {"stage": stages})
+    figure = sb.Calibration(xr.DataTree.from_dict({"prior_sbc": ranks}), 0).plot()
+    figure.canvas.draw()  # mathematics would be parsed here, and refused
+    assert [a.get_title().split("\n")[1] for a in figure.axes if a.get_title()] == stages
 
 
 def test_a_right_model_passes_and_a_wrong_one_fails():
