@@ -26,8 +26,8 @@ def census(matrices, start, rng=None, replicates=1, cv=0.0, process_cv=0.0):
     return pd.DataFrame(seen, columns=STAGES[: len(start)]).assign(time=times)
 
 
-def drifting_series(rng):
-    """24 censuses of 6 stages in triplicate, and the true survival by window and stage."""
+def drifting_series(rng, first_caught=1.0):
+    """24 censuses of 6 stages in triplicate, and the survival in the catch by window and stage."""
     clock = np.linspace(0, 2 * np.pi, 23)[:, None]
 
     def swing(size, count):
@@ -40,4 +40,6 @@ def drifting_series(rng):
     matrices = map(matrix, survival, growth, replacement * np.exp(swing(0.8, 1)))
     steady = np.cumprod([replacement, *(s * g)[:-1]] / (1 - s * (1 - g)))
     data = census(matrices, 50 * steady * rng.lognormal(0, 0.7, 6), rng, 3, 0.3, 0.05)
+    data["A"] *= first_caught
+    survival[:, 0] *= 1 + growth[:, 0] * (1 / first_caught - 1)
     return data, np.lib.stride_tricks.sliding_window_view(survival, 4, axis=0).mean(axis=-1)

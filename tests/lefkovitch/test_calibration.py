@@ -60,6 +60,21 @@ def test_a_first_stage_undersampled_by_half_is_pointed_at():
     assert shares.loc["bayes", "pointed"].drop("N1-3").mean() < 0.1
 
 
+def test_undersampling_is_pointed_at_in_series_from_another_simulator():
+    rng = np.random.default_rng(1989)
+    stages, above_1 = [], []
+    for _ in range(40):
+        data, apparent = drifting_series(rng, first_caught=0.5)
+        fit = sb.Lefkovitch().sample(data, stages=STAGES, time="time", kind="densities", seed=1)
+        rows = fit.summary().query("quantity == 'survival'")
+        stages.append(flagged(rows, "undersampled").groupby(rows["stage"]).any())
+        above_1.append(apparent[:, 0].mean() > 1)
+    pointed = pd.DataFrame(stages).assign(series=True).groupby(np.array(above_1)).sum()
+    print(pointed.rename_axis("truly above 1"))
+    assert pointed[STAGES].sum().idxmax() == "A"
+    assert pointed.loc[True, "A"] > pointed.loc[True, "series"] / 2
+
+
 def test_truncation_alone_also_gives_the_first_stage_a_survival_above_1():
     method = sb.Lefkovitch()
     fits = (method.estimate(method.simulate(seed=seed).data) for seed in range(100, 120))
