@@ -41,7 +41,7 @@ def run_study(
         save_figure(folder / "width.png", found.plot("width"))
     print({"table": repr(found), "csv": to_csv(table), "json": to_json(table)}[form].rstrip())
     for scenario, estimator, reason, count in found.failures().to_numpy():
-        tell(f'Failed {count} times, "{estimator}" in "{scenario}": {reason}')
+        tell(f'"{estimator}" failed {count} of {study.replicates} in "{scenario}": {reason}')
     if precision is not None:
         tell(f"The first design with intervals no wider than {precision:g}:")
         tell(found.smallest(precision).to_string(index=False, na_rep="none"))

@@ -146,7 +146,8 @@ class Study:
             table = _keyed(answer, LIMITS, "An estimator's table")
             values = truth.merge(table, "left", list(Key._fields))[LIMITS].to_numpy(float)
         except Exception as error:  # a failure is a finding
-            failure = f"{type(error).__name__}: {error}"[:200]
+            kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+            failure = f"{kind}{error}"[:200]
         if not failure and np.isnan(values[:, 0]).all():
             failure = "no estimate of any quantity in the truth"
         return {

@@ -54,18 +54,19 @@ def test_the_measures_of_a_known_estimator():
     assert found["coverage_mcse"] == pytest.approx(0.015, rel=0.25)
 
 
-def test_failures_are_counted_with_their_reasons():
+@pytest.mark.parametrize(
+    ("error", "reason"), [(ValueError, "ValueError: too high"), (sb.InputError, "too high")]
+)
+def test_failures_are_counted_with_their_reasons(error, reason):
     def fussy(data, level, seed):
         if data.mean() > 5:
-            raise ValueError("too high")
+            raise error("too high")
         return student(data, level, seed)
 
     result = sb.Study(normal_sample, {"t": student, "fussy": fussy}, replicates=40).run(cores=1)
     high = int((result.dataset["estimate"].sel(estimator="t") > 5).sum())
     assert list(result.table()["failed"]) == [0, high / 40]
-    assert result.failures().to_numpy().tolist() == [
-        ["base", "fussy", "ValueError: too high", high]
-    ]
+    assert result.failures().to_numpy().tolist() == [["base", "fussy", reason, high]]
 
 
 def test_the_smallest_design_that_is_precise_enough():
