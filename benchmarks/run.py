@@ -180,13 +180,30 @@ def peak_memory(work):
 
 
 def scaling():
-    small, large = (VERTICAL.simulate(hauls=hauls, seed=1).data for hauls in (50, 500))
-    works = [lambda data=data: VERTICAL.compare(data, **QUIET) for data in (small, small, large)]
-    times, memory = [timed(work)[0] for work in works], [peak_memory(work) for work in works[1:]]
-    print(
-        f"10 times the hauls: {times[2] / times[1]:.1f} times the time, "
-        f"{memory[1] / memory[0]:.1f} the memory"
-    )
+    ruesink = sb.Ruesink(durations={"larva": 10, "pupa": 8})
+    # A fixed span with more classes in it, so that the oldest are not all empty.
+    risks = [[2 / ages] * (ages - 1) + [1] for ages in (10, 100)]
+    for method, rows, designs in (
+        (VERTICAL, "hauls", [{"hauls": n} for n in (50, 500)]),
+        (sb.Cohort(), "replicates", [{"replicates": n} for n in (2, 20)]),
+        (sb.Cohort(), "dates", [{"times": np.linspace(0, 120, n)} for n in (41, 410)]),
+        (ruesink, "replicates", [{"replicates": n} for n in (2, 20)]),
+        (ruesink, "dates", [{"times": np.linspace(0, 130, n)} for n in (27, 270)]),
+        (sb.Lefkovitch(), "replicates", [{"replicates": n} for n in (3, 30)]),
+        (sb.LifeTable(), "ages", [{"qx": qx} for qx in risks]),
+        (sb.CatchCurve(), "ages", [{"oldest": n, "Z": 4 / n, "fish": 30 * n} for n in (10, 100)]),
+    ):
+        small, large = (
+            partial(method.compare, method.simulate(seed=1, **design).data, **QUIET)
+            for design in designs
+        )
+        small()  # compiles
+        print(
+            f"{type(method).__name__}, 10 times the {rows}:",
+            f"{timed(large)[0] / timed(small)[0]:.1f} times the time,",
+            f"{peak_memory(large) / peak_memory(small):.1f} the memory",
+            flush=True,
+        )
 
 
 def state_space():
