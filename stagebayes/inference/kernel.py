@@ -64,6 +64,8 @@ def _logp(size: int, point: Any, gradient: Any, logp: Any, table: Any) -> int:
         op, start, stop = runs[i, 0], runs[i, 1], runs[i, 2]
         if op == Op.weighted_sum:
             _sums_forward(start, stop, tape, sources, weights)
+        elif op == Op.dot:
+            _dots_forward(start, stop, tape, sources, weights)
         else:
             _dispatch(_forward, op, start, stop, tape)
     slopes[-1] = 1
@@ -71,6 +73,8 @@ def _logp(size: int, point: Any, gradient: Any, logp: Any, table: Any) -> int:
         op, start, stop = runs[i, 0], runs[i, 1], runs[i, 2]
         if op == Op.weighted_sum:
             _sums_backward(start, stop, tape, sources, weights)
+        elif op == Op.dot:
+            _dots_backward(start, stop, tape, sources, weights)
         else:
             _dispatch(_backward, op, start, stop, tape)
 
@@ -101,6 +105,24 @@ def _sums_backward(start: int, stop: int, tape: Any, sources: Any, weights: Any)
         while slope != 0 and k < arguments[i, 1]:
             slopes[sources[k]] += slope * weights[k]
             k += _NEXT
+
+
+@_inline
+def _dots_forward(start: int, stop: int, tape: Any, sources: Any, weights: Any) -> None:
+    arguments, values, results, _, _ = tape
+    for i in range(start, stop):
+        k, end = arguments[i, 0] + _NEXT, arguments[i, 1]
+        results[i] = _dot(weights[k:end], values[sources[k] :]) + weights[arguments[i, 0]]
+
+
+@_inline
+def _dots_backward(start: int, stop: int, tape: Any, sources: Any, weights: Any) -> None:
+    arguments, _, _, slopes, result_slopes = tape
+    for i in range(start, stop):
+        slope, k = result_slopes[i], arguments[i, 0] + _NEXT
+        own, block = weights[k : arguments[i, 1]], slopes[sources[k] :]
+        for j in range(len(own) if slope != 0 else 0):
+            block[j] += slope * own[j]
 
 
 @_inline

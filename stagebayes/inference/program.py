@@ -19,6 +19,7 @@ class Op(IntEnum):
     """Each is named for its ufunc, but for `keep(x, condition)`, which is x or else zero.
 
     `add` and `subtract` are only ever recorded: a program has a `weighted_sum` in their place.
+    A `dot` is a long weighted sum of consecutive positions, which the processor can do in blocks.
     """
 
     weighted_sum = 0
@@ -38,6 +39,7 @@ class Op(IntEnum):
     expit = 14
     gammaln = 15
     log_ndtr = 16
+    dot = 17
 
 
 class Program(NamedTuple):
@@ -57,6 +59,7 @@ class Program(NamedTuple):
 Step = tuple[int, int, int]  # an operation, and the positions of its arguments
 _Sum = dict[int, float]  # weights by node
 _ONE = -1  # the node whose weight is a sum's constant
+_LONG = 32
 
 
 def shorten(size: int, constants: Mapping[int, float], steps: Mapping[int, Step]) -> Program:
@@ -116,13 +119,18 @@ class _Graph:
         order.sort(key=lambda at: (depth[at], nodes[at][0], len(nodes[at][1])))
         moved = {at: to for to, at in enumerate([*range(self._size), *order])}
 
+        def run_of(at: int) -> tuple[int, int]:
+            op, inputs, _ = nodes[at]
+            dot = len(inputs) >= _LONG and (np.diff([moved[each] for each in inputs]) == 1).all()
+            return depth[at], Op.dot if dot else op
+
         arguments: list[list[int]] = []
         runs, sources, weights = [], [], []
-        for (_, op), run in groupby(order, lambda at: (depth[at], nodes[at][0])):
+        for (_, op), run in groupby(order, run_of):
             start = len(arguments)
             for _, inputs, factors in (nodes[at] for at in run):
                 positions = [moved[each] for each in inputs]
-                if op == Op.weighted_sum:
+                if op in (Op.weighted_sum, Op.dot):
                     sources += [0, *positions]
                     weights += factors
                     positions = [len(sources) - len(factors), len(sources)]

@@ -5,6 +5,7 @@ import pytest
 from scipy import differentiate, special
 
 from stagebayes.inference.density import Density
+from stagebayes.inference.program import Op
 from stagebayes.inference.tape import Tape
 
 MATRIX = np.arange(12.0).reshape(6, 2) / 7 - 1
@@ -37,6 +38,17 @@ def test_value_and_gradient(function):
     assert value == pytest.approx(total(point), rel=1e-10)
     expected = differentiate.jacobian(total, point, initial_step=0.01).df
     np.testing.assert_allclose(gradient, expected, rtol=1e-6, atol=1e-6)
+
+
+def test_long_sums_are_done_in_blocks():
+    rng, tape = np.random.default_rng(0), Tape(50)
+    matrix, point = rng.normal(size=(45, 3)), rng.normal(size=50)
+    program = tape.finish(((tape.point[3:48] @ matrix + 2) ** 2).sum())
+    assert Op.dot in program.runs[:, 0]
+    value, gradient = Density(program, np.zeros(50)).function()(point)
+    sums = point[3:48] @ matrix + 2
+    assert value == pytest.approx(sums @ sums)
+    np.testing.assert_allclose(gradient, np.pad(2 * matrix @ sums, (3, 2)))
 
 
 def test_whitening_is_a_linear_change_of_coordinates():
