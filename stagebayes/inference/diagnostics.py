@@ -1,6 +1,6 @@
 """The convergence gate, and how much a posterior owes to its prior."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,8 +47,7 @@ def convergence(posterior: xr.Dataset, divergences: int) -> Convergence:
         some = np.moveaxis(draws, (0, 1), (-2, -1))[varies]
         found = np.full((len(_MEASURES), *varies.shape), np.nan)
         if some.size:
-            batches = np.array_split(some, 1 + some.size // _BATCH)
-            found[:, varies] = np.hstack([mixing(batch) for batch in batches if batch.size])
+            found[:, varies] = np.hstack([mixing(batch) for batch in _batches(some)])
         return dict(zip(_MEASURES, found, strict=True))
 
     return Convergence({str(n): measure(v.values) for n, v in posterior.items()}, divergences)
@@ -63,9 +62,15 @@ def prior_share(
     prior score is how far its posterior mean follows when that prior moves by one SD. For a normal
     posterior, the result is the prior's precision over the posterior's.
     """
-    normal = normal_scores(quantities.T)  # a heavy tail must not decide it
+    # Ranks, so that a heavy tail does not decide it.
+    normal = np.vstack([normal_scores(batch) for batch in _batches(quantities.T)])
     scores = [
         prior.score(parameters[name]).reshape(len(quantities), np.size(prior.mu))
         for name, prior in priors.items()
     ]
     return ((normal @ np.hstack(scores) / len(quantities)) ** 2).sum(axis=1)
+
+
+def _batches(rows: NDArray[np.float64]) -> Iterator[NDArray[np.float64]]:
+    parts = np.array_split(rows, min(1 + rows.size // _BATCH, len(rows)))
+    return map(np.ascontiguousarray, parts)
