@@ -28,7 +28,7 @@ class Sampling:
 
 @dataclass(frozen=True)
 class Tuning:
-    """A `pilot` run finds the coordinates, for hierarchical models whose mode is not typical."""
+    """A `pilot` run finds the coordinates, for posteriors whose mode is not typical."""
 
     steps: int
     target_accept: float

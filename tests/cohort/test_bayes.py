@@ -51,6 +51,12 @@ def test_a_cut_off_season_with_missing_cells_is_no_trouble():
     assert flagged(bayes, "prior_dominated").any()
 
 
+def test_a_densely_sampled_season_needs_no_second_attempt():
+    result = sb.Cohort().sample(season(np.arange(0.0, 100, 0.5)), time="time", seed=1)
+    assert_near_truth(result)
+    assert (result.summary()["attempts"] == 1).all()
+
+
 def test_known_numbers_ranges_and_cumulative_adults_with_densities():
     truth = TRUTH | {"mortality": [0.08, 0.05, 0.1, 0.03, 0.06, 0]}
     data = season(np.arange(8.0, 70, 3), **truth)

@@ -27,7 +27,8 @@ class Curves(Twin):
     season: Season
 
     method = "cohort"
-    tunings = (Tuning(steps=400, target_accept=0.9, thin=1), CAREFUL)
+    # Neighbouring mortalities trade off along a ridge, whose ends curve far more than its mode.
+    tunings = (Tuning(steps=400, target_accept=0.95, thin=1, pilot=True), CAREFUL)
 
     @property
     def quantities(self) -> list[str]:
