@@ -29,3 +29,8 @@ NUMPY = SimpleNamespace(
     where=np.where,
     zeros_like=np.zeros_like,
 )
+
+
+def unsoftplus(x: Array) -> Array:
+    """The inverse of softplus, in a form that cannot overflow."""
+    return x + np.log(-np.expm1(-x))

@@ -11,7 +11,7 @@ from scipy.optimize import root
 from scipy.special import betainc, betaincinv, expit, ndtr, ndtri
 
 from stagebayes._checks import InputError, Sign, number, one_of
-from stagebayes.inference.numeric import NUMPY
+from stagebayes.inference.numeric import NUMPY, unsoftplus
 
 Range = tuple[float, float]
 Priors = Mapping[str, Any]  # a Range, or one for each stage
@@ -82,7 +82,7 @@ class Prior:
     def soft_point(self, value: ArrayLike) -> NDArray[np.float64]:
         """The coordinate at which `softly` gives this value."""
         soft = np.log1p(value / np.exp(self.mu) / _FAR) * _FAR / _KNEE
-        return (_KNEE * (soft + np.log(-np.expm1(-soft))) - 1) / self.sigma
+        return (_KNEE * unsoftplus(soft) - 1) / self.sigma
 
     def score(self, value: Any) -> NDArray[np.float64]:
         return ((np.log(value) if self.log else value) - self.mu) / self.sigma

@@ -35,10 +35,19 @@ def test_smooth_hazards_keep_the_life_expectancy_of_large_tables(data, published
 @pytest.mark.parametrize("column", ["alive", "deaths"])
 def test_static_data_are_corrected_for_an_uncertain_r(column):
     numbers = {"alive": np.cumsum(DALL[::-1])[::-1], "deaths": np.array(DALL)}[column]
-    data = read(**{column: np.rint(4 * numbers * np.exp(-0.1 * np.arange(14)))})
+    data = read(**{column: np.rint(20 * numbers * np.exp(-0.1 * np.arange(14)))})
     exact, unsure = (life(sb.LifeTable(r=0.1, r_sd=sd).sample(data, seed=1)) for sd in (0, 0.02))
     assert exact.lower < 7.07 < exact.upper
     assert unsure.upper - unsure.lower > 1.5 * (exact.upper - exact.lower)
+
+
+@pytest.mark.parametrize("risk", [0.02, 0.15], ids=["all ages reached", "old ages empty"])
+def test_a_hundred_ages_need_no_second_attempt(risk):
+    method, risks = sb.LifeTable(), [risk] * 99 + [1]
+    found = life(method.sample(method.simulate(qx=risks, seed=1).data, seed=1))
+    assert found.attempts == 1
+    truth = (1 - (1 - risk) ** 100) / risk - 0.5
+    assert found.estimate == pytest.approx(truth, abs=found.upper - found.lower)
 
 
 def test_those_at_risk_and_offspring_counts():

@@ -1,6 +1,7 @@
 """The generative model: a risk for each age, seen through the way the data were collected."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from stagebayes.inference.numeric import NUMPY, Array, Namespace
 from stagebayes.inference.observation import Observation
 from stagebayes.inference.priors import BetaPrior, Prior, Priors, ranges_by_stage
 from stagebayes.inference.sampler import CAREFUL, Fit, Tuning
-from stagebayes.inference.smooth import partly_centred
+from stagebayes.methods.lifetable.coordinates import FIRST_STEP, Trends, lowered
 from stagebayes.methods.lifetable.equations import survivorship
 from stagebayes.methods.lifetable.likelihoods import BINOMIAL, POISSON
 from stagebayes.methods.lifetable.tally import Tally
@@ -22,7 +23,6 @@ from stagebayes.results.answer import Answer
 
 # The reasons for these are in the model card.
 RISK, ROUGHNESS = (0.005, 0.9), (0.1, 1.5)
-_FIRST_STEP = 2.0
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,15 @@ class Hazards(Twin):
         return xp.concatenate([first[..., None], offspring[..., None]], axis=-1)
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
-        values, jacobian = super().constrain(point)
-        if "steps" in point:
-            deaths = self.tally.animals[0, 1 : 1 + len(self.coords["later"])]
-            scale = values["roughness"][..., None] * (1 - self.data["first"])
-            values["steps"], stretch = partly_centred(point["steps"], scale, deaths.mean() / 4)
-            jacobian.append(stretch)
-        return values, jacobian
+        if "steps" not in point or len(self.coords["later"]) < 2:
+            return super().constrain(point)
+        roughness = self.priors["roughness"].at(point["roughness"])
+        mean, steps, stretch = self._trends.scores(point["logit_qx"], point["steps"], roughness)
+        values, jacobian = super().constrain({**point, "logit_qx": mean, "steps": steps})
+        if "growth_rate" in point and self.tally.way == "standing":
+            followed, bend = self._following_growth(self.data | values)
+            return values | followed, [*jacobian, stretch, bend]
+        return values, [*jacobian, stretch]
 
     def report(self, draws: Draws) -> xr.Dataset:
         values, tally = self.data | draws, self.tally
@@ -74,6 +76,26 @@ class Hazards(Twin):
 
     def review(self, answer: Answer, fitted: Fit, level: float, rng: np.random.Generator) -> None:
         answer.fix(self.tally.given())
+
+    @cached_property
+    def _trends(self) -> Trends:
+        """A static table is read as if it were a cohort, which is near enough for coordinates."""
+        deaths, at_risk = self.data["observed"][:, 0], self.data["animals"]
+        if "level" in self.priors:
+            at_risk = np.minimum.accumulate(self.tally.alive(deaths[None]))
+            deaths = -np.diff(at_risk, append=0)
+        widths = self.data["widths"]
+        free = slice(len(widths))
+        return Trends.of(deaths[free], at_risk[free], widths, self.priors["logit_qx"])
+
+    def _following_growth(self, values: Arrays) -> tuple[dict[str, Array], Array]:
+        """Standing counts fix only each hazard plus r, so the hazards fall as r rises."""
+        widths, excess = values["widths"], values["growth_rate"][..., None] - self.tally.r
+        noise = 1 / np.sqrt(values["observed"][:-1, 0] + 1) / widths
+        fall = excess * np.diff(values["elapsed"]) / widths
+        walk, bend = lowered(_log_odds(values), fall, noise)
+        steps = (walk[..., 1:] - walk[..., :-1]) / _step_sds(values)
+        return {"logit_qx": walk.sum(axis=-1) / len(widths), "steps": steps}, bend
 
     def _frequencies(self, survival: Array, values: Arrays, xp: Namespace = NUMPY) -> Array:
         """Of the living or of the dead in a stable population, for each newborn."""
@@ -138,14 +160,22 @@ def describe(tally: Tally, smooth: bool, r_sd: float, stated: Priors) -> Hazards
 def _survival(values: Arrays, xp: Namespace = NUMPY) -> Array:
     if "risk" in values:
         survival = 1 - values["risk"]
-    else:  # a random walk in the log odds, whose first step, out of infancy, may be a leap
-        size = xp.where(values["first"] > 0, _FIRST_STEP, values["roughness"][..., None])
-        walk = xp.cumsum(size * values["steps"], axis=-1)
-        walk = xp.concatenate([xp.zeros_like(walk[..., :1]), walk], axis=-1)
-        walk = walk - walk.sum(axis=-1, keepdims=True) / (1 + 0 * values["widths"]).sum()
-        survival = xp.exp(-values["widths"] * xp.softplus(values["logit_qx"][..., None] + walk))
+    else:
+        survival = xp.exp(-values["widths"] * xp.softplus(_log_odds(values, xp)))
     closing = xp.zeros_like(survival[..., 0, None]) + values["closed"]
     return xp.concatenate([survival, closing], axis=-1)
+
+
+def _log_odds(values: Arrays, xp: Namespace = NUMPY) -> Array:
+    """Of death in a class of the median width: a random walk about its mean."""
+    walk = xp.cumsum(_step_sds(values, xp) * values["steps"], axis=-1)
+    walk = xp.concatenate([xp.zeros_like(walk[..., :1]), walk], axis=-1)
+    walk = walk - walk.sum(axis=-1, keepdims=True) / (1 + 0 * values["widths"]).sum()
+    return values["logit_qx"][..., None] + walk
+
+
+def _step_sds(values: Arrays, xp: Namespace = NUMPY) -> Array:
+    return xp.where(values["first"] > 0, FIRST_STEP, values["roughness"][..., None])
 
 
 def _fecundity(values: Arrays) -> Array:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import expit, logit
 
 from stagebayes.inference.density import Arrays, Draws
-from stagebayes.inference.numeric import NUMPY, Array, Floats, Namespace
+from stagebayes.inference.numeric import NUMPY, Array, Floats, Namespace, unsoftplus
 from stagebayes.inference.priors import Prior, Priors, ranges_by_stage
 from stagebayes.inference.sampler import Fit, Tuning, subsample
 from stagebayes.inference.smooth import cosine_basis, partly_centred
@@ -68,7 +68,7 @@ class Batches(Twin):
         rate = series.curves[:, 0] / np.maximum(origin[:, 0] - origin[:, 1], 1e-9)
         entering = np.interp(self.edges[1:], origin.mean(axis=1), rate)
         level = entering / self.data["peak"] * np.diff(self.edges)
-        wanted = np.log(np.expm1(_SHARPNESS * (level + 0.01))) / _SHARPNESS
+        wanted = unsoftplus(_SHARPNESS * (level + 0.01)) / _SHARPNESS
         basis = self.data["entry_basis"]
         ridge = 0.01 * np.eye(basis.shape[1])
         start["entry_waves"] = np.linalg.solve(basis.T @ basis + ridge, basis.T @ wanted)
