@@ -26,7 +26,9 @@ class Target:
     `build` makes the `pm.Model`, and `data` holds its `pm.Data`. `constrain` maps the sampler's
     coordinates, which may have leading axes, to the model's variables, and also returns the terms
     of its log Jacobian. In those coordinates the prior has a scale of about 1, and each of `starts`
-    is a guess at the mode.
+    is a guess at the mode. Given the others, the last `states` of them are nearly independent
+    standard normals already, so they need no axes of their own, and a long series costs in
+    proportion to its length.
     """
 
     key: tuple[str, ...]
@@ -34,6 +36,7 @@ class Target:
     data: Arrays
     starts: list[Draws]
     constrain: Callable[[Arrays], tuple[dict[str, Array], list[Array]]]
+    states: int = 0
 
     def flat(self, point: Draws) -> NDArray[np.float64]:
         return np.concatenate([np.ravel(point[name]) for name in self.starts[0]])
@@ -52,6 +55,7 @@ class Target:
 class Density:
     """A program, seen from coordinates z in which the target's own are `centre + z @ axes`.
 
+    Each z beyond the number of axes moves its own coordinate alone.
     Any axes are valid, so they are rounded to 32 bits, which halves the memory read in each step.
     """
 
@@ -73,7 +77,10 @@ class Density:
         return replace(self, centre=centre, axes=np.ascontiguousarray(axes, np.float32))
 
     def unwhiten(self, z: NDArray[np.float64]) -> NDArray[np.float64]:
-        return self.centre + z @ self.axes
+        count = len(self.axes)
+        points = self.centre + z[..., :count] @ self.axes
+        points[..., count:] += z[..., count:]
+        return points
 
     def table(self) -> tuple[NDArray[np.int64], list[NDArray]]:
         """What the kernel reads, and the arrays that it points to, which must be kept alive."""

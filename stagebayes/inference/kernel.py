@@ -37,26 +37,26 @@ def functions() -> tuple[Any, Any]:
 
 
 def _logp(size: int, point: Any, gradient: Any, logp: Any, table: Any) -> int:
-    """`table` is as `Density` fills it. The program starts from centre + point @ axes."""
+    """`table` is as `Density` fills it, and the program starts from `unwhiten(point)`."""
     steps, count, terms, whitened = table[0], table[1], table[2], table[5]
     arguments = numba.carray(_pointer(table[6]), (steps, 2), np.uint32)
     runs = numba.carray(_pointer(table[7]), (count, 3), np.uint32)
     sources = numba.carray(_pointer(table[8]), terms, np.uint32)
     weights = numba.carray(_pointer(table[9]), terms, np.float64)
     centre = numba.carray(_pointer(table[10]), table[4], np.float64)
-    axes = numba.carray(_pointer(table[11]), (whitened, whitened), np.float32)
+    axes = numba.carray(_pointer(table[11]), (whitened, table[4]), np.float32)
 
     given = len(centre)
     memory = np.empty(2 * (given + steps))
     both = numba.carray(_pointer(memory.ctypes.data), (2, given + steps), np.float64)
     values, slopes = both[0], both[1]  # as bare pointers, which need no reference counts
     for i in range(given):
-        values[i] = centre[i] if whitened else centre[i] + point[i]
+        values[i] = centre[i] if i < whitened else centre[i] + point[i]
     for i in range(given + steps):
         slopes[i] = 0
     for i in range(whitened):
         along = point[i]
-        for j in range(whitened):
+        for j in range(given):
             values[j] += along * axes[i, j]
 
     tape = arguments, values, values[given:], slopes, slopes[given:]
@@ -80,7 +80,7 @@ def _logp(size: int, point: Any, gradient: Any, logp: Any, table: Any) -> int:
 
     total = logp[0] = values[-1]
     for i in range(size):
-        gradient[i] = _dot(axes[i], slopes) if whitened else slopes[i]
+        gradient[i] = _dot(axes[i], slopes) if i < whitened else slopes[i]
         total += gradient[i]
     memory[0] = 0  # Numba would otherwise free it before the pointers' last use
     return 0 if math.isfinite(total) else _DIVERGENCE

@@ -93,8 +93,7 @@ def subsample(draws: Draws, most: int) -> Draws:
 def _prepared(
     target: Target, sampling: Sampling, tuning: Tuning, rng: np.random.Generator
 ) -> Density:
-    starts = [target.flat(start) for start in target.starts]
-    density = whitening.by_curvature(Density.of(target, sampling.announce), starts)
+    density = whitening.by_curvature(Density.of(target, sampling.announce), target)
     for draws, pilot in _PILOTS if tuning.pilot else ():
         z = _run(density, replace(sampling, draws=draws, chains=2), pilot, rng)[0]
         density = whitening.by_draws(density, z)

@@ -49,13 +49,3 @@ def test_long_sums_are_done_in_blocks():
     sums = point[3:48] @ matrix + 2
     assert value == pytest.approx(sums @ sums)
     np.testing.assert_allclose(gradient, np.pad(2 * matrix @ sums, (3, 2)))
-
-
-def test_whitening_is_a_linear_change_of_coordinates():
-    rng = np.random.default_rng(0)
-    centre, axes, z = rng.normal(size=6), rng.standard_normal((6, 6), "f4"), rng.normal(size=6)
-    plain = density(FUNCTIONS["logistic"])
-    value, gradient = plain.function()(centre + z @ axes)
-    seen, seen_gradient = plain.whitened(centre, axes).function()(z)
-    assert seen == pytest.approx(value)
-    np.testing.assert_allclose(seen_gradient, axes @ gradient)

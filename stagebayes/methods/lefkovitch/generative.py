@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import logit
 
 from stagebayes._checks import one_of
-from stagebayes.inference.density import Arrays, Draws
+from stagebayes.inference.density import Arrays, Draws, Target
 from stagebayes.inference.numeric import NUMPY, Array, Namespace
 from stagebayes.inference.priors import Prior, Priors, ranges_by_stage
 from stagebayes.inference.sampler import Fit, Tuning, subsample
@@ -93,6 +93,9 @@ class StateSpace(Twin):
 
     def starts(self) -> list[Draws]:
         return [start | {"state": np.zeros_like(self.data["guide"])} for start in super().starts()]
+
+    def target(self) -> Target:
+        return replace(super().target(), states=self.data["guide"].size)
 
     def draw_priors(self, size: int, rng: np.random.Generator) -> Draws:
         draws, guide = super().draw_priors(size, rng), self.data["guide"]
