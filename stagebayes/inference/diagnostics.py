@@ -1,6 +1,6 @@
 """The convergence gate, and how much a posterior owes to its prior."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,21 +54,19 @@ def convergence(posterior: xr.Dataset, divergences: int) -> Convergence:
 
 
 def prior_share(
-    quantities: NDArray[np.float64], parameters: Mapping[str, NDArray], priors: Mapping[str, Prior]
+    quantities: Iterable[NDArray], parameters: Mapping[str, NDArray], priors: Mapping[str, Prior]
 ) -> NDArray[np.float64]:
     """The share of each quantity's posterior variance that these priors hold in.
 
-    `quantities` has a column of draws for each. The covariance of a quantity with a parameter's
+    `quantities` yields the draws of each in turn. The covariance of a quantity with a parameter's
     prior score is how far its posterior mean follows when that prior moves by one SD. For a normal
     posterior, the result is the prior's precision over the posterior's.
     """
+    own = [prior.score(parameters[name]) for name, prior in priors.items()]
+    scores = np.hstack([each.reshape(len(each), -1) for each in own])
     # Ranks, so that a heavy tail does not decide it.
-    normal = np.vstack([normal_scores(batch) for batch in _batches(quantities.T)])
-    scores = [
-        prior.score(parameters[name]).reshape(len(quantities), np.size(prior.mu))
-        for name, prior in priors.items()
-    ]
-    return ((normal @ np.hstack(scores) / len(quantities)) ** 2).sum(axis=1)
+    shifts = [normal_scores(draws[None])[0] @ scores / len(scores) for draws in quantities]
+    return np.square(shifts).sum(axis=1)
 
 
 def _batches(rows: NDArray[np.float64]) -> Iterator[NDArray[np.float64]]:

@@ -177,7 +177,7 @@ class Twin(ABC):
         rows = [row for row in answer.rows if row.interval.kind != "none"]
         if not rows:
             return
-        draws = np.column_stack([draws_of(fitted.posterior[r.key.quantity], r.key) for r in rows])
+        draws = (draws_of(fitted.posterior[row.key.quantity], row.key) for row in rows)
         shares = prior_share(draws, merge_chains(fitted.parameters), self.weighed)
         for row, share in zip(rows, shares, strict=True):
             row.diagnostics["prior_share"] = share

@@ -45,4 +45,4 @@ def test_the_measures_equal_those_of_arviz(length):
 
 def test_prior_share_is_the_ratio_of_precisions_for_a_normal_posterior():
     posterior, prior = 3 + NOISE.reshape(-1, 1), Prior(np.array(0.0), np.array(2.0), log=False)
-    assert prior_share(posterior, {"x": posterior}, {"x": prior}) == pytest.approx(0.25, abs=0.02)
+    assert prior_share(posterior.T, {"x": posterior}, {"x": prior}) == pytest.approx(0.25, abs=0.02)

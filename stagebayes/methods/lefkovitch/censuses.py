@@ -104,11 +104,13 @@ class Censuses:
                 "progression": (["juvenile"], rates.progression),
                 "fertility": (["parent"], rates.fertility),
             }
-        transitions, births = rates.matrices(self.parents)
-        found["lambda"] = [], growth_rate(transitions + births)
+        # A window at a time, since whole matrices are several times the size of the result.
+        windows = map(Rates, *(np.moveaxis(each, -2, 0) for each in rates))
+        lambdas = [growth_rate(np.add(*window.matrices(self.parents))) for window in windows]
+        found["lambda"] = [], np.stack(lambdas, axis=-1)
         if self.eigen:
             with np.errstate(divide="ignore", invalid="ignore"):
-                found |= self._eigen(analyse(transitions, births), rates)
+                found |= self._eigen(analyse(*rates.matrices(self.parents)), rates)
         if self.window is None:
             return {n: (dims, v.squeeze(-1 - len(dims))) for n, (dims, v) in found.items()}
         return {name: (["time", *dims], values) for name, (dims, values) in found.items()}
