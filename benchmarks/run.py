@@ -190,18 +190,26 @@ def scaling():
         (ruesink, "replicates", [{"replicates": n} for n in (2, 20)]),
         (ruesink, "dates", [{"times": np.linspace(0, 130, n)} for n in (27, 270)]),
         (sb.Lefkovitch(), "replicates", [{"replicates": n} for n in (3, 30)]),
+        (sb.Lefkovitch(), "censuses", [{"censuses": n} for n in (12, 120)]),
         (sb.LifeTable(), "ages", [{"qx": qx} for qx in risks]),
         (sb.CatchCurve(), "ages", [{"oldest": n, "Z": 4 / n, "fish": 30 * n} for n in (10, 100)]),
     ):
         small, large = (
-            partial(method.compare, method.simulate(seed=1, **design).data, **QUIET)
+            [
+                partial(method.compare, method.simulate(seed=seed, **design).data, **QUIET)
+                for seed in range(21, 26)  # one second attempt would decide a single ratio
+            ]
             for design in designs
         )
-        small()  # compiles
+        small[0]()  # compiles
+        times = np.array(
+            [[timed(fit)[0] for fit in pair] for pair in zip(small, large, strict=True)]
+        )
         print(
             f"{type(method).__name__}, 10 times the {rows}:",
-            f"{timed(large)[0] / timed(small)[0]:.1f} times the time,",
-            f"{peak_memory(large) / peak_memory(small):.1f} the memory",
+            f"{times[:, 1].sum() / times[:, 0].sum():.1f} times the time",
+            f"(each {(times[:, 1] / times[:, 0]).round(1)}),",
+            f"{peak_memory(large[0]) / peak_memory(small[0]):.1f} the memory",
             flush=True,
         )
 
