@@ -27,7 +27,9 @@ def curves(times, duration, mortality, entrants, entry_time, entry_sd, step=0.01
 
 
 def counted(expected, rng, concentration=20):
-    noisy = rng.negative_binomial(concentration, concentration / (concentration + expected[STAGES]))
+    # The FFT's noise varies by machine, and a mean of exactly 0 uses fewer random numbers.
+    mean = expected[STAGES].round(6)
+    noisy = rng.negative_binomial(concentration, concentration / (concentration + mean))
     return pd.DataFrame(noisy, columns=STAGES).assign(time=expected["time"].to_numpy())
 
 
