@@ -15,7 +15,9 @@ pytestmark = pytest.mark.calibration
 AT = [30, 45, 60, 75, 90]
 
 
-def test_survival_beats_the_best_half_width_and_covers():
+@pytest.fixture(scope="module")
+def scores():
+    """The posterior's rows, and the classical RMSE at its best half-width."""
     rng, seasons, truth = np.random.default_rng(1975), [], []
     for i in range(100):
         low, high = rng.uniform(0.1, 0.4), rng.uniform(0.6, 0.95)
@@ -47,6 +49,17 @@ def test_survival_beats_the_best_half_width_and_covers():
         f"retried {(bayes['attempts'] > 1).mean():.2f}, called changed",
         [changed[shape::3].mean().round(2) for shape in range(3)],
     )
+    return bayes, min(errors)
+
+
+def test_survival_beats_the_best_half_width_and_covers(scores):
+    bayes, classical = scores
     assert 0.85 <= coverage(bayes) <= 0.97
-    assert passed >= 0.95
-    assert rmse(bayes) < min(errors)
+    assert flagged(bayes, "not_converged").mean() <= 0.05
+    assert rmse(bayes) < classical
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="It is 0.72: 0.054 against 0.075.")
+def test_the_posteriors_error_is_at_most_seven_tenths_of_the_classical(scores):
+    bayes, classical = scores
+    assert rmse(bayes) <= 0.7 * classical

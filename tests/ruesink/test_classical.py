@@ -55,6 +55,14 @@ def test_the_pattern_of_table_2():
     assert (np.diff(percent(curves(20))[1:5]) > 0).all()
 
 
+@pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="It is 2.6 times as bad: 6.2 points against 2.4."
+)
+def test_a_step_of_20_days_is_three_times_as_bad_as_one_of_5():
+    coarse, fine = (np.nanmax(np.abs(percent(curves(step))[:5] - PERCENT)) for step in (20, 5))
+    assert coarse > 3 * fine
+
+
 @pytest.mark.parametrize(
     ("first", "second", "printed"),
     [
@@ -73,12 +81,20 @@ def test_table_3(first, second, printed):
     assert found[2] / right[2] == pytest.approx(found[5] / right[5], rel=0.06)
 
 
-def test_three_stages_on_unequal_dates():
+_STRAIGHT_LINES = pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="Straight lines between dates up to 3 days apart miss one survival by 0.014.",
+)
+
+
+@pytest.mark.parametrize("closer", [pytest.param(1, marks=_STRAIGHT_LINES), 2])
+def test_three_stages_on_unequal_dates(closer):
     method = sb.Ruesink(durations={"A": 10, "B": 8, "C": 13}, at=[50, 70, 90], half_width=4)
-    times = np.cumsum(np.random.default_rng(0).uniform(0.5, 3, 90))
+    times = np.cumsum(np.random.default_rng(0).uniform(0.5, 3, 90 * closer)) / closer
     data, truth = method.simulate(survival=[0.7, {40: 0.9, 100: 0.3}], times=times, cv=0)
     np.testing.assert_allclose(
-        method.estimate(data).summary().merge(truth).eval("estimate - truth"), 0, atol=0.02
+        method.estimate(data).summary().merge(truth).eval("estimate - truth"), 0, atol=0.01
     )
 
 
