@@ -1,12 +1,17 @@
 """The error for refused input, and the checks that options share."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral, Real
 from types import MappingProxyType
 from typing import Any, Literal
 
 Sign = Literal["any", "positive", "non-negative"]
+
+WARNING = "Warning: "  # how a note begins when it casts doubt on the numbers
+_BREAKS = re.compile(r"[\t\n\v\f\r\x85\u2028\u2029]+")
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 class InputError(ValueError):
@@ -17,8 +22,23 @@ class Unfittable(InputError):
     """One group's data cannot be analysed. Among several groups, it is flagged and not raised."""
 
 
-def quoted(names: Iterable[object]) -> str:
-    return ", ".join(f'"{name}"' for name in names)
+def printable(text: str) -> str:
+    """On one line, with control characters spelled out so that no terminal or file obeys them."""
+    if text.isprintable():
+        return text
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], _BREAKS.sub(" ", text))
+
+
+def quoted(names: Iterable[object], most: int | None = None) -> str:
+    """Beyond the `most` that are shown, the rest are counted."""
+    listed = [f'"{name}"' for name in names]
+    more = len(listed) - len(listed[:most])
+    return ", ".join(listed[:most]) + (f" and {more} more" if more else "")
+
+
+def no_effect(option: str, why: str) -> str:
+    """The note for an option that was given and cannot apply."""
+    return f"The option {option} has no effect here, because {why}."
 
 
 def one_of(what: str, value: Any, known: Collection[str]) -> str:
@@ -49,7 +69,7 @@ def names(what: str, value: Any) -> list[str]:
     if value is None:
         return []
     several = isinstance(value, Iterable) and not isinstance(value, str)
-    listed = [str(name).strip() for name in (value if several else [value])]
+    listed = [printable(str(name).strip()) for name in (value if several else [value])]
     for name in listed:
         if listed.count(name) > 1:
             raise InputError(f'{what} names "{name}" twice. Give each name once.')
@@ -61,7 +81,10 @@ def by_stage(what: str, value: Any, sign: Sign = "positive") -> Mapping[str, flo
     if not hasattr(value, "items"):
         raise InputError(f'{what} must give a number for each stage, such as {{"C1": 3}}.')
     return MappingProxyType(
-        {str(stage): number(f'{what} of "{stage}"', each, sign) for stage, each in value.items()}
+        {
+            printable(str(stage)): number(f'{what} of "{stage}"', each, sign)
+            for stage, each in value.items()
+        }
     )
 
 

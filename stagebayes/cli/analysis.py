@@ -8,9 +8,9 @@ from typing import Any, Self
 
 import click
 
-from stagebayes._checks import InputError, one_of, quoted
+from stagebayes._checks import InputError, no_effect, one_of, quoted
 from stagebayes.cli.flags import method_flags
-from stagebayes.cli.output import make_folder, show, write_folder
+from stagebayes.cli.output import make_folder, show, tell, write_folder
 from stagebayes.methods import METHODS
 from stagebayes.methods.base import VERBS, Method
 from stagebayes.methods.twin import Twin
@@ -76,6 +76,8 @@ class Analysis:
         options = {name: value for name, value in self.options.items() if name not in own}
         verb = VERBS.get(options.pop("engine", "both"), "compare")
         form, out = options.pop("format", "table"), options.pop("out", None)
+        if "figures" in options and out is None:
+            tell("Note: " + no_effect("figures", "without out, none is drawn"))
         figures = options.pop("figures", "png")
         with make_folder(out) as folder:
             result = getattr(method, verb)(self.file, **options)

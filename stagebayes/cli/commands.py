@@ -44,7 +44,9 @@ def demo(method: str, **flags: Any) -> None:
     tell("\n".join(comments) + "\n")
     if flags["engine"] in (None, "both") and flags["format"] in (None, "table"):
         tell("First the published estimator, which answers at once.\n")
-        replace(analysis, options={**analysis.options, "engine": "classical", "out": None}).run()
+        later = ("out", "figures", "draws", "chains", "include")
+        first = {name: value for name, value in analysis.options.items() if name not in later}
+        replace(analysis, options={**first, "engine": "classical"}).run()
         tell("\nNow beside the posterior of its generative twin.")
     analysis.run()
 
@@ -86,6 +88,10 @@ def manage_cache(action: str) -> None:
                 compiled(twin.target(), lambda _: None)
     found = cache.entries()
     click.echo(f"{cache.folder()}: {len(found)} entries, {sum(found.values()) / 1000:.0f} kB")
+    if not cache.permissions_checked():
+        click.echo(
+            "Its permissions are not checked on Windows. It is used only inside your profile."
+        )
     for path, size in found.items():
         click.echo(f"  {path.name}  {size / 1000:.0f} kB")
 

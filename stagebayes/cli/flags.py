@@ -6,9 +6,9 @@ from typing import get_args
 import click
 
 from stagebayes.cli.forms import flag
-from stagebayes.data.counts import Kind
+from stagebayes.data.counts import BLANKS, Kind
 from stagebayes.data.dates import DATE_ORDERS
-from stagebayes.data.long import REPEATS
+from stagebayes.data.widening import REPEATS
 from stagebayes.methods.aged import AgeMethod
 from stagebayes.methods.base import Method
 from stagebayes.methods.call import Call
@@ -39,21 +39,23 @@ FILE_FLAGS = [
     flag("decimal", "text", "The decimal mark: point or comma."),
     flag("header", "whole", "The row that holds the column names."),
     flag("transposed", "switch", "Each sample is a column."),
+    flag("blank", BLANKS, "What an empty cell means.", "missing"),
+    flag("mix", "names", "Columns, such as species, whose values may be analysed together."),
 ]
 COUNT_FLAGS = [
     flag("stages", "names", "Youngest first; C+D pools two columns.", "the numeric columns"),
-    flag("kind", get_args(Kind), "What the numbers are.", "counts"),
+    flag("kind", get_args(Kind), "What the numbers are.", "counts, if they are whole"),
     flag("time", "names", "Column of times or dates; or three, of year, month and day."),
-    flag("date_order", DATE_ORDERS, "Day or month first, where no date shows it."),
+    flag("date_order", DATE_ORDERS, "Day, month or year first, where no date shows it."),
     flag("temperature_record", "file", "Daily temperatures, to turn the times into degree-days."),
     flag("threshold", "number", "The temperature above which degree-days add up."),
     flag("effort", "text", "Column of the volume, area or fraction behind each count."),
     flag("counted", "number_or_column", "Animals counted in each sample of densities or shares."),
-    flag("covariates", "names", "Numeric columns that are not stages."),
+    flag("covariates", "names", "Numeric columns that are not stages. Nothing is fitted to them."),
     flag("stage_column", "text", "In a long table, the column of stage names."),
     flag("value_column", "text", "In a long table, the column of numbers."),
     flag("sample", "names", "In a long table, the columns that identify a sample."),
-    flag("absent", ("missing", "zero"), "In a long table, a stage that has no row."),
+    flag("absent", BLANKS, "In a long table, a stage that has no row."),
     flag("repeats", REPEATS, "In a long table, a stage that has two rows."),
 ]
 _AGE_COLUMNS = {
@@ -64,12 +66,16 @@ _AGE_COLUMNS = {
     "fecundity": "the mean number of daughters of a female",
     "offspring": "the daughters that were counted, in place of fecundity",
     "mothers": "the females behind the offspring, if not all that were alive",
-    "catch": "the number caught",
+    "catch": "the number caught; without it, each row is one fish",
+    "event": "each animal's fate: 1 if it died at its age, 0 if it was last seen alive then",
+    "censored": "those last seen alive in each class",
+    "exposure": "the time lived in each class, to go with deaths",
 }
 
 
 def method_flags(method: type[Method]) -> list[click.Option]:
-    own = [flag(f.name, default=f.default, **f.metadata) for f in fields(method) if f.metadata]
+    options = [each for each in fields(method) if each.metadata]
+    own = [flag(f.name, f.metadata["form"], f.metadata["help"], f.default) for f in options]
     columns = COUNT_FLAGS
     if issubclass(method, AgeMethod):
         columns = [

@@ -1,6 +1,7 @@
 """Options as they are typed, turned into the values that the library takes."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -20,6 +21,10 @@ class _Typed(click.ParamType):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if not isinstance(value, str):
             return value
+        if not self.name.endswith("FILE"):
+            # In an ASCII locale, Python leaves the bytes of a typed name undecoded.
+            with suppress(UnicodeError):
+                value = value.encode("utf-8", "surrogateescape").decode()
         try:
             return self._parse(value)
         except ValueError:

@@ -9,20 +9,32 @@ from typing import Any
 
 from rich.console import Console
 
-from stagebayes._checks import InputError
+from stagebayes._checks import WARNING, InputError, printable
 from stagebayes.results.export import to_csv, to_json
 from stagebayes.results.result import Result
 from stagebayes.results.storage import replacing
 
 
 def tell(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr, flush=True)
+
+
+def write_table(text: str) -> None:
+    """CSV or JSON is for a program, which must get every name exactly."""
+    try:
+        text.encode(sys.stdout.encoding or "utf-8")
+    except UnicodeEncodeError:
+        tell(f"Note: {sys.stdout.encoding} lacks some of the names' letters, so this is UTF-8.")
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode())
+    else:
+        sys.stdout.write(text)
 
 
 def show(result: Result, form: str) -> None:
     """The summary on standard output, and all else on standard error."""
     if form != "table":
-        sys.stdout.write((to_csv if form == "csv" else to_json)(result.summary()))
+        write_table((to_csv if form == "csv" else to_json)(result.summary()))
     elif sys.stdout.isatty():
         Console().print(result._sheet(notes=False).rich())
     else:
@@ -33,7 +45,7 @@ def show(result: Result, form: str) -> None:
         for code, words in result.flags.items():
             tell(f"Flag {code}: {words}")
     for note in result.notes:
-        tell(f"Note: {note}")
+        tell(note if WARNING in note else f"Note: {note}")
     tell(f"Seed: {result.seed}")
 
 

@@ -8,11 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from stagebayes._checks import InputError, number, one_of
+from stagebayes._checks import InputError, no_effect, number, one_of
 from stagebayes.cli.analysis import read_toml
-from stagebayes.cli.output import save_figure, tell, write_text
+from stagebayes.cli.output import save_figure, tell, write_table, write_text
 from stagebayes.methods import METHODS
 from stagebayes.methods.base import VERBS, Method
+from stagebayes.methods.idle import idle_call, idle_options
 from stagebayes.results.export import to_csv, to_json
 from stagebayes.study.across import Population
 from stagebayes.study.definition import Study
@@ -31,6 +32,8 @@ def run_study(
         number("precision", precision, "positive")
     study = _study(path, given)
     folder = Path(out or f"{path.resolve().parent.name}-{path.stem}-output")
+    if cores is not None and scheduler is not None:
+        tell("Note: " + no_effect("cores", "the scheduler's workers do the fitting"))
     with _client(scheduler) as client:
         found = study.run(folder, cores=cores, client=client)
 
@@ -39,7 +42,10 @@ def run_study(
     save_figure(folder / "performance.png", found.plot())
     if precision is not None:
         save_figure(folder / "width.png", found.plot("width"))
-    print({"table": repr(found), "csv": to_csv(table), "json": to_json(table)}[form].rstrip())
+    if form == "table":
+        print(repr(found).rstrip())
+    else:
+        write_table((to_csv if form == "csv" else to_json)(table))
     for scenario, estimator, reason, count in found.failures().to_numpy():
         tell(f'"{estimator}" failed {count} of {study.replicates} in "{scenario}": {reason}')
     if precision is not None:
@@ -94,9 +100,18 @@ def _estimator(path: Path, label: str, options: dict[str, Any], method: Method |
         raise InputError(
             f'{path.name}: the estimator "{label}" needs a function, or the study a method.'
         )
-    verb = VERBS[one_of(f'The engine of "{label}"', options.pop("engine", label), VERBS)]
+    engine = one_of(f'The engine of "{label}"', options.pop("engine", label), VERBS)
     call = {name: options.pop(name) for name in _CALL if name in options}
-    return partial(getattr(replace(method, **_known(options, method)), verb), **call)
+    own = replace(method, **_known(options, method))
+    # A study keeps no result's notes, so these are given beforehand.
+    resamples = call.get("resamples", 0)
+    idle = [
+        *idle_call(call, [engine], resamples, resamples),
+        *idle_options(own, [engine], {}, options),
+    ]
+    for note in idle:
+        tell(f'Note: the estimator "{label}": {note}')
+    return partial(getattr(own, VERBS[engine]), **call)
 
 
 def _across(

@@ -1,26 +1,31 @@
-"""Numbers by age class, with the ages as people write them."""
+"""From a table by age to `AgeCounts`."""
 
-import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stagebayes._checks import InputError, Unfittable, quoted
-from stagebayes.data.counts import StageCounts, as_dataset
+from stagebayes._checks import WARNING, InputError, names, no_effect, one_of, quoted
+from stagebayes.data.age_classes import age_starts, is_age, is_open, stage_order
+from stagebayes.data.age_tables import catches_by_row, class_width, died
+from stagebayes.data.cells import as_text
+from stagebayes.data.counts import BLANKS, StageCounts, as_dataset
 from stagebayes.data.files import Source, read_table
+from stagebayes.data.life_cycle import ranks
+from stagebayes.data.names import has_word, spelled, words
+from stagebayes.data.table import Table
 
-_NUMBER = r"(\d+(?:[.,]\d+)?)"
-_AGE = re.compile(rf"(<\s*)?{_NUMBER}\s*(?:(?:-|–|—|to)\s*{_NUMBER}|\+)?")
-_WHOLE = ("alive", "deaths", "offspring", "mothers")
+_WHOLE = ("alive", "deaths", "censored", "offspring", "mothers")
 _USUAL = {
     "alive": ("alive", "survivors", "nx"),
     "deaths": ("deaths", "dx"),
     "lx": ("lx",),
     "catch": ("catch",),
 }
+_SIZES = r"\w*length\w*|len|[tfs]l|size\w*|weight|mass|width|[cm]m|kg"
+_AGES = r"age\w*|days?|weeks?|months?|years?|time|stage|instar"
 
 
 class AgeCounts(StageCounts):
@@ -30,17 +35,7 @@ class AgeCounts(StageCounts):
     """
 
     def __repr__(self) -> str:
-        return f"<AgeCounts: {len(self)} rows of {', '.join(self.stages)}>"
-
-
-class AgeClasses(NamedTuple):
-    """Youngest first, with each one's first row. Named stages have no `starts` or `widths`."""
-
-    ages: list[str]
-    rows: NDArray[np.int64]
-    starts: NDArray[np.float64] | None
-    widths: NDArray[np.float64] | None
-    columns: dict[str, NDArray[np.float64]]
+        return f"<AgeCounts: {len(self)} rows of {', '.join(self.stages) or 'ages'}>"
 
 
 def read_ages(
@@ -54,9 +49,16 @@ def read_ages(
     fecundity: str | None = None,
     offspring: str | None = None,
     mothers: str | None = None,
+    event: str | None = None,
+    censored: str | None = None,
+    exposure: str | None = None,
+    blank: Literal["missing", "zero"] | None = None,
+    mix: str | Sequence[str] | None = None,
     **file_options: Any,
 ) -> AgeCounts:
-    """Read a table with a row for each age. Each option names a column.
+    """Read a table with a row for each age, or for each animal. Most options name a column.
+
+    A catch may also have a column for each age ("age1", "age2"…), or for each year.
 
     Parameters
     ----------
@@ -64,94 +66,127 @@ def read_ages(
         Numbers, intervals such as "0-1", "<1" and "10+", or the names of stages in order.
     alive, deaths
         The animals alive at the start of each class, and those that died in it.
+    censored
+        Those last seen alive in each class, because they escaped or the study ended.
+    exposure
+        With `deaths`, the time that was lived in each class, such as animal-years.
+    event
+        With a row for each animal: 1 if it died at its `age`, and 0 if it was last seen alive then.
     lx
-        Ready-made survivorship, on any scale.
+        Ready-made survivorship.
     catch
-        For a catch curve, the number caught.
+        For a catch curve, the number caught. Without it, a catch curve counts the rows.
     fecundity
         The mean number of daughters of a female in the class.
     offspring, mothers
         In its place, the daughters that were counted, and the females that they came from. By
         default those are all that were alive.
-    sheet, encoding, delimiter, decimal, header, transposed
+    blank, mix, sheet, encoding, delimiter, decimal, header, transposed
         As for `read_counts`.
     """
-    given = {"alive": alive, "deaths": deaths, "lx": lx, "catch": catch}
-    table = read_table(source, [age, *filter(None, given.values())], **file_options)
-    notes = list(table.notes)
-    if not any(given.values()):
-        usual = {role: c for role in _USUAL for c in table.columns if c.lower() in _USUAL[role]}
-        given = dict(list(usual.items())[:1])
-        notes += [f'The column "{column}" is taken as {role}.' for role, column in given.items()]
-    given |= {"fecundity": fecundity, "offspring": offspring, "mothers": mothers}
+    one_of("blank", blank or "missing", BLANKS)
+    main = {"alive": alive, "deaths": deaths, "lx": lx, "catch": catch, "event": event}
+    table = read_table(source, [age, *filter(None, main.values())], **file_options)
+    if not any(main.values()):
+        table, main = _with_usual_column(table, age)
+    rest = {"censored": censored, "exposure": exposure, "fecundity": fecundity}
+    rest |= {"offspring": offspring, "mothers": mothers}
+    given = {role: table.find(column) for role, column in (main | rest).items() if column}
     if (fecundity and offspring) or (mothers and not offspring):
         raise InputError("Give either fecundity, or offspring with or without mothers.")
-
-    columns = {role: table.amounts(column) for role, column in given.items() if column}
-    for role in {*_WHOLE} & {*columns}:
-        complaint = (
-            "is not a whole number of animals. Give counts; or shares as lx, and "
-            "means as fecundity."
+    if event and len(given) > 1:
+        raise InputError(
+            f"With event, each row is one animal, so {quoted(set(given) - {'event'})} cannot "
+            "apply. Leave it out, or give a row for each age."
         )
-        table.refuse(str(given[role]), columns[role] % 1 > 0, complaint)
-    ages = table.text(age).mask(table.missing(age), "")
+
+    ages, notes = _ages(table, age)
+    columns, said = _numbers(table, given, blank)
+    attrs: dict[str, Any] = {"roles": table.find(age), "columns": "\n".join(given.values())}
+    if event:
+        attrs["class_width"], exact = class_width(table.amounts(age))
+        notes += [f"The animals' ages are grouped in classes of {attrs['class_width']:g}."] * (
+            not exact
+        )
+    others = table.holding(table.cells.drop(columns=list({*given.values()} - {table.find(age)})))
+    mixed = [others.find(column) for column in names("mix", mix)]
+    numbers = pd.DataFrame(columns, range(len(ages)))
+    dataset = as_dataset(numbers, others, "ages", [*table.notes, *notes, *said], mixed)
+    return AgeCounts(dataset.assign(age=("sample", ages.to_numpy(object))).assign_attrs(attrs))
+
+
+def _with_usual_column(table: Table, age: str) -> tuple[Table, dict[str, str | None]]:
+    """The first column with a usual name, or else the catches of a table of years by ages."""
+    usual = [(role, c) for role in _USUAL for c in table.columns if c.lower() in _USUAL[role]]
+    if usual and spelled(age, table.columns):
+        role, column = usual[0]
+        note = f'The column "{column}" is taken as {role}.'
+        return table.holding(table.cells, note), {role: column}
+    stacked = catches_by_row(table, age)
+    return (table, {}) if stacked is None else (stacked, {"catch": "catch"})
+
+
+def _ages(table: Table, column: str) -> tuple[pd.Series, list[str]]:
+    """Each row's age, written alike where only the spelling differs, and notes."""
+    ages = table.text(column).mask(table.missing(column), "")
     complaint = (
         "is a date, which a spreadsheet makes of 1-2. Format the column as text, and retype it."
     )
-    table.refuse(age, ages.str.fullmatch(r"\d{4}-\d\d-\d\d").to_numpy(bool), complaint)
-    numeric = np.array([bool(_AGE.fullmatch(each)) for each in ages])
-    if 2 * numeric.sum() > len(ages):
-        table.refuse(
-            age, ~numeric & (ages != "").to_numpy(), 'is not an age. Write 2, "2-3" or "10+".'
+    table.refuse(column, ages.str.fullmatch(r"\d{4}-\d\d-\d\d").to_numpy(bool), complaint)
+    distinct = [each for each in ages.unique() if each]
+    numeric = ages.map({each: is_age(each) for each in ages.unique()}).to_numpy(bool)
+    named = [each for each in distinct if not is_age(each)]
+    if named and (ranks(named) or 2 * numeric.sum() <= (ages != "").sum()):
+        return _stages(ages, distinct)
+    complaint = 'is not an age. Write 2, "2-3" or "10+".'
+    table.refuse(column, ~numeric & (ages != "").to_numpy(), complaint)
+
+    starts = pd.Series(age_starts(distinct), distinct, dtype=float)
+    plain = {each: as_text(starts[each]) for each in distinct if each.replace(".", "").isdecimal()}
+    ages = ages.map(lambda each: plain.get(each, each))  # 6.0 and 06 are the age 6
+    notes = table.code_warnings(column, table.text(column).map(starts).to_numpy(float), 99)
+    name = table.find(column)
+    if has_word(name, _SIZES) and not has_word(name, _AGES):
+        notes.append(
+            f'{WARNING}"{name}" looks like lengths or weights, and not ages. Growth slows with '
+            "age, so a rate from them is not a mortality. Convert them to ages first."
         )
-    others = table.holding(table.cells.drop(columns=[table.find(c) for c in given.values() if c]))
-    dataset = as_dataset(pd.DataFrame(columns, range(len(ages))), others, "ages", notes)
-    return AgeCounts(dataset.assign(age=("sample", ages.to_numpy(object))))
+    if sum(map(is_open, distinct)) > 1:
+        notes.append(
+            'Several ages have a "+", so each is read as one age, and none as a plus group.'
+        )
+    return ages, notes
 
 
-def age_starts(ages: Sequence[str]) -> NDArray[np.float64] | None:
-    """The age at which each class starts, or None for named stages."""
-    matches = [match for age in ages if (match := _AGE.fullmatch(age))]
-    if len(matches) < len(ages):
-        return None
-    return np.array([0.0 if match[1] else float(match[2].replace(",", ".")) for match in matches])
+def _stages(ages: pd.Series, distinct: list[str]) -> tuple[pd.Series, list[str]]:
+    spellings: dict[tuple[str, ...], str] = {}
+    first = {each: spellings.setdefault(tuple(words(each)) or (each,), each) for each in distinct}
+    stages = list(spellings.values())
+    notes = [f'"{each}" is read as "{same}".' for each, same in first.items() if each != same]
+    ordered = [stages[i] for i in stage_order(stages)]
+    how = "youngest first" if len(ranks(stages)) == len(stages) else "in the order of the rows"
+    notes.append(f"The classes are named stages, {how}: {quoted(ordered, 20)}.")
+    return ages.map(lambda each: first.get(each, each)), notes
 
 
-def age_classes(counts: StageCounts) -> AgeClasses:
-    """Rows that share an age are added up, but for fecundity, which must agree."""
-    frame = pd.DataFrame(counts.values, columns=counts.stages)
-    by_age = frame.groupby(counts.dataset["age"].values, sort=False)
-    pooled = by_age.agg(lambda column: column.sum(skipna=False))
-    for role in {"fecundity", "lx"} & {*counts.stages}:
-        if (differs := by_age[role].nunique() > 1).any():
-            raise Unfittable(
-                f'Age "{differs.idxmax()}" has several values of {role}. Give one, or separate the '
-                "tables with by."
+def _numbers(
+    table: Table, given: dict[str, str], blank: str | None
+) -> tuple[dict[str, NDArray[np.float64]], list[str]]:
+    """By role."""
+    columns, notes, filled = {}, [], 0
+    for role, column in given.items():
+        values = died(table, column) if role == "event" else table.amounts(column)
+        if role in _WHOLE:
+            complaint = (
+                "is not a whole number of animals. Give counts; or shares as lx, and "
+                "means as fecundity."
             )
-        pooled[role] = by_age[role].first()
-    ages, starts = list(pooled.index), age_starts(list(pooled.index))
-    order = np.arange(len(ages)) if starts is None else np.argsort(starts, kind="stable")
-    ages = [ages[i] for i in order]
-    rows = counts._rows[[by_age.indices[age][0] for age in ages]]
-    columns = {role: pooled[role].to_numpy()[order] for role in counts.stages}
-    if starts is None:
-        return AgeClasses(ages, rows, None, None, columns)
-    return AgeClasses(ages, rows, starts[order], _widths(ages, starts[order]), columns)
-
-
-def _widths(ages: list[str], starts: NDArray[np.float64]) -> NDArray[np.float64]:
-    steps = np.diff(starts)
-    if (steps == 0).any():
-        at = int(steps.argmin())
-        raise Unfittable(
-            f"The classes {quoted(ages[at : at + 2])} start at one age. Write them alike."
-        )
-    ends = [
-        float((m[3] or "nan").replace(",", ".")) for age in ages[-2:] if (m := _AGE.fullmatch(age))
-    ]
-    last = steps[-1] if steps.size else 1.0
-    if not np.isnan(ends[-1]):  # "0-4, 5-9" leave a gap of 1, which the last class has too
-        last = ends[-1] - starts[-1] + (np.nan_to_num(starts[-1] - ends[0]) if steps.size else 0)
-    if last <= 0:
-        raise Unfittable(f'The class "{ages[-1]}" ends before it starts. Correct it.')
-    return np.append(steps, last)
+            table.refuse(column, values % 1 > 0, complaint)
+        empty = (table.text(column) == "").to_numpy()
+        filled += empty.sum()
+        columns[role] = np.where(empty & (blank == "zero"), 0, values)
+        notes += table.code_warnings(column, values, 9999)
+    if blank:
+        done = f"{filled} empty cells count as {'0' if blank == 'zero' else blank}."
+        notes.append(done if filled else no_effect("blank", "no cell is empty"))
+    return columns, notes

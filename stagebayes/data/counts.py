@@ -13,6 +13,7 @@ from stagebayes._checks import InputError
 from stagebayes.data.table import Table
 
 Kind = Literal["counts", "densities", "composition"]
+BLANKS = ("missing", "zero")  # what an empty cell, or a row that is absent, may mean
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +59,11 @@ class StageCounts:
     @property
     def _notes(self) -> list[str]:
         """What the reader decided, and the user should know."""
-        return self.dataset.attrs["notes"].splitlines()
+        return self._listed("notes")
+
+    def _listed(self, name: str) -> list[str]:
+        """An attribute that has a line for each item, since netCDF holds no lists of text."""
+        return self.dataset.attrs.get(name, "").splitlines()
 
     @property
     def _counted(self) -> NDArray[np.float64] | None:
@@ -91,7 +96,9 @@ class StageCounts:
         return type(self)(self.dataset.isel(sample=samples))
 
     def _labels(self, by: Sequence[str]) -> NDArray[np.object_]:
-        """Each sample's group, empty where one of the `by` cells is."""
+        """Each sample's group, empty where one of the `by` cells is, or if there are none."""
+        if not by:
+            return np.full(len(self), "", dtype=object)
         table = self._covariates
         keys = list(zip(*(table.text(column) for column in by), strict=True))
         labels = {key: "|".join(key) for key in keys if all(key)}
@@ -103,7 +110,9 @@ class StageCounts:
         return np.array([labels.get(key, "") for key in keys], dtype=object)
 
 
-def as_dataset(numbers: pd.DataFrame, others: Table, kind: str, notes: Sequence[str]) -> xr.Dataset:
+def as_dataset(
+    numbers: pd.DataFrame, others: Table, kind: str, notes: Sequence[str], mix: Sequence[str]
+) -> xr.Dataset:
     """What `StageCounts` wraps, from the numbers and the table's other columns."""
     return xr.Dataset(
         {
@@ -120,6 +129,7 @@ def as_dataset(numbers: pd.DataFrame, others: Table, kind: str, notes: Sequence[
             "source": others.source,
             "decimal": others.decimal,
             "notes": "\n".join(notes),
+            "mix": "\n".join(mix),
         },
     )
 

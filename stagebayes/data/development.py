@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from stagebayes._checks import InputError, by_stage, number, one_of, quoted
 from stagebayes.data.files import Source, read_table
-from stagebayes.data.names import ADULT, spelled, stage_rank
+from stagebayes.data.names import ADULT, spelled, stage_parts, stage_rank
 from stagebayes.data.table import Table
 
+_COEFFICIENTS = ("stage", "c", "alpha", "b")
 _HOTTEST = 50.0  # °C; above it, a reading is in another unit or is a code for "missing"
 
 
@@ -105,19 +106,22 @@ def as_development(value: Development | Source | Mapping[str, Any]) -> Developme
             raise InputError("development needs c, alpha and b; or temperature and days.") from None
     if isinstance(value, str) and (value in BUILT_IN or not Path(value).expanduser().exists()):
         return BUILT_IN[one_of("development, as a species or a file", value, BUILT_IN)]
-    return _from_table(read_table(value))
+    # Coefficients have a row for each stage, which would pass for a table on its side.
+    return _from_table(read_table(value, _COEFFICIENTS), value)
 
 
-def _from_table(table: Table) -> Development:
+def _from_table(table: Table, source: Source) -> Development:
     def filled(column: str) -> list[float]:
         values = table.numbers(column)
         table.refuse(column, np.isnan(values), "is missing. Every cell needs a number.")
         return values.tolist()
 
-    if "temperature" in table.columns:
-        days = {column: filled(column) for column in table.columns}
-        return DevelopmentTable(days.pop("temperature"), days)
-    if not {"stage", "c", "alpha", "b"} <= set(table.columns):
+    if not all(spelled(name, table.columns) for name in _COEFFICIENTS):
+        table = read_table(source, ["temperature"])
+        if celsius := spelled("temperature", table.columns) or spelled("temp", table.columns):
+            table.temperatures(celsius)
+            days = {column: filled(column) for column in table.columns}
+            return DevelopmentTable(days.pop(celsius), days)
         raise InputError(
             f'{table.source} needs a column "temperature" and one of days for each stage, or the '
             'columns "stage", "c", "alpha" and "b".'
@@ -133,12 +137,12 @@ def _from_table(table: Table) -> Development:
 
 def given_durations(durations: Mapping[str, float], stages: Sequence[str]) -> NDArray[np.float64]:
     """Each stage's duration; infinite for a last stage that has none, which is the adult."""
-    known = [*stages, *(part for stage in stages if "+" in stage for part in _parts(stage))]
+    known = [*stages, *(part for stage in stages if "+" in stage for part in stage_parts(stage))]
     durations = {
         one_of("durations", spelled(n, known) or n, known): d for n, d in durations.items()
     }
     found = [
-        durations.get(stage, sum(durations.get(part, np.inf) for part in _parts(stage)))
+        durations.get(stage, sum(durations.get(part, np.inf) for part in stage_parts(stage)))
         for stage in stages
     ]
     if lacking := [s for s, days in zip(stages[:-1], found, strict=False) if np.isinf(days)]:
@@ -157,8 +161,14 @@ def durations_at(
     if isinstance(development, DevelopmentTable):
         days["adult"] = days.get("adult", np.full(len(temperature), np.inf))
     known = list(days)
+    if not (
+        stage_rank(stages[-1]) or any(spelled(part, known) for part in stage_parts(stages[-1]))
+    ):
+        stages = [*stages[:-1], known[-1]]  # a last stage that has no duration is the adult
     spans = [
-        sorted({_position(part, known) for part in ([stage] if stage in known else _parts(stage))})
+        sorted(
+            {_position(part, known) for part in ([stage] if stage in known else stage_parts(stage))}
+        )
         for stage in stages
     ]
     if any(b != a + 1 for a, b in pairwise(position for span in spans for position in span)):
@@ -169,14 +179,10 @@ def durations_at(
     return np.column_stack([sum(days[known[position]] for position in span) for span in spans])
 
 
-def _parts(stage: str) -> list[str]:
-    return [part.strip() for part in stage.split("+")]
-
-
 def _position(name: str, known: list[str]) -> int:
     """Where a column's name falls in the life cycle: "Cfin_CIV" is C4, and "female" the adult."""
-    if name in known:
-        return known.index(name)
+    if found := spelled(name, known):
+        return known.index(found)
     ranks, rank = [stage_rank(stage) for stage in known], stage_rank(name)
     if rank is not None and rank in ranks:
         return ranks.index(rank)

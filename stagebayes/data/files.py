@@ -10,12 +10,13 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from stagebayes._checks import InputError, one_of, quoted, whole_number
+from stagebayes._checks import InputError, no_effect, one_of, printable, quoted, whole_number
 from stagebayes.data import spreadsheets, text_files
 from stagebayes.data.cells import MARKS, as_text, decimal_mark
 from stagebayes.data.layout import find_table, tidied
+from stagebayes.data.life_cycle import likely_stages
 from stagebayes.data.limits import within_limit
-from stagebayes.data.names import likely_stages, spelled
+from stagebayes.data.names import spelled
 from stagebayes.data.table import Table
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -47,6 +48,14 @@ class FileOptions:
             whole_number("header", given["header"], 1)
         return cls(**given)
 
+    def idle(self, form: str, *names: str) -> list[str]:
+        """Notes on any of these options that were given, for which this `form` has no use."""
+        given = [name for name in names if getattr(self, name) is not None]
+        notes = [no_effect(name, f"the data are {form}") for name in given]
+        return notes + ["decimal applies only to numbers that are stored as text."] * bool(
+            self.decimal
+        )
+
 
 def read_table(source: Source, wanted: Sequence[str] = (), **options: Any) -> Table:
     """`wanted` are the columns that the user has named, which help to find the table."""
@@ -56,19 +65,20 @@ def read_table(source: Source, wanted: Sequence[str] = (), **options: Any) -> Ta
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Data must be a path or a pandas DataFrame, not {type(source).__name__}.")
     path = Path(source).expanduser()
+    name = printable(path.name)
     try:
-        within_limit(path.name, "bytes, unpacked", path.stat().st_size)
+        within_limit(name, "bytes, unpacked", path.stat().st_size)
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"{source} cannot be read: {error.strerror}. Check the path.") from None
     if spreadsheets.is_workbook(content):
-        return _from_workbook(content, path.name, wanted, how)
+        return _from_workbook(content, name, wanted, how)
     if how.sheet is not None:
-        raise InputError(f"{path.name} is text, and has no sheets. Leave out sheet.")
+        raise InputError(f"{name} is text, and has no sheets. Leave out sheet.")
 
-    text, encoding, notes = text_files.decode(content, path.name, how.encoding)
-    rows, delimiter = text_files.split(text, path.name, how.delimiter)
-    table = find_table(rows, path.name, how.header)
+    text, encoding, notes = text_files.decode(content, name, how.encoding)
+    rows, delimiter = text_files.split(text, name, how.delimiter)
+    table = find_table(rows, name, how.header)
     # Commas between cells imply a decimal point. Elsewhere 1,234 is open, and with ; so is 1.234.
     seen = pd.unique(table.cells.to_numpy()[:10_000].ravel())
     open_ = delimiter == "semicolon" or (delimiter != "comma" and any("," in cell for cell in seen))
@@ -76,6 +86,11 @@ def read_table(source: Source, wanted: Sequence[str] = (), **options: Any) -> Ta
     form = f"{encoding} text, separated by {delimiter}s"
     if decimal:
         form += f", with a decimal {decimal}"
+    if how.decimal and decimal_mark(seen) not in (None, how.decimal):
+        notes.append(
+            f"Some columns can be read only with a decimal {decimal_mark(seen)}, so the option "
+            "decimal does not apply to them."
+        )
     table = replace(table, decimal=decimal, form=form, notes=(*notes, *table.notes))
     return tidied(table, wanted, how.transposed)
 
@@ -92,19 +107,21 @@ def _from_frame(frame: pd.DataFrame, how: FileOptions) -> Table:
             frame = frame.copy(deep=False)
             frame.insert(0, name or "index", labels)
     cells = pd.DataFrame(
-        [[as_text(value) for value in row] for row in frame.itertuples(index=False)],
+        [[as_text(value, how.decimal) for value in row] for row in frame.itertuples(index=False)],
         columns=[as_text(column) for column in frame.columns],
         index=frame.index.to_numpy(np.int64) if numbered else None,
         dtype=object,
     )
-    return Table(cells, "the data frame", how.decimal or "point", form="a data frame")
+    notes = tuple(how.idle("a data frame", "sheet", "encoding", "delimiter", "header"))
+    return Table(cells, "the data frame", how.decimal or "point", notes=notes, form="a data frame")
 
 
 def _from_workbook(content: bytes, name: str, wanted: Sequence[str], how: FileOptions) -> Table:
-    sheets, notes = spreadsheets.read_sheets(content, name)
+    sheets, notes = spreadsheets.read_sheets(content, name, how.sheet, how.decimal)
+    notes += how.idle("a spreadsheet", "encoding", "delimiter")
 
     def table_of(sheet: str) -> Table:
-        table = find_table(sheets[sheet], f'{name}, sheet "{sheet}"', how.header)
+        table = find_table(sheets[sheet], f'{name}, sheet "{printable(sheet)}"', how.header)
         table = replace(
             table,
             decimal=how.decimal or "point",

@@ -8,9 +8,10 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
-from stagebayes._checks import InputError
+from stagebayes._checks import InputError, printable
 from stagebayes.data.cells import MISSING, as_number, is_number
 from stagebayes.data.limits import within_limit
+from stagebayes.data.long import STAGE_COLUMNS, VALUE_COLUMNS
 from stagebayes.data.names import spelled, stage_rank
 from stagebayes.data.table import Table
 from stagebayes.data.text_files import Rows
@@ -18,10 +19,17 @@ from stagebayes.data.text_files import Rows
 _SUMMARY = re.compile(
     r"(?:grand |sub-? ?)?(?:totals?|sum|mean|average)\b[\s:.]*(?:\(.*\)|of .*|all.*)?", re.I
 )
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*(?:/|\bper\b|°|%|#|[\^ a-z][-−⁻][123¹²³]\b).*"
+    r"|\b(?:unitless|dimensionless|units?|counts?|n|no\.?|nr|num\w*|ind\w*\.?|animals|fish"
+    r"|[cmkuµ]?m[23²³]?|met(?:er|re)s?|microns?|[mk]?[lg]|d|days?|weeks?|months?|y|yrs?|years?"
+    r"|h|hours?|deg\w*|celsius|psu|utc|percent|proportion)\b",
+    re.I,
+)
 
 
 def find_table(rows: Rows, source: str, header: int | None) -> Table:
-    rows = {number: [cell.strip() for cell in row] for number, row in rows.items()}
+    rows = {number: _cleaned(row) for number, row in rows.items()}
     rows = {number: row for number, row in rows.items() if any(row)}
     if len(rows) < 2:
         raise InputError(
@@ -54,7 +62,8 @@ def find_table(rows: Rows, source: str, header: int | None) -> Table:
             )
     padded = [(row + [""] * len(names))[: len(names)] for row in body.values()]
     notes = tuple(left_out(numbers, why) for why, numbers in skipped.items() if numbers)
-    return Table(pd.DataFrame(padded, list(body), names, dtype=object), source, notes=notes)
+    cells = pd.DataFrame(padded, list(body), names, dtype=object)
+    return Table(cells, source, notes=notes, header=header)
 
 
 def tidied(table: Table, wanted: Sequence[str], transposed: bool | None) -> Table:
@@ -64,7 +73,8 @@ def tidied(table: Table, wanted: Sequence[str], transposed: bool | None) -> Tabl
     """
     cells = table.cells
     cells = cells.loc[:, (cells.columns != "") | (cells != "").any()]
-    if cells.empty or cells.shape[1] < 2:
+    lone = len(wanted) == 1 and spelled(wanted[0], list(cells.columns))  # such as each fish's age
+    if cells.empty or (cells.shape[1] < 2 and not lone):
         raise InputError(
             f"{table.source} is not a table: it needs two columns or more, with their names above "
             "the numbers. Check the file, or set delimiter."
@@ -77,6 +87,12 @@ def tidied(table: Table, wanted: Sequence[str], transposed: bool | None) -> Tabl
         table = table.holding(cells, "The table is read with a column for each sample.")
         table = replace(table, transposed=True)
 
+    if _starts_with_units(cells):
+        note = left_out(
+            cells.index[:1].tolist(), "as units", "column" if table.transposed else "row"
+        )
+        cells = cells.iloc[1:]
+        table = table.holding(cells, note)
     if totals := _totals(table):
         note = left_out(totals, "as totals or means", "column" if table.transposed else "row")
         table = table.holding(cells.drop(index=totals), note)
@@ -98,6 +114,20 @@ def tidied(table: Table, wanted: Sequence[str], transposed: bool | None) -> Tabl
 def left_out(numbers: Sequence[int], why: str, what: str = "row") -> str:
     shown = ", ".join(map(str, numbers[:10])) + "…" * (len(numbers) > 10)
     return f"Left out {why}: {what}{'s' * (len(numbers) > 1)} {shown}."
+
+
+def _cleaned(row: list[str]) -> list[str]:
+    stripped = list(map(str.strip, row))
+    return stripped if "".join(stripped).isprintable() else list(map(printable, stripped))
+
+
+def _starts_with_units(cells: pd.DataFrame) -> bool:
+    """A first row with no number, which has units above most of the columns of numbers."""
+    if len(cells) < 2 or any(map(is_number, cells.iloc[0])):
+        return False
+    above = cells.iloc[0][cells.iloc[1:50].map(is_number).any().to_numpy()]
+    said = [cell for cell in above if cell.lower() not in MISSING]
+    return 2 * sum(bool(_UNIT.search(cell)) for cell in said) >= len(said) > 0
 
 
 def _filled(row: Sequence[str]) -> int:
@@ -127,13 +157,28 @@ def _header(rows: Rows) -> int:
     following = next((n for n in wide[1:3] if not any(map(is_number, rows[n]))), None)
     if not worded and following and _filled(rows[following]) > _filled(rows[wide[0]]):
         return following  # the first was such as "Year:, 2020"
-    return max(worded, key=lambda number: (names(number), number), default=wide[0])
+    if not numeric:  # with no numbers to go by, a later row is no likelier
+        return max(worded, key=names, default=wide[0])
+    return max(
+        worded, key=lambda n: (names(n), not _is_data(rows[n], n, first), n), default=wide[0]
+    )
+
+
+def _is_data(row: Sequence[str], number: int, rows: Rows) -> bool:
+    """True of a row of units, and of one whose words recur in the columns below it."""
+    below = [other for n, other in rows.items() if n > number and other != row]
+    recurs = any(
+        cell and cell == its for other in below for cell, its in zip(row, other, strict=False)
+    )
+    return recurs or 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in row) > _filled(row)
 
 
 def _lies_on_its_side(cells: pd.DataFrame, wanted: Sequence[str]) -> bool:
     across, down = list(cells.columns), [cells.columns[0], *cells.iloc[:600, 0]]
     if len(set(down)) < len(down) or len(cells) > 600:
         return False
+    if all(any(spelled(n, across) for n in names) for names in (STAGE_COLUMNS, VALUE_COLUMNS)):
+        return False  # a long table of one sample
     if wanted:
         in_rows, in_columns = (all(spelled(n, each) for n in wanted) for each in (down, across))
         return in_rows and not in_columns

@@ -4,100 +4,107 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from stagebayes._checks import InputError, quoted
-from stagebayes.data.limits import within_limit
-from stagebayes.data.names import spelled
+from stagebayes._checks import WARNING, InputError, quoted
+from stagebayes.data.columns import species_columns
+from stagebayes.data.names import has_word, spelled
 from stagebayes.data.table import Table
 
-REPEATS = ("refuse", "separate", "sum", "first")
-_STAGE_COLUMNS = ("stage", "lifeStage", "instar")
-_VALUE_COLUMNS = ("count", "counts", "n", "number", "abundance", "density", "value")
-_DARWIN_VALUES = ("organismQuantity", "individualCount")
+STAGE_COLUMNS = ("stage", "lifeStage", "instar")
+VALUE_COLUMNS = ("count", "counts", "n", "number", "abundance", "density", "value")
+_QUANTITY, _COUNT = "organismQuantity", "individualCount"
+_UNIT_COLUMNS = ("organismQuantityType", "unit", "units", "measurementUnit")
+_NOT_ANIMALS = (
+    r"\w*biomass\w*|\w*biovolume|mass|weight|carbon|[uμmkn]?g[cn]?|(?:milli|micro|kilo)?grams?"
+    r"|dw|ww|afdw|cover\w*|\w*scale|reads|dafor|sacfor|domin|braun"
+)
+_NONE_FOUND = r"(?:.*/)?(?:absent|absence|not[ _-]?(?:detected|found|present)|undetected)"
 
 
 @dataclass(frozen=True)
 class Long:
-    """The columns of stage names and of numbers, and how the rows make samples."""
+    """The columns of stage names, of numbers, and of those that identify a sample, if known."""
 
     stage: str
     value: str
     sample: Sequence[str]
     darwin: bool
+    notes: Sequence[str]
 
 
 def long_form(
     table: Table, stage: str | None, value: str | None, sample: Sequence[str]
 ) -> Long | None:
     """None if the table is wide."""
-
-    def present(*names: str) -> list[str]:
-        return [found for name in names if (found := spelled(name, table.columns))]
-
-    darwin = len(present("lifeStage", "eventID")) == 2 and bool(present(*_DARWIN_VALUES))
-    stages = [table.find(stage)] if stage else present(*_STAGE_COLUMNS)
-    usual = present(*_DARWIN_VALUES)[:1] or present(*_VALUE_COLUMNS)
-    values = [table.find(value)] if value else usual
+    quantities = present(table, _QUANTITY, _COUNT)
+    darwin = len(present(table, "lifeStage", "eventID")) == 2 and bool(quantities)
+    stages = [table.find(stage)] if stage else present(table, *STAGE_COLUMNS)
     if not stages and not value:
         return None
+    usual = _best(table, quantities) if quantities else present(table, *VALUE_COLUMNS)
+    values = [table.find(value)] if value else usual
+    if not values and not any(map(table.is_numeric, table.columns)):
+        raise no_numbers(table)
     if len(stages) != 1 or len(values) != 1:
         raise InputError(
             f"{table.source} looks like a long table, with a row for each stage. Name its columns "
             "of stages and of numbers with stage_column and value_column, from "
             f"{quoted(table.columns)}."
         )
+    rivals = [column for column in quantities if column != values[0]]
+    notes = [
+        f'The stages are read from the column "{stages[0]}", and their numbers from "{values[0]}"'
+        + (f' and not from "{rivals[0]}". See value_column.' if rivals and not value else ".")
+    ]
+    if units := _other_units(table, values[0]):
+        complaint = f'the numbers in "{values[0]}" are {quoted(units, 3)}, and not animals.'
+        if not value:
+            raise InputError(
+                f"{table.source}: {complaint} Mortality needs numbers of animals: keep those rows, "
+                "or name their column with value_column."
+            )
+        notes.append(f"{WARNING}{complaint[0].upper()}{complaint[1:]}")
     if darwin and not sample:
-        sample = present("eventID", "scientificName")
-    return Long(stages[0], values[0], sample, darwin)
+        sample = present(table, "eventID") + species_columns(table.columns)[:1]
+    return Long(stages[0], values[0], sample, darwin, notes)
 
 
-def widen(
-    table: Table, long: Long, values: NDArray[np.float64], repeats: str
-) -> tuple[Table, pd.DataFrame, pd.DataFrame]:
-    """The samples' own columns, their numbers by stage, and which of those had no row at all.
+def no_numbers(table: Table) -> InputError:
+    return InputError(
+        f"{table.source} has no column of numbers, among {quoted(table.columns)}. Add the number "
+        "of animals to each row."
+    )
 
-    Without `long.sample`, all the other columns identify a sample.
-    """
-    stage, others = table.text(long.stage), table.cells.drop(columns=[long.stage, long.value])
-    table.refuse(long.stage, table.missing(long.stage), "names no stage. Fill the cell in.")
-    stage = stage.groupby(stage.str.casefold(), sort=False).transform("first")
-    notes = []
-    if sex := spelled("sex", table.columns) if long.darwin else None:
-        stage = stage.where(table.missing(sex), stage + "_" + table.text(sex).str.lower())
-    if status := spelled("occurrenceStatus", table.columns) if long.darwin else None:
-        none_found = table.text(status).str.lower() == "absent"
-        values = np.where(none_found & np.isnan(values), 0, values)
 
-    keys = [table.text(column) for column in long.sample or others.columns] or [stage.str[:0]]
-    again = stage.groupby([*keys, stage], sort=False).cumcount().to_numpy()
-    if again.any():
-        complaint = (
-            "appears twice in one sample. Add a column that tells the samples apart, or set "
-            'repeats to "separate", "sum" or "first".'
-        )
-        table.refuse(long.stage, (again > 0) & (repeats == "refuse"), complaint)
-        done = {"separate": "make further samples", "sum": "are added up", "first": "are left out"}
-        notes.append(
-            f"{(again > 0).sum()} rows repeat a stage of their sample (first in "
-            f'"{keys[0].iloc[again.argmax()]}"), '
-            f"and {done[repeats]}. See the option repeats."
-        )
-    ids = stage.groupby([*keys, again * (repeats == "separate")], sort=False).ngroup().to_numpy()
-    positions, stages = pd.factorize(stage)
-    first = np.unique(ids, return_index=True)[1]
-    if len(first) == len(ids) and len(stages) > 1:
-        raise InputError(
-            f"{table.source}: no two rows belong to the same sample. Name the columns that "
-            f"identify a sample with the sample option, from {quoted(others.columns)}."
-        )
-    within_limit(table.source, "stages", len(stages))
-    within_limit(table.source, "cells", len(first) * len(stages))
+def present(table: Table, *names: str) -> list[str]:
+    return [found for name in names if (found := spelled(name, table.columns))]
 
-    wide, absent = np.zeros((len(first), len(stages))), np.ones((len(first), len(stages)), bool)
-    np.add.at(wide, (ids, positions), np.where((again > 0) & (repeats == "first"), 0, values))
-    absent[ids, positions] = False
-    constant = (others.to_numpy() == others.to_numpy()[first][ids]).all(axis=0)
-    samples = table.holding(others.iloc[first].loc[:, constant], *notes)
-    return samples, pd.DataFrame(wide, columns=stages), pd.DataFrame(absent, columns=stages)
+
+def unit_column(table: Table, value: str) -> str | None:
+    """The column that says what the numbers of `value` measure."""
+    found = present(table, *_UNIT_COLUMNS) if value not in present(table, _COUNT) else []
+    return found[0] if found else None
+
+
+def none_found(table: Table) -> NDArray[np.bool_]:
+    """The rows whose status says that the stage was looked for, and was not there."""
+    found = np.zeros(len(table.cells), dtype=bool)
+    for status in present(table, "occurrenceStatus"):
+        found |= table.text(status).str.fullmatch(_NONE_FOUND, case=False).to_numpy(bool)
+    return found
+
+
+def _other_units(table: Table, value: str) -> list[str]:
+    if not (column := unit_column(table, value)):
+        return []
+    units = table.text(column)[~table.missing(value)].unique()
+    # "individuals per g" are animals, so only what comes before the divisor counts.
+    return [u for u in units if has_word(u.replace(" per ", "/").split("/")[0], _NOT_ANIMALS)]
+
+
+def _best(table: Table, quantities: list[str]) -> list[str]:
+    """Darwin Core's organismQuantity if it is said to be of animals, and else individualCount."""
+    filled = [column for column in quantities if not table.missing(column).all()] or quantities
+    stated = unit_column(table, filled[0]) and not _other_units(table, filled[0])
+    return filled[:1] if stated else filled[-1:]

@@ -8,7 +8,9 @@ from typing import Any
 
 from stagebayes._checks import InputError
 from stagebayes.data.cells import as_text
+from stagebayes.data.extents import Extent, ods_extents, xlsx_extent, xlsx_parts
 from stagebayes.data.limits import within_limit
+from stagebayes.data.names import spelled
 from stagebayes.data.text_files import Rows
 
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -19,19 +21,28 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith(_SIGNATURES)
 
 
-def read_sheets(content: bytes, name: str) -> tuple[dict[str, Rows], list[str]]:
-    """Every sheet, and any notes."""
+def read_sheets(
+    content: bytes, name: str, chosen: str | None, decimal: str | None
+) -> tuple[dict[str, Rows], list[str]]:
+    """The `chosen` sheet if there is one of that name, or else every sheet; and any notes."""
     from python_calamine import CalamineWorkbook
 
     try:
-        notes = _inspect_archive(content, name) if content.startswith(_SIGNATURES[0]) else []
+        zipped = content.startswith(_SIGNATURES[0])
+        notes = _inspect_archive(content, name, chosen) if zipped else []
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = {}
-        for title in book.sheet_names:
+        for title in _wanted(book.sheet_names, chosen):
             sheet = book.get_sheet_by_name(title)
-            within_limit(name, "cells", (sheet.total_height + 1) * (sheet.total_width + 1))
-            rows = sheet.to_python(skip_empty_area=False)
-            sheets[title] = {i: [_as_typed(cell) for cell in row] for i, row in enumerate(rows, 1)}
+            if not zipped:  # a stored cell takes six bytes or more
+                corner = sheet.total_height + 1, sheet.total_width + 1
+                Extent(corner, corner, len(content) // 6).check(name, title)
+            rows = enumerate(sheet.to_python(skip_empty_area=False), 1)
+            sheets[title] = {
+                number: ["" if cell == "" else _as_typed(cell, decimal) for cell in row]
+                for number, row in rows
+                if row.count("") < len(row)
+            }
     except InputError:
         raise
     except Exception:  # each format has errors of its own
@@ -41,17 +52,23 @@ def read_sheets(content: bytes, name: str) -> tuple[dict[str, Rows], list[str]]:
     return sheets, notes
 
 
-def _inspect_archive(content: bytes, name: str) -> list[str]:
+def _wanted(titles: list[str], chosen: str | None) -> list[str]:
+    found = None if chosen is None else spelled(str(chosen), titles)
+    return [found] if found else titles
+
+
+def _inspect_archive(content: bytes, name: str, chosen: str | None) -> list[str]:
     """What the reader would miss: a size that it cannot hold, and cells that it reads as empty."""
     errors = 0
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         within_limit(name, "bytes, unpacked", sum(part.file_size for part in archive.infolist()))
-        for part in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
-            xml = archive.read(part)
-            places = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>/]*>', xml) or [(b"A", b"1")]
-            widest = max({column for column, _ in places}, key=lambda column: (len(column), column))
-            width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(widest)))
-            within_limit(name, "cells", width * max(int(row) for _, row in places))
+        if "content.xml" in archive.namelist():  # all of an ods file's sheets are built at once
+            for title, extent in ods_extents(archive.read("content.xml")).items():
+                extent.check(name, title)
+        parts = xlsx_parts(archive)
+        for title in _wanted(list(parts), chosen):
+            xml = archive.read(parts[title])
+            xlsx_extent(xml).check(name, title)
             if unsaved := _UNSAVED.search(xml):
                 raise InputError(
                     f"{name}, cell {unsaved[1].decode()}: the formula has no saved result. "
@@ -62,7 +79,7 @@ def _inspect_archive(content: bytes, name: str) -> list[str]:
     return [note] if errors else []
 
 
-def _as_typed(cell: Any) -> str:
+def _as_typed(cell: Any, decimal: str | None) -> str:
     if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
         return cell.date().isoformat()
-    return as_text(cell)
+    return as_text(cell, decimal)

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stagebayes._checks import InputError, quoted
-from stagebayes.data.cells import MISSING, as_number, decimal_mark, is_number
+from stagebayes._checks import WARNING, InputError, quoted
+from stagebayes.data.cells import MISSING, as_number, decimal_mark, is_number, missing_codes
 from stagebayes.data.names import spelled
+
+_COLDEST, _HOTTEST = -90.0, 340.0  # of any weather, in Celsius, Fahrenheit or kelvins
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +19,8 @@ class Table:
     """Stripped text cells, indexed by the row number that the table's owner sees.
 
     `decimal` is for a column whose own cells leave it open: "point", "comma", or "" to refuse it.
-    `notes` say what was decided in reading, and `form` how the file was stored.
+    `notes` say what was decided in reading, `form` how the file was stored, and `header` which
+    of its rows holds the column names.
     """
 
     cells: pd.DataFrame
@@ -26,6 +29,7 @@ class Table:
     transposed: bool = False
     notes: tuple[str, ...] = ()
     form: str = ""
+    header: int | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -67,6 +71,22 @@ class Table:
         self.refuse(column, values < 0, complaint)
         return values
 
+    def temperatures(self, column: str) -> NDArray[np.float64]:
+        """Numbers, none of which is a logger's code for a missing reading."""
+        values = self.numbers(column)
+        complaint = "is no temperature, and may be a code for a missing one. Remove it."
+        wrong = (values < _COLDEST) | (values > _HOTTEST) | missing_codes(values, 99, 1.5)
+        self.refuse(column, wrong, complaint)
+        return values
+
+    def code_warnings(
+        self, column: str, values: NDArray[np.float64], least: float = 999
+    ) -> list[str]:
+        """For a number such as 9999, which could be real but more often means "missing"."""
+        codes = missing_codes(values, least, 3)
+        complaint = 'looks like a code for "missing", and is read as a number. If so, empty it.'
+        return [f"{WARNING}{self._place(column, codes)} {complaint}"] if codes.any() else []
+
     def missing(self, column: str) -> NDArray[np.bool_]:
         return self._each(column, lambda cell: cell.lower() in MISSING)
 
@@ -78,15 +98,18 @@ class Table:
     def refuse(self, column: str, wrong: NDArray[np.bool_], complaint: str) -> None:
         """Raise for the first wrong cell, if there is one."""
         if wrong.any():
-            at = int(wrong.argmax())
-            across, down = ("column", "row") if self.transposed else ("row", "column")
-            raise InputError(
-                f'{self.source}, {across} {self.cells.index[at]}, {down} "{self.find(column)}": '
-                f'"{self.text(column).iloc[at]}" {complaint}'
-            )
+            raise InputError(f"{self._place(column, wrong)} {complaint}")
 
     def holding(self, cells: pd.DataFrame, *notes: str) -> Self:
         return replace(self, cells=cells, notes=(*self.notes, *notes))
+
+    def _place(self, column: str, wrong: NDArray[np.bool_]) -> str:
+        at = int(wrong.argmax())
+        across, down = ("column", "row") if self.transposed else ("row", "column")
+        return (
+            f'{self.source}, {across} {self.cells.index[at]}, {down} "{self.find(column)}": '
+            f'"{self.text(column).iloc[at]}"'
+        )
 
     def _each(self, column: str, test: Any) -> NDArray[np.bool_]:
         which, distinct = pd.factorize(self.text(column))

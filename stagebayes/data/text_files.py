@@ -21,6 +21,16 @@ _MARKS = {
 }
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _OTHER_FORMATS = ("%PDF", "<?xml", "<!DOC", "<html", '{"', "[{", "{\n", "[\n")
+_BINARY_FORMATS = (
+    b"\x89",
+    b"\x1f\x8b",
+    b"\xff\xd8\xff",
+    b"PAR1",
+    b"CDF\x01",
+    b"CDF\x02",
+    b"SQLite",
+)
+_MOST_WORDS = 1_000_000
 _SAMPLE = 200  # rows that decide the delimiter
 
 
@@ -38,7 +48,13 @@ def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str, l
             continue
     else:
         raise InputError(f"{name} cannot be read as {attempt}. Name its encoding with encoding.")
-    if re.search(r"[\x00-\x08\x0e-\x1f]", text) or text.lstrip().startswith(_OTHER_FORMATS):
+    # A stray control character may be in a name. Many of them mean that this is not text.
+    binary = len(re.findall(r"[\x00-\x08\x0e-\x1f]", text[:1000])) > len(text[:1000]) / 8
+    if (
+        binary
+        or content.startswith(_BINARY_FORMATS)
+        or text[:1000].lstrip().startswith(_OTHER_FORMATS)
+    ):
         raise InputError(f"{name} is not a table. Give a CSV, text, xlsx, xls or ods file.")
     guessed = not encoding and attempt in ("cp1252", "latin-1")
     note = f"{name} is not UTF-8, and was read as {attempt}. If a name looks wrong, set encoding."
@@ -52,8 +68,9 @@ def split(text: str, name: str, delimiter: str | None) -> tuple[Rows, str]:
     if hint := re.match(r'"?sep=(.)"?[,;]*(?=[\r\n])', text):  # as Excel writes it
         delimiter = delimiter or {mark: word for word, mark in DELIMITERS.items()}.get(hint[1])
         text = text[hint.end() :]
-    delimiter = delimiter or _likeliest(text)
+    stated, delimiter = delimiter, delimiter or _likeliest(text)
     if delimiter == "space":
+        _limit_words(text, name, stated)
         text = "\n".join(line.strip() for line in text.replace("\t", " ").splitlines())
         if _regularity(wide := re.sub(" {2,}", "\t", text), "tab") >= _regularity(text, "space"):
             return split(wide, name, "tab")[0], delimiter  # names may hold single spaces
@@ -68,6 +85,19 @@ def split(text: str, name: str, delimiter: str | None) -> tuple[Rows, str]:
         raise InputError(
             f"{name}, line {reader.line_num}: {error}. Check the quotation marks."
         ) from None
+
+
+def _limit_words(text: str, name: str, stated: str | None) -> None:
+    """Any prose or log passes for a table of words, so a huge one is not read on a guess."""
+    words = 0
+    for start in range(0, len(text), _MOST_WORDS):
+        words += len(text[start : start + _MOST_WORDS].split())
+        if words > _MOST_WORDS and not stated:
+            raise InputError(
+                f"{name} seems to be separated by spaces, and has over {_MOST_WORDS:,} cells. If "
+                'it is a table, set delimiter to "space", and allow it time.'
+            )
+    within_limit(name, "cells", words)
 
 
 def _reader(text: str, delimiter: str, strict: bool = False) -> Any:

@@ -1,7 +1,7 @@
-"""Compiled models on disk, in a folder that only its user can enter.
+"""Compiled models on disk, in the user's own folder.
 
-An entry is code, so one that anyone else could have written is never loaded. The cache is only ever
-a saving: whatever is wrong with it, the model is compiled instead.
+An entry is code, so one that others may write to is not loaded. The cache is only ever a saving:
+whatever is wrong with it, the model is compiled instead.
 """
 
 import hashlib
@@ -23,6 +23,11 @@ _PACKAGE = Path(__file__).parents[1]
 
 def folder() -> Path:
     return Path(os.environ.get("STAGEBAYES_CACHE") or user_cache_path("stagebayes", False))
+
+
+def permissions_checked() -> bool:
+    """On Windows they are not, and only the user's profile is trusted, as Windows guards that."""
+    return sys.platform != "win32"
 
 
 def entries() -> dict[Path, int]:
@@ -117,7 +122,9 @@ def _make_private(path: Path) -> bool:
 
 def _is_private(path: Path) -> bool:
     status = path.stat()
-    return sys.platform == "win32" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
+    if not permissions_checked():
+        return path.resolve().is_relative_to(Path.home().resolve())
+    return status.st_uid == os.getuid() and not status.st_mode & 0o022
 
 
 @cache

@@ -1,5 +1,6 @@
 """What the methods for counts by age share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, TypeVar
 
@@ -21,8 +22,26 @@ class AgeMethod(Method[Design]):
     def _unusable(self, counts: StageCounts) -> Unusable:
         if not counts.stages:
             raise InputError(
-                f"{counts._source}: name a column of numbers, as {quoted(self._roles[:3])}."
+                f"{counts._source}: name a column of numbers, as {quoted(self._roles[:3])}; or as "
+                '"event", if each row is one animal.'
             )
         for role in counts.stages:
             one_of(f"A column of {self._name}", role, self._roles)
         return {"the age is missing": counts.dataset["age"].values == ""}
+
+
+def other_numbers(counts: StageCounts, by: Sequence[str]) -> list[str]:
+    """The numeric columns that have no part in the analysis."""
+    table = counts._covariates
+    taken = [*counts._listed("roles"), *map(table.find, by)]
+    return [c for c in table.columns if c not in taken and table.is_numeric(c)]
+
+
+def with_note(counts: StageCounts, *notes: str) -> AgeCounts:
+    return AgeCounts(counts.dataset.assign_attrs(notes="\n".join([*counts._notes, *notes])))
+
+
+def pooling_notes(counts: StageCounts, by: Sequence[str]) -> list[str]:
+    ages = counts.dataset["age"].values
+    pairs = [pair for pair in zip(counts._labels(by), ages, strict=True) if pair[1]]
+    return ["Rows that share an age are added up."] * (len(set(pairs)) < len(pairs))

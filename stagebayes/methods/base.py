@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
-from stagebayes._checks import InputError, Unfittable, names, one_of, quoted
+from stagebayes._checks import InputError, Unfittable, one_of, quoted
+from stagebayes.data.cautions import Caution, require_one_species
 from stagebayes.data.counts import StageCounts
 from stagebayes.data.files import FileOptions, Source
 from stagebayes.data.reading import read_counts
@@ -42,6 +43,7 @@ class Method(ABC, Generic[Design]):
     _staged_priors: ClassVar[tuple[str, ...]] = ()
     _signed_priors: ClassVar[tuple[str, ...]] = ()
     _share_priors: ClassVar[tuple[str, ...]] = ()
+    _prior_aliases: ClassVar[Mapping[str, str]] = {}  # other names that they have in a model
     _data: ClassVar[type[StageCounts]] = StageCounts
     _reader: ClassVar[Callable[..., StageCounts]] = staticmethod(read_counts)
     _resamples: ClassVar[int] = 5000
@@ -61,7 +63,7 @@ class Method(ABC, Generic[Design]):
 
     def estimate(self, data: Data, *, by: By = None, **options: Any) -> Result:
         """The published point estimates. See `compare` for the options."""
-        return self._run(data, ["classical"], {"level": 0.95, "by": by, **options}, resample=False)
+        return self._run(data, ["classical"], {"by": by, **options}, resample=False)
 
     def bootstrap(
         self,
@@ -149,9 +151,24 @@ class Method(ABC, Generic[Design]):
         """Why this engine cannot answer for these data and options, if that is so."""
         return None
 
-    @property
-    def _covariates(self) -> list[str]:
-        """The columns that the options name, which are therefore not stages."""
+    def _require(self, counts: StageCounts, engines: Sequence[str], by: Sequence[str]) -> None:
+        """Raises if the call as a whole should be refused."""
+        return
+
+    def _hinted(self, by: Sequence[str]) -> dict[str, Any]:
+        """What this analysis knows of the table, as further options for its reader."""
+        return {}
+
+    def _completed(self, counts: StageCounts, by: Sequence[str]) -> StageCounts:
+        """The data, with whatever only this method can make of the table."""
+        return counts
+
+    def _idle(self, counts: StageCounts, engines: Sequence[str]) -> dict[str, Any]:
+        """Why each option cannot apply to these data and engines; false where it can."""
+        return {}
+
+    def _cautions(self, counts: StageCounts) -> list[Caution]:
+        """Signs that one group's samples are not what this method takes them for."""
         return []
 
     def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
@@ -182,22 +199,19 @@ class Method(ABC, Generic[Design]):
     @classmethod
     def _reading(cls) -> list[str]:
         """The names of the reader's options."""
-        return list(inspect.signature(cls._reader).parameters)[1:-1] + [
-            f.name for f in fields(FileOptions)
-        ]
+        own = list(inspect.signature(cls._reader).parameters)[1:-1]
+        return [n for n in own if not n.startswith("_")] + [f.name for f in fields(FileOptions)]
 
     def _read(self, data: Data, by: Sequence[str], reading: Mapping[str, Any]) -> StageCounts:
         reader = self._reader.__name__
         if not isinstance(data, StageCounts):
-            if "covariates" in self._reading():
-                others = [*names("covariates", reading.get("covariates")), *by, *self._covariates]
-                reading = {**reading, "covariates": list(dict.fromkeys(others))}
-            return self._reader(data, **reading)
-        if type(data) is not self._data:
+            data = self._reader(data, **reading, **self._hinted(by))
+        elif type(data) is not self._data:
             raise InputError(f"{type(self).__name__} takes the data of {reader}, and not {data!r}.")
-        if reading:
+        elif reading:
             raise InputError(f"These data are read already. Give {quoted(reading)} to {reader}.")
-        return data
+        require_one_species(data, by)
+        return self._completed(data, by)
 
     def _whole_twin(self, data: Data, reading: Mapping[str, Any]) -> Twin:
         """Of all the usable samples, as one group."""
@@ -224,4 +238,6 @@ class Method(ABC, Generic[Design]):
         call, reading = Call.split(options, self._resamples, self._reading())
         counts = self._read(data, call.by, reading)
         grouping = split(counts, call.by, self._unusable(counts))
-        return Run(self, call, counts, grouping, resample).result(engines)
+        self._require(counts, engines, call.by)
+        given = {name for name, value in options.items() if value is not None}
+        return Run(self, call, given, counts, grouping, resample).result(engines)

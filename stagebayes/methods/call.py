@@ -47,6 +47,7 @@ class Call:
             "seed": secrets.randbits(32),
             "cores": all_cores(),
             "resamples": resamples,
+            "level": 0.95,
         } | given
         given |= {n: whole_number(n, given[n], *_RANGES[n]) for n in _RANGES if n in given}
         whole_number(

@@ -40,7 +40,7 @@ def plot_curves(result: Result, ax: "Axes | None" = None) -> "Figure":
     with panels(len(data.stages), title, ax) as (figure, all_axes):
         for axes, stage, own in zip(all_axes, data.stages, values.T, strict=True):
             axes.plot(data._times, own, "o", color="0.25", markersize=3, label="samples")
-            if "fitted" in result.idata:
+            if "fitted" in result.idata and stage in result.idata["fitted"].indexes["stage"]:
                 fitted = result.idata["fitted"].dataset.sel(stage=stage)
                 lower, median, upper = fitted["abundance"].values
                 label = f"expected (posterior median, {100 * result.level:g}% interval)"

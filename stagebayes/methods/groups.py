@@ -42,7 +42,7 @@ class Grouping:
 
 def split(counts: StageCounts, by: Sequence[str], unusable: Unusable) -> Grouping:
     """Groups come in order of appearance. Without `by` there is one, with an empty name."""
-    labels = counts._labels(by) if by else np.full(len(counts), "", dtype=object)
+    labels = counts._labels(by)
     if by:
         if (labels == "").all():
             raise InputError(f"{counts._source}: no row has a value for {quoted(by)}. Correct by.")

@@ -26,9 +26,12 @@ Form = (
 )
 
 
-def option(default: Any, form: Form, help: str) -> Any:
-    """A dataclass field that the command line turns into a flag of the same name."""
-    return field(default=default, metadata={"form": form, "help": help})
+def option(default: Any, form: Form, help: str, only: str | None = None) -> Any:
+    """A dataclass field that the command line turns into a flag of the same name.
+
+    `only` is "classical" or "bayes", for an option that the other engine does not use.
+    """
+    return field(default=default, metadata={"form": form, "help": help, "only": only})
 
 
 def plain(value: Any) -> Any:

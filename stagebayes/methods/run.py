@@ -2,25 +2,31 @@
 
 import math
 import threading
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from importlib.metadata import version
 from platform import python_version
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from rich.console import Console
 
-from stagebayes._checks import InputError, Unfittable
+from stagebayes._checks import WARNING, InputError, Unfittable
 from stagebayes._version import __version__
+from stagebayes.data.cautions import Caution, design_notes, spelling_cautions
 from stagebayes.data.counts import StageCounts, look_scaled
 from stagebayes.inference.bca import Resampling
 from stagebayes.inference.sampler import Sampling
 from stagebayes.methods.call import Call
 from stagebayes.methods.groups import Grouping, each_group
+from stagebayes.methods.idle import idle_call, idle_options, idle_priors
 from stagebayes.methods.options import plain
 from stagebayes.results.answer import Answer, Row
 from stagebayes.results.assembly import arviz_tree, group_notes, prior_table, summary_table
+from stagebayes.results.disagreement import flag_disagreements
 from stagebayes.results.flags import FLAGS
 from stagebayes.results.result import Record, Result
 
@@ -34,6 +40,7 @@ _LIBRARIES = "numpy scipy pandas xarray pymc pytensor numba nutpie arviz-stats"
 class Run:
     method: "Method"
     call: Call
+    given: Collection[str]  # the options of the call that the user gave
     counts: StageCounts
     grouping: Grouping
     resample: bool
@@ -51,14 +58,26 @@ class Run:
         sizes = {group: len(samples) for group, samples in self.grouping.samples.items()}
         analyse, stop = partial(self._analyse, engines), self._sampling.stop
         answers = each_group(analyse, sizes, self._workers, self._console, stop)
-        notes = [*counts._notes, *unsuited.values(), *method._notes(counts, engines)]
         tables = {
             "summary": summary_table(answers, call.level),
             "priors": prior_table(answers),
             "unused": self.grouping.unused,
         }
-        record = self._record(notes + self.grouping.notes + group_notes(answers))
-        return Result(arviz_tree(answers), counts, tables, record)
+        tree = arviz_tree(answers)
+        drawn = tree["bootstrap"].sizes["replicate"] if "bootstrap" in tree else 0
+        notes = [
+            *counts._notes,
+            *design_notes(counts, call.by),
+            *dict.fromkeys(caution.note for caution in self._spellings.values()),
+            *unsuited.values(),
+            *method._notes(counts, engines),
+            *self.grouping.notes,
+            *group_notes(answers),
+            *idle_options(method, engines, method._idle(counts, engines)),
+            *idle_priors(method.priors, tables["priors"], method._prior_aliases),
+            *idle_call(self.given, engines, call.resamples if self.resample else None, drawn),
+        ]
+        return Result(tree, counts, tables, self._record(notes))
 
     @property
     def _workers(self) -> int:
@@ -92,9 +111,39 @@ class Run:
                 answers[engine].flag("scaled_counts")
             if (self.grouping.unused["group"] == group).any():
                 answers[engine].flag("rows_unused")
+        cautions = self._cautions(group)
         if not group and len(refusals) == len(engines):
-            raise InputError(f"{self.counts._source}: {refusals[0]}")
+            # A warning is often the cause of the refusal, and there is no result to carry it.
+            causes = [*self._warnings, *(caution.note for caution in cautions)]
+            raise InputError(" ".join([f"{self.counts._source}: {refusals[0]}", *causes]))
+        for answer in answers.values():
+            if self._warnings or group in self._spellings:
+                answer.flag("suspect_data")
+            for caution in cautions:
+                answer.notes.append(caution.note)
+                answer.flag(caution.flag, caution.stages)
+        if {"classical", "bayes"} <= {*answers}:
+            flag_disagreements(
+                answers["classical"], answers["bayes"], self.method._about.difference
+            )
         return answers
+
+    def _cautions(self, group: str) -> list[Caution]:
+        # The rows that cannot be used are evidence too, such as those of a net with one stage.
+        own = self.counts._take(np.flatnonzero(self._labels == group))
+        return self.method._cautions(own)
+
+    @cached_property
+    def _labels(self) -> NDArray[np.object_]:
+        return self.counts._labels(self.call.by)
+
+    @cached_property
+    def _spellings(self) -> dict[str, Caution]:
+        return spelling_cautions(self.counts, self.call.by)
+
+    @cached_property
+    def _warnings(self) -> list[str]:
+        return [note for note in self.counts._notes if note.startswith(WARNING)]
 
     def _answer(self, design: Any, group: str, engine: str) -> Answer:
         rng = self.call.rng(group, engine)

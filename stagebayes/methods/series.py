@@ -10,13 +10,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from stagebayes._checks import InputError, Unfittable
+from stagebayes._checks import InputError, Unfittable, quoted
+from stagebayes.data.cautions import Caution, series_cautions
 from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.inference.bca import tails
 from stagebayes.inference.observation import Observation, observe_numbers, observe_shares
 from stagebayes.inference.priors import Priors
 from stagebayes.methods.groups import Unusable
-from stagebayes.methods.staged import StageMethod, require_every_stage
+from stagebayes.methods.staged import StageMethod, counted_stages, require_every_stage
 from stagebayes.methods.twin import POOR_FIT_TAIL
 from stagebayes.results.answer import Answer
 
@@ -145,8 +146,26 @@ class SeriesMethod(StageMethod[Design]):
         """True if the method turns days into degree-days itself."""
         return False
 
-    def _series(self, counts: StageCounts) -> Series:
-        return Series.of(counts, self._catchability(counts.stages))
+    def _cautions(self, counts: StageCounts) -> list[Caution]:
+        return [*super()._cautions(counts), *series_cautions(counts)]
+
+    def _series(self, counts: StageCounts, kept: slice = slice(None)) -> Series:
+        """Of the stages that are `kept`."""
+        own = StageCounts(counts.dataset.isel(stage=kept))
+        return Series.of(own, self._catchability(counts.stages)[kept])
+
+
+def counted_span(counts: StageCounts) -> slice:
+    """From the first stage that was counted to the last."""
+    counted = np.flatnonzero(counted_stages(counts.values))
+    return slice(counted[0], counted[-1] + 1) if len(counted) > 1 else slice(None)
+
+
+def uncounted_cautions(counts: StageCounts, kept: slice) -> list[Caution]:
+    """The stages that are left off the ends have no rows, so there is none to flag."""
+    left = [stage for stage in counts.stages if stage not in counts.stages[kept]]
+    words = f"{quoted(left)} was not counted, so the analysis is of the other stages."
+    return [Caution(words, "not_counted", left)] * bool(left)
 
 
 def bands(

@@ -3,13 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, Unfittable, by_stage, one_of, quoted
+from stagebayes.data.cautions import Caution, life_cycle_cautions, sample_cautions
 from stagebayes.data.counts import StageCounts
+from stagebayes.data.hints import Hints
 from stagebayes.data.names import spelled
 from stagebayes.methods.base import Method
 from stagebayes.methods.groups import Unusable
@@ -24,10 +26,28 @@ class StageMethod(Method[Design]):
         None, "by_stage", "How well the gear catches a stage, relative to 1."
     )
 
+    _timed = True  # false if the samples' times play no part
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.catchability is not None:
             self._keep(catchability=by_stage("catchability", self.catchability))
+
+    @property
+    def _covariates(self) -> list[str]:
+        """The columns that the options name, which are therefore not stages."""
+        return []
+
+    @property
+    def _stated_stages(self) -> list[str]:
+        """Those that the options give durations for, in their order."""
+        return []
+
+    def _hinted(self, by: Sequence[str]) -> dict[str, Any]:
+        return {"_hints": Hints(by, self._covariates, self._stated_stages)}
+
+    def _cautions(self, counts: StageCounts) -> list[Caution]:
+        return [*life_cycle_cautions(counts), *sample_cautions(counts, timed=self._timed)]
 
     def _unusable(self, counts: StageCounts) -> Unusable:
         self._catchability(counts.stages)
@@ -45,7 +65,17 @@ class StageMethod(Method[Design]):
         return np.array([given.get(stage, 1.0) for stage in stages])
 
 
+def counted_stages(abundance: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """A stage with no number in any sample was not counted, which is not to say never seen."""
+    return np.isfinite(abundance).sum(axis=0) > 0
+
+
 def require_every_stage(stages: Sequence[str], abundance: NDArray[np.float64]) -> None:
+    if uncounted := np.array(stages)[~counted_stages(abundance)].tolist():
+        raise Unfittable(
+            f"{quoted(uncounted)} was not counted in any sample, and this method cannot do without "
+            'it. If its empty cells mean none, set blank to "zero"; or else change the stages.'
+        )
     if unseen := np.array(stages)[np.nansum(abundance, axis=0) == 0].tolist():
         raise Unfittable(
             f"No animal of {quoted(unseen)} was seen. Pool it with a neighbour using +, or leave "

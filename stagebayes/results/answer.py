@@ -47,9 +47,11 @@ class Answer:
     notes: list[str] = field(default_factory=list)
     priors: list[PriorRange] = field(default_factory=list)
 
-    def flag(self, code: str) -> None:
+    def flag(self, code: str, stages: Collection[str] = ()) -> None:
+        """The rows of these stages, or all rows."""
         for row in self.rows:
-            row.flags.append(code)
+            if not stages or row.key.stage in stages:
+                row.flags.append(code)
 
     def fix(self, given: Collection[tuple[str, str]]) -> None:
         """Mark these quantities and stages as known beforehand."""

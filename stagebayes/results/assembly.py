@@ -59,11 +59,16 @@ def prior_table(answers: Answers) -> pd.DataFrame:
 
 
 def group_notes(answers: Answers) -> list[str]:
-    notes = (
-        f'Group "{group}": {note}' if group else note
+    """What holds for every one of several groups is said once."""
+    own = {
+        group: dict.fromkeys(note for answer in engines.values() for note in answer.notes)
         for group, engines in answers.items()
-        for answer in engines.values()
-        for note in answer.notes
+    }
+    shared = set.intersection(*map(set, own.values())) if len(own) > 1 else set()
+    notes = (
+        f"Every group: {note}" if note in shared else f'Group "{group}": {note}' if group else note
+        for group in own
+        for note in own[group]
     )
     return list(dict.fromkeys(notes))
 

@@ -32,7 +32,7 @@ def contrast(
             first, second = (
                 draws_of(t[_DRAWS[both.engine]].dataset[key.quantity], key) for t in trees
             )
-            row.estimate, row.interval = equal_tailed(first - second, level)
+            row.estimate, row.interval = equal_tailed(_difference(first, second), level)
             row.diagnostics["p_greater"] = float(np.mean(first > second))
         records.append(summary_row(f"{a} - {b}", both.engine, row, level))
     return pd.DataFrame(records)
@@ -44,4 +44,10 @@ def _two_sample_bca(row: Row, trees: tuple[xr.DataTree, xr.DataTree], level: flo
         for name in (row.key.quantity, f"{row.key.quantity}_influence")
     )
     # The second group enters with a minus sign, which its cubes keep and its squares lose.
-    return bca(row.estimate, first - second, influence_a + influence_b * np.array([1, -1]), level)
+    influence = influence_a + influence_b * np.array([1, -1])
+    return bca(row.estimate, _difference(first, second), influence, level)
+
+
+def _difference(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):  # two doubling times may both be infinite
+        return first - second

@@ -88,6 +88,7 @@ def side_by_side(
 def _cell(row: Any, markers: Mapping[str, int]) -> str:
     # Three figures of the interval's width: more would be noise, and fewer could hide it.
     size = abs(row.estimate) if row.interval == "none" else row.upper - row.lower
+    size = abs(row.lower) if size == math.inf else size
     places = max(0, 2 - math.floor(math.log10(size * 2))) if 0 < size < math.inf else 0
     text = " –" if math.isnan(row.estimate) else f"{row.estimate: .{places}f}"
     if row.interval != "none":

@@ -9,6 +9,23 @@ FLAGS = {
         "These whole numbers look scaled up from a subsample, and read as counts they overstate "
         "the evidence. If so, set kind to densities."
     ),
+    "suspect_data": (
+        "The data may not be what this analysis takes them for. Read the warning in the notes "
+        "before you use this number."
+    ),
+    "stages_not_adjacent": (
+        "By their names, these stages do not follow one another, though the method assumes that "
+        "they do. The notes say why."
+    ),
+    "not_adult": (
+        "The last stage is taken as the adult, though its name is a juvenile's. If it is not the "
+        "adult, animals that moult out of it are counted as dead."
+    ),
+    "not_counted": "A stage of this pair was not counted here, so there is no estimate.",
+    "engines_disagree": (
+        "The two engines' intervals do not overlap, or one estimate is far outside the other's "
+        "interval. At least one of them is wrong. The notes give the likely cause."
+    ),
     "fixed": "This was given or is implied by the options, and was not estimated.",
     "negative": (
         "The estimate is below zero, and is kept. With a wide interval that is noise; with a "

@@ -2,6 +2,8 @@
 
 import copy
 import os
+import sys
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -11,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stagebayes._checks import InputError, names, number, one_of
+from stagebayes._checks import InputError, names, no_effect, number, one_of
 from stagebayes.data.ages import AgeCounts
 from stagebayes.data.cells import as_text
 from stagebayes.data.counts import StageCounts
@@ -21,6 +23,7 @@ from stagebayes.results.assembly import one_group
 from stagebayes.results.change import change
 from stagebayes.results.contrast import contrast
 from stagebayes.results.display import Sheet, side_by_side
+from stagebayes.results.encoding import encodable
 from stagebayes.results.flags import codes
 from stagebayes.results.report import report
 
@@ -34,7 +37,8 @@ class About:
     """How a method's results are presented.
 
     `headline` is what the side-by-side figure shows, if not everything. `classical` and `bayes`
-    describe the engines for a paper, and may name options in braces.
+    describe the engines for a paper, and may name options in braces. `difference` is the usual
+    reason why they disagree.
     """
 
     title: str
@@ -43,6 +47,7 @@ class About:
     figures: Mapping[str, Callable[["Result", "Axes | None"], "Figure"]]
     classical: str
     bayes: str
+    difference: str
     references: Sequence[str]
     headline: Sequence[str] = ()
 
@@ -194,6 +199,8 @@ class Result:
         `quantity` chooses among the estimates. `ax` takes a figure that has one panel.
         """
         if one_of("kind", kind, self._figure_kinds) != "estimates":
+            if quantity is not None:
+                warnings.warn(no_effect("quantity", "it chooses among the estimates"), stacklevel=2)
             return self._about.figures[kind](self, ax)
         summary = self.summary()
         known = list(summary["quantity"].unique())
@@ -218,7 +225,7 @@ class Result:
         storage.write(Path(path), self.idata, self.data.dataset, self._tables, asdict(self._record))
 
     def __repr__(self) -> str:
-        return self._sheet().text()
+        return encodable(self._sheet().text(), sys.stdout)
 
     def _repr_html_(self) -> str:
         return self._sheet().html()
@@ -249,6 +256,8 @@ class Result:
 
     def _sheet(self, *, notes: bool = True) -> Sheet:
         summary = self.summary()
+        if isinstance(self.data, AgeCounts):  # every group's R0 and r come before the rows by age
+            summary = summary.sort_values("stage", key=lambda ages: ages != "", kind="stable")
         units = {n: unit for n, unit in self._record.units.items() if n in set(summary["quantity"])}
         alike = {unit: [name for name in units if units[name] == unit] for unit in units.values()}
         measures = "; ".join(f"{', '.join(each)} {unit}" for unit, each in alike.items())
@@ -269,4 +278,4 @@ def load(path: str | os.PathLike[str]) -> Result:
         counts = (AgeCounts if data.attrs["kind"] == "ages" else StageCounts)(data)
         return Result(idata, counts, tables, Record(**record))
     except (KeyError, TypeError):
-        raise InputError(f"{path} is damaged: part of the result is missing.") from None
+        raise storage.damaged(path) from None

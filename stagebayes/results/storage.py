@@ -1,5 +1,6 @@
 """Result files: one self-describing netCDF file, with a format version and no pickles."""
 
+import hashlib
 import json
 import os
 import shutil
@@ -7,7 +8,7 @@ import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import pandas as pd
 import xarray as xr
@@ -16,6 +17,11 @@ from stagebayes._checks import InputError
 
 FORMAT = 1
 _OURS = "stagebayes"  # the group beside ArviZ's, which holds the tables and the data
+
+# The file ends with this mark and the SHA-256 of all before it. netCDF readers ignore both, and we
+# can check them before the HDF5 library, which damage can crash, has seen a byte.
+_MARK = b"\nstagebayes sha256 "
+_TRAILER = len(_MARK) + 64
 
 Contents = tuple[xr.DataTree, xr.Dataset, dict[str, pd.DataFrame], dict[str, Any]]
 
@@ -49,41 +55,66 @@ def write(
     record: Mapping[str, Any],
 ) -> None:
     nodes = {node.path: node.to_dataset(inherit=False) for node in idata.subtree}
-    nodes["/"] = nodes["/"].assign_attrs(stagebayes_format=FORMAT)
+    nodes["/"] = nodes["/"].assign_attrs(stagebayes_format=FORMAT, stagebayes_checksum="sha256")
     nodes[f"/{_OURS}"] = xr.Dataset(attrs={"record": json.dumps(record)})
     nodes[f"/{_OURS}/data"] = data
     nodes |= {f"/{_OURS}/{name}": _as_dataset(table) for name, table in tables.items()}
     with replacing(path) as partial:
         xr.DataTree.from_dict(nodes).to_netcdf(partial, engine="h5netcdf")
+        with partial.open("rb+") as file:
+            file.write(_MARK + _checksum(file, partial.stat().st_size))
 
 
 def read(path: Path) -> Contents:
-    foreign = InputError(f"{path} is damaged, or is not a stagebayes result. Check the path.")
     if not path.expanduser().is_file():
         raise InputError(f"{path} is not a file. Check the path.")
     try:
-        with xr.open_datatree(
-            path.expanduser(), engine="h5netcdf", create_default_indexes=False
-        ) as lazy:
-            version, size = int(lazy.attrs["stagebayes_format"]), lazy.nbytes
-        # We never compress, so a file that holds far more than its size was not written by us.
-        if size > 1e8 + 20 * path.expanduser().stat().st_size:
-            raise foreign
-        tree = xr.load_datatree(path.expanduser(), engine="h5netcdf")
-        del tree.attrs["stagebayes_format"]
-    except (OSError, ValueError, KeyError, RuntimeError, TypeError):
-        raise foreign from None
-    if version > FORMAT:
+        return _contents(path.expanduser())
+    except InputError:
+        raise
+    except PermissionError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check its owner.") from None
+    except Exception:  # each library has errors of its own for a damaged file
+        raise damaged(path) from None
+
+
+def damaged(path: str | os.PathLike[str]) -> InputError:
+    return InputError(
+        f"{path} is damaged or altered, or is not a stagebayes result. Use another copy, or run "
+        "the analysis again."
+    )
+
+
+def _contents(path: Path) -> Contents:
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        expected, trailer = _checksum(file, max(size - _TRAILER, 0)), file.read()
+    sealed = trailer.startswith(_MARK)
+    if sealed and trailer != _MARK + expected:
+        raise damaged(path)
+    with xr.open_datatree(path, engine="h5netcdf", create_default_indexes=False) as lazy:
+        attrs, held = dict(lazy.attrs), lazy.nbytes
+    if (version := int(attrs["stagebayes_format"])) > FORMAT:
         raise InputError(
             f"{path} has format {version}, and this stagebayes reads up to {FORMAT}. Upgrade it."
         )
-    try:
-        ours = tree.children[_OURS]
-        tables = {name: _as_table(ours[name].dataset) for name in ("summary", "priors", "unused")}
-        data, record = ours.children["data"].to_dataset(), json.loads(ours.attrs["record"])
-    except (KeyError, ValueError):
-        raise foreign from None
+    # We never compress, so a file that holds far more than its size was not written by us.
+    if held > 1e8 + 20 * size or ("stagebayes_checksum" in attrs and not sealed):
+        raise damaged(path)
+    tree = xr.load_datatree(path, engine="h5netcdf")
+    tree.attrs = {name: value for name, value in attrs.items() if _OURS not in str(name)}
+    ours = tree.children[_OURS]
+    tables = {name: _as_table(ours[name].dataset) for name in ("summary", "priors", "unused")}
+    data, record = ours.children["data"].to_dataset(), json.loads(ours.attrs["record"])
     return tree.drop_nodes(_OURS), data, tables, record
+
+
+def _checksum(file: BinaryIO, size: int) -> bytes:
+    """Of the next `size` bytes."""
+    digest = hashlib.sha256()
+    for start in range(0, size, 2**24):
+        digest.update(file.read(min(2**24, size - start)))
+    return digest.hexdigest().encode()
 
 
 def _as_dataset(table: pd.DataFrame) -> xr.Dataset:

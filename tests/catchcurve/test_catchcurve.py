@@ -19,7 +19,8 @@ SPARSE = read(catch=[40, 18, 9, 0, 2, 0, 1])
 )
 def test_brook_trout(estimator, z, survival):
     summary = sb.CatchCurve(ages=(2, 6), estimator=estimator).bootstrap(TROUT, seed=1).summary()
-    assert list(summary["estimate"]) == pytest.approx([z, survival or np.exp(-z)], abs=1e-6)
+    survival = survival or np.exp(-z)
+    assert list(summary["estimate"]) == pytest.approx([z, survival, 1 - survival], abs=1e-6)
     assert (
         (summary["lower"] < summary["estimate"]) & (summary["estimate"] < summary["upper"])
     ).all()

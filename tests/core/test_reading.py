@@ -43,7 +43,6 @@ def test_a_frame_and_its_file_give_the_same_numbers_to_the_last_digit(read):
     [
         ("A,B\n1,2\n3,12-15\n", r'hauls.csv, row 3, column "B": "12-15" is not a number'),
         ("A,B\n1,-2\n", 'row 2, column "B": "-2" is negative'),
-        ("A,B\n0.4,2.7\n", "densities.*effort"),
         ("A,B,A\n1,2,3\n", 'two columns named "A"'),
         ("", "holds no data"),
         ("A,B\n1,2\n1,2,3\n", "row 3"),
@@ -53,3 +52,11 @@ def test_a_frame_and_its_file_give_the_same_numbers_to_the_last_digit(read):
 def test_refusals_name_the_place(read, text, message):
     with pytest.raises(sb.InputError, match=message):
         read(text)
+
+
+def test_fractions_are_densities_unless_they_are_said_to_be_counts(read):
+    result = sb.Vertical(durations={"A": 2}).estimate(read("A,B\n0.4,2.7\n"))
+    assert result.data.kind == "densities"
+    assert any("read as densities" in note for note in result.notes)
+    with pytest.raises(sb.InputError, match=r"densities.*effort"):
+        read("A,B\n0.4,2.7\n", kind="counts")

@@ -28,7 +28,7 @@ def whole(result):
 
 def test_thar():
     found = table(read(alive=THAR))
-    assert list(found) == ["nx", "dx", "qx", "sx", "lx", "kx", "ex"]
+    assert list(found) == ["nx", "dx", "qx", "sx", "lx", "kx", "Lx", "Tx", "ex"]
     assert found.loc["0", "ex"] == pytest.approx(3.47, abs=0.005)
     assert list(found.loc["0"][:6]) == pytest.approx(
         [205, 109, 109 / 205, 96 / 205, 1, np.log10(205 / 96)]

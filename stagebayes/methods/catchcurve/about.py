@@ -5,11 +5,19 @@ from stagebayes.results.result import About
 
 ABOUT = About(
     title="Catch curve",
-    units=dict.fromkeys(("Z", "S"), "per unit of age"),
+    units=dict.fromkeys(("Z", "S", "A"), "per unit of age"),
     flags={
         "ages_left_out": (
             "A regression on the log catch cannot use an age with none, so it flattens the curve. "
             "The posterior keeps those ages."
+        ),
+        "ends_early": (
+            "The catch stops at an age where older fish would be expected. If they were left out, "
+            "Chapman–Robson's Z is too high. The notes give the estimate that allows for it."
+        ),
+        "two_ages": (
+            "A line through two ages cannot show how much year classes differ, so any interval "
+            "holds counting error alone. Prefer the posterior."
         ),
     },
     figures={"catch_curve": plot_catch_curve},
@@ -19,7 +27,10 @@ ABOUT = About(
     ),
     bayes=(
         "In the Bayesian model, the expected catch declines exponentially with age, and the "
-        "catches scatter about it with overdispersion, empty ages included."
+        "catches scatter about it with overdispersion, empty ages and any plus group included."
+    ),
+    difference=(
+        "the catches stray from one straight line, and the two engines weight the ages differently"
     ),
     references=["Ricker (1975), Bull. Fish. Res. Board Can. 191."],
 )

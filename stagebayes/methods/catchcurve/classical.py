@@ -1,89 +1,131 @@
 """The published estimators, and their bootstrap."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri, stdtrit
 
 from stagebayes._checks import Unfittable
-from stagebayes.inference.bca import Resampling
+from stagebayes.inference.bca import Resampling, tails
 from stagebayes.inference.numeric import Floats
-from stagebayes.methods.catchcurve.equations import chapman_robson, regression
+from stagebayes.methods.catchcurve.checks import counting_error, overdispersion, z_if_cut
+from stagebayes.methods.catchcurve.equations import Line, chapman_robson, regression
 from stagebayes.methods.catchcurve.limb import Limb
 from stagebayes.results.answer import Answer, classical_answer, labelled_replicates
 
+SCALED = (
+    "Chapman–Robson needs whole numbers of fish, and this catch is scaled. Give the counts, or set "
+    'estimator to "regression".'
+)
+
 
 def classical(limb: Limb, name: str, resampling: Resampling | None) -> Answer:
-    if name == "chapman-robson" and np.isnan(limb.catch).any():
+    with np.errstate(divide="ignore", invalid="ignore"):  # a resample may have a single age
+        if name == "chapman-robson":
+            answer = _geometric(limb, resampling)
+        else:
+            answer = _regression(limb, name == "weighted", resampling)
+    if answer.rows[0].estimate < 0:
+        for row, flag in zip(answer.rows, ("negative", "out_of_range", "negative"), strict=True):
+            row.flags.append(flag)
+    return answer
+
+
+def _geometric(limb: Limb, resampling: Resampling | None) -> Answer:
+    catch = limb.catch
+    if not limb.whole:
+        raise Unfittable(f"Row {limb.rows[catch % 1 > 0][0]}: {SCALED}")
+    if np.isnan(catch).any():
         raise Unfittable(
-            f"Chapman–Robson needs the catch at age {limb.ages[np.isnan(limb.catch)][0]:g}, "
+            f"Chapman–Robson needs the catch at age {limb.ages[np.isnan(catch)][0]:g}, "
             "which is missing. Fill it in, or use a regression."
         )
-    catch = np.nan_to_num(limb.catch)
-
-    def estimate(catches: Floats) -> xr.Dataset:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            if name == "chapman-robson":
-                z, survival = chapman_robson(catches, limb.steps)
-            else:
-                z, _ = regression(catches, limb.steps, name == "weighted")
-                survival = np.exp(-z)
-        found = {"Z": z / limb.step, "S": survival ** (1 / limb.step)}
-        return labelled_replicates({key: ([], each) for key, each in found.items()}, {})
-
-    estimates = estimate(catch[None])
-    if resampling is None:
-        answer = classical_answer(estimates)
-    elif limb.whole:
-        fish = resampling.rng.multinomial(
-            int(catch.sum()), catch / catch.sum(), resampling.resamples
+    z, survival = chapman_robson(catch[None], limb.steps, limb.ending)
+    estimates = _rates(limb, z, survival)
+    answer = classical_answer(estimates)
+    if resampling is not None:
+        drawn, kept = chapman_robson(_fish(catch, resampling), limb.steps, limb.ending)
+        stretch = overdispersion(limb, z[0]) ** 0.5
+        replicates = _rates(
+            limb, z + stretch * (drawn - z), survival * (kept / survival) ** stretch
         )
-        drawn = estimate(fish.astype(float))
-        stretch = _overdispersion(limb, estimates["Z"].item()) ** 0.5
-        centre = estimates.isel(replicate=0)
-        drawn["Z"] = centre["Z"] + stretch * (drawn["Z"] - centre["Z"])
-        drawn["S"] = centre["S"] * (drawn["S"] / centre["S"]) ** stretch
-        jackknife = estimate((catch - np.eye(len(catch)))[catch > 0])
-        answer = classical_answer(estimates, drawn, jackknife, resampling, catch[catch > 0])
+        jackknife = _rates(limb, *chapman_robson(_each_left_out(catch), limb.steps, limb.ending))
+        answer = classical_answer(estimates, replicates, jackknife, resampling, catch[catch > 0])
         if stretch > 1:
             answer.notes.append(
                 f"The catches scatter {stretch:.2f} times as much as counts would, and the "
                 "bootstrap of fish is widened by that."
             )
-    else:
-        jackknife = estimate((catch * (1 - np.eye(len(catch))))[catch > 0])
-        drawn = estimate(_with_new_residuals(limb, resampling))
-        answer = classical_answer(estimates, drawn, jackknife, resampling)
-        answer.notes.append("The catches are not counts, so the bootstrap resamples residuals.")
-
-    if name != "chapman-robson":
-        with np.errstate(divide="ignore", invalid="ignore"):
-            _, error = regression(catch, limb.steps, name == "weighted")
-        answer.rows[0].diagnostics["se"] = error / limb.step
-        if empty := int((catch == 0).sum()):
-            answer.flag("ages_left_out")
-            answer.notes.append(
-                f"The regression left out {empty} of the ages, which have no catch."
-            )
-    if answer.rows[0].estimate < 0:
-        answer.rows[0].flags.append("negative")
-        answer.rows[1].flags.append("out_of_range")
+    if (cut := z_if_cut(limb)) is not None:
+        answer.flag("ends_early")
+        answer.notes.append(
+            f"The catch stops at age {limb.ages[-1]:g}, though older fish would be expected. If "
+            f'they were left out, Z is {cut / limb.step:.3g}: set last_class to "cut".'
+        )
     return answer
 
 
-def _overdispersion(limb: Limb, z: float) -> float:
-    """Pearson's statistic for each degree of freedom, and at least 1 (Smith et al. 2012)."""
-    known = ~np.isnan(limb.catch)
-    expected = np.exp(-z * limb.step * limb.steps[known])
-    expected *= limb.catch[known].sum() / expected.sum()
-    if (enough := expected >= 1).sum() < 3:
-        return 1.0
-    pearson = ((limb.catch[known] - expected) ** 2 / expected)[enough].sum()
-    return max(1.0, pearson / (enough.sum() - 2))
+def _regression(limb: Limb, weighted: bool, resampling: Resampling | None) -> Answer:
+    notes = []
+    if limb.ending == "open":
+        limb = replace(limb, ages=limb.ages[:-1], catch=limb.catch[:-1], ending="cut")
+        notes.append("The regression leaves out the plus group, which is not on its line.")
+    catch = np.nan_to_num(limb.catch)
+    if (catch > 0).sum() < 2:
+        raise Unfittable("A regression needs a catch at two ages before the plus group.")
+    line = regression(catch, limb.steps, weighted)
+    estimates = _rates(limb, line.z[None])
+    answer, points = classical_answer(estimates), int((catch > 0).sum())
+    if resampling is not None and np.isfinite(line.z):
+        # A line through few points knows its scatter poorly, for which Student's t allows.
+        tail, spare = tails(resampling.level)[1], (line.influence != 0).sum() - 2
+        error = line.error * stdtrit(max(spare, 1), tail) / ndtri(tail)
+        if limb.whole and not error > counting_error(limb, float(line.z)):
+            drawn, jackknife = (
+                _rates(limb, regression(each, limb.steps, weighted).z)
+                for each in (_fish(catch, resampling), _each_left_out(catch))
+            )
+            answer = classical_answer(estimates, drawn, jackknife, resampling, catch[catch > 0])
+            notes.append("The catches scatter less than counts would, so fish are resampled.")
+        elif np.isfinite(error):
+            drawn, jackknife = (_rates(limb, z) for z in _new_residuals(line, error, resampling))
+            answer = classical_answer(estimates, drawn, jackknife, resampling)
+            notes.append("The bootstrap resamples residuals, to the regression's standard error.")
+        if not np.isfinite(line.error):
+            answer.flag("two_ages")
+    answer.notes += notes
+    answer.rows[0].diagnostics["se"] = line.error / limb.step
+    if empty := len(catch) - points:
+        answer.flag("ages_left_out")
+        answer.notes.append(f"The regression left out {empty} of the ages, which have no catch.")
+    if light := int(((catch > 0) & (line.fitted <= 0)).sum()) * weighted:
+        answer.notes.append(f"{light} ages get next to no weight, as their catch is 1 or less.")
+    return answer
 
 
-def _with_new_residuals(limb: Limb, resampling: Resampling) -> Floats:
-    seen = limb.catch > 0
-    logs, drawn = np.log(limb.catch[seen]), np.zeros((resampling.resamples, len(seen)))
-    line = np.polyval(np.polyfit(limb.steps[seen], logs, 1), limb.steps[seen])
-    residuals = (logs - line) * np.sqrt(len(logs) / max(len(logs) - 2, 1))
-    drawn[:, seen] = np.exp(line + resampling.rng.choice(residuals, (len(drawn), len(logs))))
-    return drawn
+def _rates(limb: Limb, z: Floats, survival: Floats | None = None) -> xr.Dataset:
+    """For a unit of age, from those for a step."""
+    survival = (np.exp(-z) if survival is None else survival) ** (1 / limb.step)
+    found = {"Z": z / limb.step, "S": survival, "A": 1 - survival}
+    return labelled_replicates({name: ([], each) for name, each in found.items()}, {})
+
+
+def _fish(catch: Floats, resampling: Resampling) -> Floats:
+    rng, shares = resampling.rng, catch / catch.sum()
+    return rng.multinomial(int(catch.sum()), shares, resampling.resamples).astype(float)
+
+
+def _each_left_out(catch: Floats) -> Floats:
+    return (catch - np.eye(len(catch)))[catch > 0]
+
+
+def _new_residuals(line: Line, error: float, resampling: Resampling) -> tuple[Floats, Floats]:
+    """Replicates of Z with an SD of `error`, and its value with each residual at each age."""
+    used = (line.influence != 0) | (line.residuals != 0)
+    influence, residuals = line.influence[used], line.residuals[used]
+    # Either sign is as likely, or three ages would give too few distinct replicates.
+    residuals = np.append(residuals, -residuals)
+    moved = resampling.rng.choice(residuals, (resampling.resamples, len(influence))) @ influence
+    spread = residuals.std() * np.linalg.norm(influence)
+    return line.z + moved * error / spread, line.z + np.outer(influence, residuals).ravel()

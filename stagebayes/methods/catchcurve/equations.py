@@ -1,36 +1,82 @@
 """Estimators of mortality for each step of age, from catches along the last axis."""
 
+from typing import Literal, NamedTuple
+
 import numpy as np
+from scipy.optimize.elementwise import find_root
+from scipy.special import softmax
 
-from stagebayes.inference.numeric import Floats
+from stagebayes.inference.numeric import NUMPY, Array, Floats, Namespace
+
+# How a limb ends: no older fish was caught, they are in its last class, or they were left out.
+Ending = Literal["closed", "open", "cut"]
 
 
-def chapman_robson(catch: Floats, steps: Floats) -> tuple[Floats, Floats]:
-    """Z with its correction for bias, and the unbiased S, which is therefore not exp(−Z)."""
+class Line(NamedTuple):
+    """`z` is minus the slope. It moves by each weighted residual times that age's `influence`."""
+
+    z: Floats
+    error: Floats
+    influence: Floats
+    residuals: Floats
+    fitted: Floats
+
+
+def decline(z: Array, steps: Array, plus: Array, xp: Namespace = NUMPY) -> Array:
+    """The expected catch, relative to that at step 0. It sums all older ages where `plus` is 1."""
+    return xp.exp(-z * steps) / (1 - plus * xp.exp(-z))
+
+
+def chapman_robson(catch: Floats, steps: Floats, ending: Ending) -> tuple[Floats, Floats]:
+    """Z and S.
+
+    For a closed limb, Z has its correction for bias and S is unbiased, so S is not exp(−Z). The
+    other two are the maximum likelihood estimates of the same geometric model.
+    """
     n, total = catch.sum(axis=-1), catch @ steps
+    if ending == "cut":
+        z = _cut_geometric(total / n, steps)
+        return z, np.exp(-z)
+    if ending == "open":
+        survival = total / (n - catch[..., -1] + total)
+        return -np.log(survival), survival
     survival = total / (n + total - 1)
     return -np.log(survival) - (n - 1) * (n - 2) / (n * (total + 1) * (n + total - 1)), survival
 
 
-def regression(catch: Floats, steps: Floats, weighted: bool) -> tuple[Floats, Floats]:
-    """Z and its standard error, from the log catch at the ages that have one.
+def regression(catch: Floats, steps: Floats, weighted: bool) -> Line:
+    """Of the log catch, at the ages that have one.
 
     The weights, if any, are the plain fit's predicted log catches (Maceina & Bettoli 1998).
     """
     seen = catch > 0
     logs = np.log(np.where(seen, catch, 1))
-    slope, error, line = _fit(logs, steps, seen * 1.0)
-    if weighted:
-        slope, error, _ = _fit(logs, steps, seen * np.maximum(line, 0))
-    return -slope, error
+    line = _fit(logs, steps, seen * 1.0)
+    return _fit(logs, steps, seen * np.maximum(line.fitted, 0)) if weighted else line
 
 
-def _fit(y: Floats, x: Floats, weight: Floats) -> tuple[Floats, Floats, Floats]:
-    def mean(values: Floats) -> Floats:
-        return (weight * values).sum(axis=-1, keepdims=True) / weight.sum(axis=-1, keepdims=True)
+def _cut_geometric(mean_step: Floats, steps: Floats) -> Floats:
+    """The Z at which these ages alone have this mean."""
 
+    def miss(z: Floats, mean: Floats) -> Floats:
+        return softmax(-z[..., None] * steps, axis=-1) @ steps - mean
+
+    root = find_root(miss, (-30.0, 30.0), args=(mean_step,))
+    return np.where(root.success & (mean_step > 0) & (mean_step < steps[-1]), root.x, np.nan)
+
+
+def _fit(y: Floats, x: Floats, weight: Floats) -> Line:
     points = (weight > 0).sum(axis=-1, keepdims=True)
+    weight = weight / weight.sum(axis=-1, keepdims=True)
+
+    def mean(values: Floats) -> Floats:
+        return (weight * values).sum(axis=-1, keepdims=True)
+
     x = x - mean(x)
-    slope = np.where(points > 1, mean(x * y) / mean(x * x), np.nan)
-    line = mean(y) + slope * x
-    return slope[..., 0], np.sqrt(mean((y - line) ** 2) / mean(x * x) / (points - 2))[..., 0], line
+    z = np.where(points > 1, -mean(x * y) / mean(x * x), np.nan)
+    fitted = mean(y) - z * x
+    error = np.sqrt(
+        mean((y - fitted) ** 2) / mean(x * x) / np.where(points > 2, points - 2, np.nan)
+    )
+    scale = np.sqrt(weight)
+    return Line(z[..., 0], error[..., 0], -scale * x / mean(x * x), scale * (y - fitted), fitted)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stagebayes.data.ages import age_classes
+from stagebayes.data.age_classes import age_classes
 from stagebayes.methods.figures import plot_groups
 from stagebayes.plots.style import ENGINES, engine_title, log_scale
 from stagebayes.results.result import Result
@@ -25,10 +25,19 @@ def _panel(axes: "Axes", result: Result) -> None:
     rates = summary[summary["quantity"] == "Z"].dropna(subset="estimate")
     if rates.empty:
         return
-    classes = age_classes(result.data)
+    classes = age_classes(result.data._take(np.flatnonzero(result.data.dataset["age"] != "")))
     ages, catch = np.asarray(classes.starts), classes.columns["catch"]
     used = (ages >= rates["first_age"].iloc[0]) & (ages <= rates["last_age"].iloc[0])
-    axes.plot(ages[~used], catch[~used], "o", color="0.25", mfc="white", label="not used")
+    plus = (
+        used
+        & (ages == ages[-1])
+        & (classes.plus_group or result.options.get("last_class") == "open")
+    )
+    if (~used).any():
+        axes.plot(ages[~used], catch[~used], "o", color="0.25", mfc="white", label="not used")
+    if plus.any():
+        axes.plot(ages[plus], catch[plus], "P", color="0.25", ms=8, label="plus group", zorder=3)
+    used &= ~plus
     axes.plot(ages[used], catch[used], "o", color="0.25", label="used", zorder=3)
     if (catch == 0).any():
         empty = ages[catch == 0]
@@ -43,11 +52,17 @@ def _panel(axes: "Axes", result: Result) -> None:
 
     for row in rates[rates["engine"] != "prior"].itertuples():
         if row.engine == "bayes":
-            x = result.idata["fitted"].dataset["at"]
-            (lower, line, upper) = result.idata["fitted"].dataset["abundance"].values[..., 0]
+            fitted = result.idata["fitted"].dataset
+            x, bands = fitted["at"].values, fitted["abundance"].values[..., 0]
+            if plus.any():  # the sum of many ages is not on their line
+                axes.vlines(
+                    x[-1], bands[0, -1], bands[2, -1], ENGINES["bayes"].colour, lw=5, alpha=0.3
+                )
+                x, bands = x[:-1], bands[:, :-1]
+            lower, line, upper = bands
         else:
             seen = used & (catch > 0)
-            x, middle = np.linspace(row.first_age, row.last_age), ages[seen].mean()
+            x, middle = np.linspace(row.first_age, ages[used].max()), ages[seen].mean()
             slopes = np.array([[row.lower], [row.estimate], [row.upper]])
             lower, line, upper = np.exp(np.log(catch[seen]).mean() - slopes * (x - middle))
         colour = ENGINES[row.engine].colour

@@ -12,6 +12,8 @@ from stagebayes.inference.numeric import NUMPY, Array, Namespace
 from stagebayes.inference.observation import observe_numbers
 from stagebayes.inference.priors import Prior, Priors
 from stagebayes.inference.sampler import CAREFUL, Fit, Tuning, merge_chains
+from stagebayes.methods.catchcurve.checks import expected_catch
+from stagebayes.methods.catchcurve.equations import chapman_robson, decline
 from stagebayes.methods.catchcurve.limb import Limb
 from stagebayes.methods.series import bands
 from stagebayes.methods.twin import Twin
@@ -28,18 +30,25 @@ class Decline(Twin):
 
     method = "catchcurve"
     tunings = (Tuning(400, 0.9, 1), CAREFUL)
-    quantities = ("Z", "S")
+    quantities = ("Z", "S", "A")
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
-        decline = xp.exp(-values["Z"][..., None] * values["ages"])
-        return (values["level"][..., None] * decline)[..., None]
+        z, steps = values["Z"][..., None] * values["step"], values["ages"] / values["step"]
+        return (values["level"][..., None] * decline(z, steps, values["plus"], xp))[..., None]
+
+    def parameters(self, values: Arrays, xp: Namespace = NUMPY) -> tuple[Array, ...]:
+        """A plus group averages over its year classes, so it scatters less than one of them."""
+        expected, present, concentration, animals = super().parameters(values, xp)
+        survival = values["plus"] * xp.exp(-values["Z"][..., None] * values["step"])
+        return expected, present, concentration * (1 + survival) / (1 - survival), animals
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
         """Both are measured in standard errors, which grow with the scatter of the catches."""
         values, jacobian = super().constrain({n: point[n] for n in self.observation.priors})
         catch, ages = np.nan_to_num(self.limb.catch), self.data["ages"]
-        rough = max(np.log1p(1 / np.average(self.limb.steps, weights=catch)), 0.02) / self.limb.step
-        line = np.exp(-rough * ages) * catch.sum() / np.exp(-rough * ages).sum()
+        rough = _rough(self.limb) / self.limb.step
+        line = expected_catch(replace(self.limb, catch=catch), rough * self.limb.step)
+        ages = ages + self.limb.plus * self.limb.step / np.expm1(rough * self.limb.step)
         counting = 1 / line
         if not self.limb.whole:
             counting = catch.mean() / line / values["detection"][..., None]
@@ -62,7 +71,8 @@ class Decline(Twin):
         return replace(super().given(abundance), limb=replace(self.limb, catch=abundance[:, 0]))
 
     def report(self, draws: Draws) -> xr.Dataset:
-        return self.labelled({"S": ([], np.exp(-draws["Z"])), **self.as_drawn(draws, "Z", "level")})
+        found = {"S": ((), np.exp(-draws["Z"])), "A": ((), -np.expm1(-draws["Z"]))}
+        return self.labelled({**found, **self.as_drawn(draws, "Z", "level")})
 
     def review(self, answer: Answer, fitted: Fit, level: float, rng: np.random.Generator) -> None:
         curve = self.expected(self.data | merge_chains(fitted.parameters))
@@ -77,5 +87,13 @@ def describe(limb: Limb, stated: Priors) -> Decline:
     }
     effort = np.ones(len(catch)) if limb.whole else None
     observation = observe_numbers(limb.catch[:, None], effort, None, stated)
-    data = {"ages": limb.ages - np.average(limb.ages, weights=catch)}
+    ages = limb.ages - np.average(limb.ages, weights=catch)
+    data = {"ages": ages, "plus": limb.plus, "step": np.array(limb.step)}
     return Decline(observation, priors, data, {"row": limb.rows, "stage": ["catch"]}, limb)
+
+
+def _rough(limb: Limb) -> float:
+    """A first guess at Z for a step, which the unit of the catch does not change."""
+    catch = np.nan_to_num(limb.catch)
+    z = chapman_robson(catch, limb.steps, "open" if limb.ending == "open" else "cut")[0]
+    return float(np.fmax(z, 0.02))

@@ -6,7 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, Unfittable
-from stagebayes.data.ages import AgeClasses
+from stagebayes.data.age_classes import AgeClasses, is_range
+from stagebayes.methods.catchcurve.equations import Ending
+
+_ENDINGS = {
+    "open": 'The class "{}" is a plus group: it holds all older ages too.',
+    "cut": "Fish older than {} are left out, and the estimates allow for that.",
+}
 
 
 @dataclass(frozen=True)
@@ -16,6 +22,7 @@ class Limb:
     ages: NDArray[np.float64]
     rows: NDArray[np.int64]
     catch: NDArray[np.float64]
+    ending: Ending
     notes: list[str]
 
     @property
@@ -27,39 +34,74 @@ class Limb:
         return np.arange(len(self.ages), dtype=float)
 
     @property
+    def plus(self) -> NDArray[np.float64]:
+        """1 at a plus group, and 0 at every single age."""
+        return 1.0 * (self.steps == self.steps[-1]) * (self.ending == "open")
+
+    @property
     def whole(self) -> bool:
         return not (self.catch % 1 > 0).any()
 
 
 def descending_limb(
-    classes: AgeClasses, chosen: tuple[float, float] | None, after_peak: bool
+    classes: AgeClasses, chosen: tuple[float, float] | None, after_peak: bool, last_class: str
 ) -> Limb:
-    if classes.starts is None:
+    """`last_class` is the ending that the user stated, or "auto"."""
+    if classes.starts is None or classes.widths is None:
         raise InputError("A catch curve needs ages that are numbers. Check the age column.")
-    ages, catch, notes = classes.starts, classes.columns["catch"], []
-    if not np.nansum(catch) or len(ages) < 2:
+    ages, catch = classes.starts, classes.columns["catch"]
+    plus = last_class == "open" or classes.plus_group
+    singles = catch[: len(ages) - plus]
+    if not np.nansum(singles) or len(ages) < 2:
         raise Unfittable("A catch curve needs a catch, at two ages or more. Check the columns.")
-    step, peak = np.diff(ages).min(), ages[np.nanargmax(catch)]
+    step, peak = np.diff(ages).min(), ages[np.nanargmax(singles)]
     first, last = chosen or (peak + after_peak * step, ages[-1])
-    if classes.ages[-1].endswith("+") and last >= ages[-1]:
-        last = ages[-2]
-        notes.append(f'The class "{classes.ages[-1]}" holds several ages, so it is left out.')
     used = (ages >= first - 1e-9) & (ages <= last + 1e-9)
+    notes = []
+    if plus and used[-1] and last_class in ("closed", "cut"):
+        used[-1], plus = False, False
+        notes.append(f'The class "{classes.ages[-1]}" holds several ages, so it is left out.')
     if (catch[used] > 0).sum() < 2:
-        raise Unfittable(
-            f"From age {first:g} to {last:g}, fewer than two ages have a catch. Choose "
-            "others with ages."
-        )
+        raise Unfittable(_too_few(first, last, peak if not chosen else None, ages[-1], plus))
 
+    ending = _ending(catch, used, plus, last_class)
     places = (ages[used] - ages[used][0]) / step
     if np.abs(places - np.rint(places)).max() > 1e-6 or places[-1] > 1000:
         raise Unfittable("The ages are not a whole number of equal steps apart. Correct them.")
+    for i in np.flatnonzero(used & (classes.widths > step * (1 + 1e-6))):
+        if is_range(classes.ages[i]):
+            raise Unfittable(
+                f'The class "{classes.ages[i]}" is wider than the others. End the curve before it '
+                "with ages, or pool the oldest classes as one plus group."
+            )
     grid = ages[used][0] + step * np.arange(round(places[-1]) + 1)
     numbers, rows = np.zeros(len(grid)), -1 - np.arange(len(grid)) - classes.rows[0] * len(grid)
     numbers[np.rint(places).astype(int)] = catch[used]
     rows[np.rint(places).astype(int)] = classes.rows[used]
     start = f"from {'one step after ' if after_peak else ''}the peak at {peak:g}"
-    notes.append(f"Ages {grid[0]:g} to {grid[-1]:g} are used, {'as chosen' if chosen else start}.")
+    notes.insert(
+        0, f"Ages {grid[0]:g} to {grid[-1]:g} are used, {'as chosen' if chosen else start}."
+    )
+    if ending in _ENDINGS:
+        notes.append(_ENDINGS[ending].format(classes.ages[np.flatnonzero(used)[-1]]))
     if absent := len(grid) - used.sum():
         notes.append(f"{absent} of those ages have no row, and count as a catch of 0.")
-    return Limb(grid, rows, numbers, notes)
+    return Limb(grid, rows, numbers, ending, notes)
+
+
+def _ending(catch: NDArray, used: NDArray[np.bool_], plus: bool, stated: str) -> Ending:
+    if plus and used[-1]:
+        return "open"
+    older = catch[np.flatnonzero(used)[-1] + 1 :]
+    left_out = stated != "closed" and (older != 0).any()
+    return "cut" if stated == "cut" or left_out else "closed"
+
+
+def _too_few(first: float, last: float, peak: float | None, oldest: float, plus: bool) -> str:
+    if peak == oldest and not plus:
+        return (
+            f"The catch peaks at the oldest age, {peak:g}, so it has no descending limb. If that "
+            f'class holds older fish too, write it as "{peak:g}+".'
+        )
+    span = f"From age {first:g} to {last:g}" if peak is None else f"After the peak at {peak:g}"
+    return f"{span}, fewer than two ages have a catch. Choose others with ages."

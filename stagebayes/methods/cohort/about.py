@@ -24,6 +24,7 @@ ABOUT = About(
         "constant within a stage, and the samples scatter about the resulting curves with "
         "overdispersion."
     ),
+    difference="the curves are not of the model's normal shape, or too noisy for their moments",
     references=[
         "Aksnes & Høisæter (1987), Limnol. Oceanogr. 32:514–517.",
         "Manly (1977), Res. Popul. Ecol. 18:177–186.",

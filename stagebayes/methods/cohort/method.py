@@ -7,7 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stagebayes._checks import InputError, by_stage, names, number
+from stagebayes._checks import InputError, Unfittable, by_stage, names, no_effect, number, quoted
+from stagebayes.data.cautions import Caution, adult_cautions
 from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.inference.bca import Resampling
 from stagebayes.methods.cohort.about import ABOUT
@@ -18,10 +19,11 @@ from stagebayes.methods.cohort.simulate import live_cohort
 from stagebayes.methods.cohort.unknowns import PARAMETERS, Unknowns, arrange, checked_known
 from stagebayes.methods.options import option
 from stagebayes.methods.sampling import each_stage, sample_population, sampling_times
-from stagebayes.methods.series import SeriesMethod
+from stagebayes.methods.series import SeriesMethod, counted_span, uncounted_cautions
 from stagebayes.results.answer import Answer, Key
 from stagebayes.results.simulation import Simulation, truth_table
 
+_SOLVED = ("moments", "hairston-twombly")  # the estimators that take known and shared values
 _DURATIONS = {"L1": 5.0, "L2": 4.0, "L3": 6.0, "L4": 7.0, "pupa": 8.0}
 
 
@@ -52,13 +54,15 @@ class Cohort(SeriesMethod[Season]):
         "entrants", "entry_time" and "entry_sd"; "duration_cv", "concentration" and "detection".
     """
 
-    estimator: str = option("moments", ESTIMATORS, "Classical estimator.")
+    estimator: str = option("moments", ESTIMATORS, "Classical estimator.", "classical")
     known: Mapping[str, Any] | None = option(
         None, "statements", "A value or a range, as duration:B=4 or duration:B=3:5. Repeatable."
     )
     mortality: Literal["stage", "shared"] = option("stage", ("stage", "shared"), "Its resolution.")
     shared: Sequence[str] | None = option(None, "names", "The stages that share one mortality.")
-    closure: str = option("auto", ("auto", "sigma", "means"), "Of the moment equations.")
+    closure: str = option(
+        "auto", ("auto", "sigma", "means"), "Of the moment equations.", "classical"
+    )
     spread: Literal["equal", "growing"] = option("equal", ("equal", "growing"), "Of entry times.")
     adults: str = option("alive", ("alive", "cumulative"), "What the last stage counts.")
 
@@ -122,7 +126,7 @@ class Cohort(SeriesMethod[Season]):
         if engine != "classical":
             return None
         unknowns = self._unknowns(counts)
-        solved = self.estimator in ("moments", "hairston-twombly")
+        solved = self.estimator in _SOLVED
         if counts.kind == "composition":
             return "it needs the area under each curve, which composition does not give"
         if self.adults == "cumulative" and self.estimator not in ("moments", "rigler-cooley"):
@@ -144,15 +148,48 @@ class Cohort(SeriesMethod[Season]):
         if "classical" in engines and self.estimator == "moments":
             how = "one SD of entry" if self._one_sigma(unknowns) else "known or shared values"
             notes.append(f"The moment equations are closed by {how}.")
+        if counts.kind == "composition" and "entrants" in (self.known or {}):
+            notes.append(no_effect("known entrants", "composition does not show numbers"))
+        unused = [
+            n for n in self.known or () if (self.estimator, n) != ("rigler-cooley", "duration")
+        ]
+        if "classical" in engines and self.estimator not in _SOLVED and unused:
+            notes.append(f"The {self.estimator} estimator does not use the known {quoted(unused)}.")
         if "classical" in engines and unknowns.stated != unknowns.at_midpoints().stated:
             notes.append("The classical engine takes the middle of each known range as exact.")
         return notes
 
+    def _idle(self, counts: StageCounts, engines: Sequence[str]) -> dict[str, Any]:
+        why = f"the {self.estimator} estimator does not use it"
+        alone = engines == ["classical"]
+        closed_form = alone and self.estimator not in _SOLVED and why
+        immortal = set(self._unknowns(counts).stated["mortality"]) >= {*counts.stages}
+        sharing = closed_form or (immortal and "every stage's mortality is fixed")
+        return {
+            "closure": self.estimator != "moments" and why,
+            "mortality": sharing or (self.shared and "shared lists the stages that share one"),
+            "shared": sharing or (len(self.shared or ()) == 1 and "it lists one stage only"),
+            "spread": alone and (self.estimator != "moments" or self.closure != "auto") and why,
+        }
+
+    def _cautions(self, counts: StageCounts) -> list[Caution]:
+        mend = "If it is not the adult, its mortality includes those that moult out of it."
+        uncounted = uncounted_cautions(counts, _from_first_counted(counts))
+        return [*super()._cautions(counts), *adult_cautions(counts.stages, mend), *uncounted]
+
     def _design(self, counts: StageCounts) -> Season:
-        series = self._series(counts)
+        kept = _from_first_counted(counts)
+        series = self._series(counts, kept)
         series.require(4, "the curves")
         cumulative = self.adults == "cumulative"
-        return Season(series, self._unknowns(counts), cumulative, self.spread == "growing")
+        self._unknowns(counts)  # so that only a stage's absence can be at fault below
+        try:
+            unknowns = self._unknowns(StageCounts(counts.dataset.isel(stage=kept)))
+        except InputError:
+            raise Unfittable(
+                "A stage that known or shared names was not counted. Leave it out of them."
+            ) from None
+        return Season(series, unknowns, cumulative, self.spread == "growing")
 
     def _keys(self, counts: StageCounts, engine: str) -> list[Key]:
         names = TIMING if counts.kind == "composition" else [*PARAMETERS, "survival"]
@@ -186,3 +223,8 @@ class Cohort(SeriesMethod[Season]):
             return self.estimator == "moments" and self.closure == "sigma"
         given = bool(unknowns.stated["entry_sd"])
         return self.spread == "equal" and (given or not self._closed(unknowns))
+
+
+def _from_first_counted(counts: StageCounts) -> slice:
+    """A cohort can be followed from a later stage, but its last stage must be the adult."""
+    return slice(counted_span(counts).start, None)

@@ -39,6 +39,9 @@ ABOUT = About(
         "structured matrix with lognormal process noise, and the samples scatter about them "
         "with overdispersion."
     ),
+    difference=(
+        "truncation and sampling error bias the regressions, and their intervals leave that out"
+    ),
     references=[
         "Caswell & Twombly (1989), in Estimation and Analysis of Insect Populations, Springer."
     ],

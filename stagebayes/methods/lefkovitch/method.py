@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from stagebayes._checks import InputError, Unfittable, names, number, one_of, whole_number
+from stagebayes.data.cautions import Caution, adult_cautions
 from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.data.development import Development, as_development
 from stagebayes.data.files import Source
@@ -17,8 +18,8 @@ from stagebayes.methods.lefkovitch.censuses import Censuses
 from stagebayes.methods.lefkovitch.checks import flag_undersampling
 from stagebayes.methods.lefkovitch.classical import Inverse
 from stagebayes.methods.lefkovitch.eggs import EggClock
-from stagebayes.methods.lefkovitch.eigen import analyse_matrix
 from stagebayes.methods.lefkovitch.generative import DEFAULTS, Assumptions, StateSpace, describe
+from stagebayes.methods.lefkovitch.matrix import analyse_matrix
 from stagebayes.methods.lefkovitch.simulate import LIFE_CYCLES, project_population, window_truth
 from stagebayes.methods.options import option
 from stagebayes.methods.sampling import sample_population
@@ -61,18 +62,26 @@ class Lefkovitch(SeriesMethod[Censuses]):
     """
 
     window: int | Literal["all"] = option(5, "whole_or_all", "Censuses in each window.")
-    truncation: float = option(0.2, "number", "Share of the largest singular value to keep above.")
-    estimator: str = option("svd", ("svd", "constrained"), "Classical estimator.")
-    smoothing: float = option(0.0, "number", "SD, in steps, of a filter over the counts.")
-    bias_correction: bool = option(False, "switch", "Subtract the bootstrap's estimate of bias.")
+    truncation: float = option(
+        0.2, "number", "Share of the largest singular value to keep above.", "classical"
+    )
+    estimator: str = option("svd", ("svd", "constrained"), "Classical estimator.", "classical")
+    smoothing: float = option(
+        0.0, "number", "SD, in steps, of a filter over the counts.", "classical"
+    )
+    bias_correction: bool = option(
+        False, "switch", "Subtract the bootstrap's estimate of bias.", "classical"
+    )
     reproductive: Sequence[str] | None = option(None, "names", "The stages that breed.")
     egg_duration: float | None = option(None, "number", "Development time of the first stage.")
     development: Development | Source | None = option(None, "file", "Or that, by temperature.")
     temperature: str | None = option(None, "text", "Column of temperatures, in °C.")
     carried: Sequence[str] | None = option(None, "names", "Columns of eggs on each breeding stage.")
-    rates: str = option("auto", ("auto", "varying", "constant"), "In the posterior.")
-    undersampled: Sequence[str] | None = option(None, "names", "Estimate their catchability.")
-    inflow: bool = option(False, "switch", "Estimate an inflow to the first stage.")
+    rates: str = option("auto", ("auto", "varying", "constant"), "In the posterior.", "bayes")
+    undersampled: Sequence[str] | None = option(
+        None, "names", "Estimate their catchability.", "bayes"
+    )
+    inflow: bool = option(False, "switch", "Estimate an inflow to the first stage.", "bayes")
     eigen: bool = option(False, "switch", "Add the eigen-analysis.")
     forecast: int = option(0, "whole", "Steps to forecast.")
 
@@ -176,6 +185,14 @@ class Lefkovitch(SeriesMethod[Censuses]):
             notes.append("The classical engine estimates neither catchability nor inflow.")
         return notes
 
+    def _idle(self, counts: StageCounts, engines: Sequence[str]) -> dict[str, Any]:
+        return {"truncation": self.estimator != "svd" and "the constrained estimator drops nothing"}
+
+    def _cautions(self, counts: StageCounts) -> list[Caution]:
+        mend = "If it does not breed, add the adults to the stages."
+        breeders = [] if self.reproductive else adult_cautions(counts.stages, mend)
+        return [*super()._cautions(counts), *breeders]
+
     def _design(self, counts: StageCounts) -> Censuses:
         series, later = self._series(counts), counts.stages[1:]
         parents = [
@@ -196,7 +213,9 @@ class Lefkovitch(SeriesMethod[Censuses]):
             return censuses
         celsius = np.zeros(0)
         if self.temperature:
-            measured = series.by_date(counts._covariates.numbers(self.temperature)[:, None])[:, 0]
+            measured = series.by_date(counts._covariates.temperatures(self.temperature)[:, None])[
+                :, 0
+            ]
             if np.isnan(measured).any():
                 raise Unfittable(
                     "There is no temperature at time "

@@ -18,17 +18,38 @@ ABOUT = About(
             "Fecundity came without the counts behind it, so this interval leaves out its "
             "uncertainty. Give offspring in its place."
         ),
+        "mothers_pooled": (
+            "The offspring are totals, which cannot show how much mothers differ. This interval "
+            "takes them as alike, so it is too narrow: several times so, if a few lay most eggs."
+        ),
+        "circular": (
+            "A static table assumes a rate of increase, r, or else 0. This value largely gives "
+            "that assumption back, and is no evidence of growth or decline."
+        ),
+        "ends_early": (
+            "Many animals are alive when the table ends, and their later life is not counted, so "
+            'expectations of life and R0 are too low. Set last_class to "open" to carry them on; '
+            "or, if all did die, add a last row with none alive."
+        ),
+        "starts_late": (
+            "The table starts well after birth, and takes all newborns to reach its first age. "
+            "If some die sooner, R0 and r are too high. Add a row for age 0."
+        ),
+        "not_growing": "r is not surely above 0, so the population may never double.",
         "no_counts": "Ready-made lx does not say how many animals there were, so has no interval.",
     },
     figures={"survivorship": plot_survivorship, "mortality": plot_mortality},
-    headline=("lx", "qx", "ex", "mx", "R0", "r"),
+    headline=("R0", "r", "lx", "qx", "ex", "mx"),
     classical=(
         "A life table was constructed by the usual formulas (Caughley 1977), with births "
-        "counted {birth_age_offset:g} after the start of a class; animals were resampled."
+        "counted {birth_age_offset:g} after the start of a class; "
+        "animals, or their deaths at each age, were resampled."
     ),
     bayes=(
-        "In the Bayesian model, each age has a risk of death, seen through binomial deaths or a"
-        " Poisson sample of a stable population, and any counts of offspring are Poisson."
+        "In the Bayesian model, each age has a risk of death, seen through binomial deaths, "
+        "Poisson deaths in a known exposure, or a Poisson sample of a stable population; any "
+        "counts of offspring are Poisson."
     ),
+    difference="the posterior shrinks each age's risk towards its prior, or its neighbours' risks",
     references=["Caughley (1977), Analysis of Vertebrate Populations, Wiley."],
 )

@@ -4,14 +4,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from stagebayes._checks import InputError, Unfittable
-from stagebayes.data.ages import AgeClasses
+from stagebayes._checks import WARNING, InputError, Unfittable
+from stagebayes.data.age_classes import AgeClasses, age_classes
+from stagebayes.data.counts import StageCounts
 from stagebayes.inference.numeric import Floats
 from stagebayes.methods.lifetable.equations import Conventions
+from stagebayes.methods.lifetable.gaps import on_grid
 from stagebayes.methods.lifetable.tally import Tally, Way
 
+_MAIN = ("alive", "deaths", "lx", "censored", "exposure")
 
-def collect(classes: AgeClasses, table: str, conventions: Conventions, r: float | None) -> Tally:
+
+def classes_of(counts: StageCounts) -> AgeClasses:
+    """A row for each animal becomes the deaths and the censored of each age, from birth."""
+    if counts.stages != ["event"]:
+        return age_classes(counts)
+    fates = np.hstack([counts.values, 1 - counts.values])
+    dataset = counts.dataset.drop_dims("stage").assign(abundance=(("sample", "stage"), fates))
+    classes = age_classes(StageCounts(dataset.assign_coords(stage=["deaths", "censored"])))
+    return on_grid(classes, 0.0, counts.dataset.attrs["class_width"])
+
+
+def way_of(classes: AgeClasses, table: str, r: float | None) -> Way:
     """`table` is "cohort", "static" or "auto"."""
     own = classes.columns
     if len(classes.ages) < 2:
@@ -22,23 +36,44 @@ def collect(classes: AgeClasses, table: str, conventions: Conventions, r: float 
                 f'{name} is missing at age "{classes.ages[np.isnan(values).argmax()]}". '
                 "Every class needs a number: enter 0 if there were none."
             )
-    way = _way(classes, table, r)
-    if way == "at_risk":
-        animals = np.array([own["deaths"], own["alive"] - own["deaths"]])
-        _refuse(classes, animals[1] < 0, "More die than are alive", "Correct it")
-        last = np.flatnonzero(own["alive"]).max(initial=0)
-        _refuse(
-            classes, own["alive"][:last] == 0, "Nobody is at risk", "Merge it with the next class"
+    given = {*_MAIN} & {*own}
+    if "exposure" in given and given != {"exposure", "deaths"}:
+        raise InputError("exposure goes with deaths alone. Name that column, and no other.")
+    if "censored" in given and given - {"censored"} not in ({"alive"}, {"deaths"}):
+        raise InputError("censored goes with either alive or deaths. Name one of them.")
+    if ("lx" in own) == bool({"alive", "deaths"} & given):
+        raise InputError("Name the column of those alive, of deaths, or both; or else that of lx.")
+    static = table == "static" or r is not None
+    if static and ("lx" in own or len(given) > 1 or table == "cohort"):
+        raise InputError(
+            "r and static tables need one column: alive, or deaths. Leave r or the other out."
         )
-    elif way == "cohort" and "alive" in own:
-        animals = -np.diff(own["alive"], append=0)[None]
-    else:
-        animals = next(own[name] for name in ("deaths", "alive", "lx") if name in own)[None]
+    if len(given) > 1:
+        return "exposure" if "exposure" in given else "at_risk"
+    if "deaths" in own:
+        return "static_deaths" if static else "cohort"
+    rising = np.diff(own["alive" if "alive" in own else "lx"], prepend=np.inf) > 0
+    if "lx" in own or table == "cohort":
+        mend = "Correct it, or give the counts as a static table"
+        _refuse(classes, rising, "A cohort cannot grow, yet it does", mend)
+    if "lx" in own:
+        return "lx"
+    return "standing" if static or rising.any() else "cohort"
+
+
+def collect(classes: AgeClasses, way: Way, conventions: Conventions, r: float | None) -> Tally:
+    own, animals = classes.columns, _animals(classes, way, conventions)
     if r and conventions.starts is None:
         raise InputError("To correct named stages for r, give their durations.")
+    size = animals[0].sum()
+    if way == "at_risk":
+        at_risk = animals.sum(axis=0)
+        followed = "censored" in own or (at_risk[1:] <= animals[1, :-1]).all()
+        size = at_risk[0] if followed else at_risk.sum()
 
+    fecundity = own.get("fecundity")
     tally = Tally(
-        classes.ages, classes.rows, way, animals, own.get("fecundity"), None, conventions, r or 0.0
+        classes.ages, classes.rows, way, animals, fecundity, None, conventions, r or 0.0, size
     )
     alive = tally.alive(animals)
     if not alive[0]:
@@ -57,30 +92,45 @@ def collect(classes: AgeClasses, table: str, conventions: Conventions, r: float 
     return replace(tally, fecundity=own["offspring"] / np.maximum(mothers, 1), mothers=mothers)
 
 
-def _way(classes: AgeClasses, table: str, r: float | None) -> Way:
+def first_lx(classes: AgeClasses, radix: float | None) -> tuple[float, list[str]]:
+    """The share of newborns that reach the first class of ready-made lx, and notes."""
+    first, age = classes.columns["lx"][0], classes.ages[0]
+    if radix is not None:
+        _refuse(classes, classes.columns["lx"] > radix, "lx is above radix", "Correct one")
+        return first / radix or 1.0, [f"lx is taken as the survivors of {radix:g} newborns."]
+    if 0 < first < 1:
+        return first, [
+            f'lx starts at {first:g}, which is taken as the share of newborns that reach "{age}". '
+            f"To start the table at 1, set radix to {first:g}."
+        ]
+    late = classes.starts is not None and classes.starts[0] > 0
+    if late and first and np.log10(first) % 1:
+        return 1.0, [
+            f'{WARNING}lx starts at {first:g}, at age "{age}", and is scaled to start at 1. If it '
+            "is out of 100 or 1000 newborns, give that number as radix."
+        ]
+    return 1.0, []
+
+
+def _animals(classes: AgeClasses, way: Way, conventions: Conventions) -> Floats:
     own = classes.columns
-    if ("lx" in own) == bool({"alive", "deaths"} & set(own)):
-        raise InputError("Name the column of those alive, of deaths, or both; or else that of lx.")
-    static = table == "static" or r is not None
-    if static and ("lx" in own or {"alive", "deaths"} <= set(own) or table == "cohort"):
-        raise InputError(
-            "r and static tables need one column: alive, or deaths. Leave r or the other out."
-        )
-    if {"alive", "deaths"} <= set(own):
-        return "at_risk"
-    if "deaths" in own:
-        return "static_deaths" if static else "cohort"
-    rising = np.diff(own["alive" if "alive" in own else "lx"], prepend=np.inf) > 0
-    if "lx" in own or table == "cohort":
-        _refuse(
-            classes,
-            rising,
-            "A cohort cannot grow, yet it does",
-            "Correct it, or give the counts as a static table",
-        )
-    if "lx" in own:
-        return "lx"
-    return "standing" if static or rising.any() else "cohort"
+    if way == "exposure":
+        if conventions.widths is None:
+            raise InputError("With exposure, named stages need their durations. Give them.")
+        _refuse(classes, own["exposure"] == 0, "No time was lived", "Merge it with a neighbour")
+        return np.array([own["deaths"], own["exposure"] / conventions.widths])
+    if way == "at_risk":
+        lost = own.get("censored", 0)
+        alive = own["alive"] if "alive" in own else np.cumsum((own["deaths"] + lost)[::-1])[::-1]
+        deaths = own["deaths"] if "deaths" in own else -np.diff(alive, append=0) - lost
+        _refuse(classes, deaths < 0, "More are censored than leave the table", "Correct it")
+        _refuse(classes, deaths > alive, "More die than are alive", "Correct it")
+        last = np.flatnonzero(alive).max(initial=0)
+        _refuse(classes, alive[:last] == 0, "Nobody is at risk", "Merge it with the next class")
+        return np.array([deaths, alive - deaths])
+    if way == "cohort" and "alive" in own:
+        return -np.diff(own["alive"], append=0)[None]
+    return next(own[name] for name in ("deaths", "alive", "lx") if name in own)[None]
 
 
 def _refuse(classes: AgeClasses, wrong: np.ndarray, complaint: str, mend: str) -> None:

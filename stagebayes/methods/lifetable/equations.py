@@ -5,21 +5,28 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize.elementwise import find_root
-from scipy.special import logsumexp
+from scipy.special import exprel, logsumexp
 
 from stagebayes.inference.numeric import NUMPY, Array, Floats, Namespace
 
 Columns = dict[str, tuple[list[str], Floats]]
+GROWTH = ("R0", "r", "lambda", "T", "doubling_time", "generation_time", "r_approx")
 _TAIL = 400  # the classes that stand for an open one
 
 
 class Conventions(NamedTuple):
-    """Named stages have no `starts` or `widths`. An `open` last class has no end."""
+    """Named stages have no `starts` or `widths`. An `open` last class has no end.
+
+    `first_lx` is the share of newborns that reach the first class. Deaths are spread evenly
+    through a class, unless the hazard within it is `steady`.
+    """
 
     starts: Floats | None
     widths: Floats | None
     open: bool
     birth_age_offset: float
+    first_lx: float = 1.0
+    steady: bool = False
 
 
 def survivorship(survival: Array, xp: Namespace = NUMPY) -> Array:
@@ -36,44 +43,51 @@ def columns(
     measured: bool,
 ) -> Columns:
     """A survival is NaN where nobody was alive. Unless it was `measured`, the last is 0."""
-    size, (starts, widths, is_open, offset) = survival.shape[-1], conventions
+    starts, widths, is_open, offset, first_lx, steady = conventions
     with np.errstate(divide="ignore", invalid="ignore"):
-        alive = survivorship(np.nan_to_num(survival))
-        found: Columns = {
-            name: (["age"], values)
-            for name, values in {
-                "nx": radix[..., None] * alive[..., :-1],
-                "dx": radix[..., None] * -np.diff(alive),
-                "qx": 1 - survival,
-                "sx": survival,
-                "lx": alive[..., :-1],
-                "kx": 0 - np.log10(survival),
-            }.items()
+        alive = first_lx * survivorship(np.nan_to_num(survival))
+        by_age = {
+            "nx": radix[..., None] / first_lx * alive[..., :-1],
+            "dx": radix[..., None] / first_lx * -np.diff(alive),
+            "qx": 1 - survival,
+            "sx": survival,
+            "lx": alive[..., :-1],
+            "kx": 0 - np.log10(survival),
         }
+        # An open class is an endless run of classes, each with the last survival that was seen.
+        onward = np.nan_to_num(survival[..., -1 if measured else -2]) * is_open
+        rounds = np.where(alive[..., -2] > 0, 1 / np.where(onward < 1, 1 - onward, np.nan), 1)
+        whole: dict[str, Floats] = {}
         if fecundity is not None:
-            fecundity = np.broadcast_to(fecundity, survival.shape)
-            found["mx"] = ["age"], fecundity
-        if is_open:
-            last = np.nan_to_num(survival[..., -1 if measured else -2, None])
-            tail = alive[..., -2:-1] * last ** np.arange(_TAIL + 2)
-            mortal = (last < 1) | (tail[..., -1:] == 0)
-            alive = np.where(mortal, np.concatenate([alive[..., :-2], tail], axis=-1), np.nan)
-            fecundity = None if fecundity is None else _continued(fecundity)
-        if fecundity is not None:
-            births = alive[..., :-1] * fecundity
-            found["R0"] = [], births.sum(axis=-1)
-        if starts is None or widths is None:
-            return found
+            by_age["mx"] = np.broadcast_to(fecundity, survival.shape)
+            births = by_age["lx"] * by_age["mx"]
+            whole["R0"] = births[..., :-1].sum(axis=-1) + births[..., -1] * rounds
+        if starts is not None and widths is not None:
+            through = np.nan_to_num(survival)
+            through[..., -1] = onward if is_open else through[..., -1]
+            lived = (
+                widths * by_age["lx"] * (exprel(np.log(through)) if steady else (1 + through) / 2)
+            )
+            lived[..., -1] *= rounds
+            left = np.cumsum(lived[..., ::-1], axis=-1)[..., ::-1]
+            by_age |= {"Lx": lived, "Tx": left, "ex": left / by_age["lx"]}
+            if fecundity is not None:
+                ages = starts[0] + np.cumsum(widths) - widths
+                stationary = widths * by_age["lx"]
+                if is_open:
+                    ages = np.append(ages, ages[-1] + widths[-1] * np.arange(1, _TAIL + 1))
+                    births, stationary = (
+                        _continued(x, onward, rounds) for x in (births, stationary)
+                    )
+                whole = _growth(births, ages + offset)
+                by_age["cx"] = _stable_ages(stationary, ages, whole["r"], len(widths))
+    return {n: ([], v) for n, v in whole.items()} | {n: (["age"], v) for n, v in by_age.items()}
 
-        widths = _continued(widths) if is_open else widths
-        ages = starts[0] + np.cumsum(widths) - widths
-        lived = widths * (alive[..., :-1] + alive[..., 1:]) / 2
-        onward = np.cumsum(lived[..., ::-1], axis=-1)[..., ::-1]
-        found["ex"] = ["age"], (onward / alive[..., :-1])[..., :size]
-        if fecundity is not None:
-            found |= _growth(births, ages + offset)
-            found["cx"] = ["age"], _stable_ages(widths * alive[..., :-1], ages, found["r"][1], size)
-    return found
+
+def doubling_time(r: Array) -> Floats:
+    """Infinite for a population that does not grow."""
+    with np.errstate(divide="ignore"):
+        return np.log(2) / np.where(np.asarray(r) <= 0, 0.0, r)
 
 
 def euler_lotka(births: Floats, ages: Floats) -> Floats:
@@ -91,16 +105,13 @@ def euler_lotka(births: Floats, ages: Floats) -> Floats:
     return np.where(root.success, root.x, np.nan).reshape(births.shape[:-1])
 
 
-def _growth(births: Floats, ages: Floats) -> Columns:
+def _growth(births: Floats, ages: Floats) -> dict[str, Floats]:
     net, r = births.sum(axis=-1), euler_lotka(births, ages)
     generation = births @ ages / net
-    found = {
-        "generation_time": generation,
-        "r_approx": np.log(net) / generation,
-        "r": r,
-        "lambda": np.exp(r),
-    }
-    return {name: ([], values) for name, values in found.items()}
+    # As r tends to 0, ln R0 / r tends to the mean age of the mothers.
+    time = np.where(np.abs(np.log(net)) < 1e-7, generation, np.log(net) / r)
+    found = net, r, np.exp(r), time, doubling_time(r), generation, np.log(net) / generation
+    return dict(zip(GROWTH, found, strict=True))
 
 
 def _stable_ages(stationary: Floats, ages: Floats, r: Floats, size: int) -> Floats:
@@ -110,5 +121,8 @@ def _stable_ages(stationary: Floats, ages: Floats, r: Floats, size: int) -> Floa
     return standing[..., :size] / standing[..., :size].sum(axis=-1, keepdims=True)
 
 
-def _continued(by_age: Floats) -> Floats:
-    return np.concatenate([by_age, np.repeat(by_age[..., -1:], _TAIL, axis=-1)], axis=-1)
+def _continued(by_age: Floats, onward: Floats, rounds: Floats) -> Floats:
+    """Through an open class. The last of its many parts takes in all that are beyond it."""
+    tail = by_age[..., -1:] * onward[..., None] ** np.arange(1, _TAIL + 1)
+    tail[..., -1] *= rounds
+    return np.concatenate([by_age, tail], axis=-1)

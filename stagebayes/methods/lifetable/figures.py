@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from stagebayes.data.ages import age_starts
+from stagebayes.data.age_classes import age_starts
 from stagebayes.methods.figures import plot_groups
 from stagebayes.plots.style import ENGINES, engine_title, label_categories, log_scale
 from stagebayes.results.result import Result
@@ -32,11 +32,12 @@ def _panel(quantity: str, label: str, axes: "Axes", result: Result) -> None:
     x = positions if starts is None else starts[positions]
     for engine, own in rows.assign(x=x).groupby("engine", sort=False):
         look, name = ENGINES[str(engine)], engine_title(rows, str(engine))
+        size = 4 if len(own) <= 30 else 2
         axes.plot(
-            own["x"], own["estimate"], color=look.colour, marker=look.marker, ms=4, label=name
+            own["x"], own["estimate"], color=look.colour, marker=look.marker, ms=size, label=name
         )
         lower, upper = (
-            np.where(own["flags"] == "fixed", own["estimate"], own[end])
+            np.where(own["flags"].str.contains("fixed"), own["estimate"], own[end])
             for end in ("lower", "upper")
         )
         axes.fill_between(own["x"], lower, upper, color=look.colour, alpha=0.2, linewidth=0)

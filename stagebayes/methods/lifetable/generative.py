@@ -44,7 +44,7 @@ class Hazards(Twin):
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
         survival = _survival(values, xp)
-        first = 1 - survival
+        first = -xp.log(survival) * values["exposure"] if "exposure" in values else 1 - survival
         if "level" in values:
             first = self._frequencies(survival, values, xp)
             first = values["level"][..., None] * first / first.sum(axis=-1, keepdims=True)
@@ -67,7 +67,7 @@ class Hazards(Twin):
     def report(self, draws: Draws) -> xr.Dataset:
         values, tally = self.data | draws, self.tally
         survival = _survival(values)
-        radix = np.full(survival.shape[:-1], tally.alive(tally.animals)[0])
+        radix = np.full(survival.shape[:-1], tally.radix)
         if "level" in values:
             radix = values["level"] / self._frequencies(survival, values).sum(axis=-1)
         fecundity = _fecundity(values) if "fecundity" in draws else tally.fecundity
@@ -105,7 +105,7 @@ class Hazards(Twin):
 
 
 def describe(tally: Tally, smooth: bool, r_sd: float, stated: Priors) -> Hazards:
-    free = tally.ages if tally.way == "at_risk" else tally.ages[:-1]
+    free = tally.ages if tally.measured else tally.ages[:-1]
     coords: dict[str, Any] = {"row": tally.rows, "age": tally.ages, "free": free, "later": free[1:]}
     data: dict[str, NDArray] = {"closed": np.zeros(len(tally.ages) - len(free))}
     priors: dict[str, Any] = {}
@@ -120,7 +120,9 @@ def describe(tally: Tally, smooth: bool, r_sd: float, stated: Priors) -> Hazards
     else:
         priors["risk"] = BetaPrior.between(ranges_by_stage(stated, "qx", free, RISK), ("free",))
 
-    static = tally.way in ("standing", "static_deaths")
+    static = tally.static
+    if tally.way == "exposure":
+        data["exposure"] = tally.animals[1]
     if static:
         priors["level"] = Prior.between(tally.animals.sum() * np.array([0.01, 100]))
         data["elapsed"] = tally.elapsed
@@ -153,7 +155,8 @@ def describe(tally: Tally, smooth: bool, r_sd: float, stated: Priors) -> Hazards
         "animals": tally.alive(tally.animals),
         "concentration": np.array(0.0),
     }
-    observation = Observation(POISSON if static else BINOMIAL, table, np.ones(len(table)), seen, {})
+    likelihood = POISSON if static or tally.way == "exposure" else BINOMIAL
+    observation = Observation(likelihood, table, np.ones(len(table)), seen, {})
     return Hazards(observation, priors, data, coords, tally)
 
 

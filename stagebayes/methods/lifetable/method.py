@@ -1,21 +1,30 @@
 """The options of a life table, and the wiring of its parts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from stagebayes._checks import InputError, by_stage, number, whole_number
-from stagebayes.data.ages import age_classes, read_ages
+from stagebayes._checks import InputError, by_stage, no_effect, number, whole_number
+from stagebayes.data.age_classes import age_starts
+from stagebayes.data.ages import read_ages
+from stagebayes.data.cautions import Caution
 from stagebayes.data.counts import StageCounts
 from stagebayes.inference.bca import Resampling
 from stagebayes.inference.sampler import Sampling
-from stagebayes.methods.aged import AgeMethod
-from stagebayes.methods.lifetable.about import ABOUT, FEW_ANIMALS
+from stagebayes.methods.aged import AgeMethod, pooling_notes, with_note
+from stagebayes.methods.groups import Unusable
+from stagebayes.methods.lifetable.about import ABOUT
 from stagebayes.methods.lifetable.classical import classical
-from stagebayes.methods.lifetable.collecting import collect
+from stagebayes.methods.lifetable.collecting import classes_of, collect, first_lx, way_of
 from stagebayes.methods.lifetable.equations import Conventions
+from stagebayes.methods.lifetable.gaps import has_gaps, settle_gaps
 from stagebayes.methods.lifetable.generative import Hazards, describe
+from stagebayes.methods.lifetable.remarks import ends_early, remark
+from stagebayes.methods.lifetable.roles import column_cautions, column_notes
 from stagebayes.methods.lifetable.simulate import follow_cohort, true_table
 from stagebayes.methods.lifetable.tally import Tally
 from stagebayes.methods.options import option
@@ -23,19 +32,10 @@ from stagebayes.methods.sampling import each_stage
 from stagebayes.results.answer import Answer, Key
 from stagebayes.results.simulation import Simulation, truth_table
 
-_GROWTH = ("R0", "generation_time", "r_approx", "r", "lambda", "cx")
-_WAYS = {
-    "cohort": "a cohort, or several pooled",
-    "at_risk": "the numbers at risk and dying at each age",
-    "static_deaths": "the ages at death in a stable population with r = {r:g}",
-    "standing": "the standing ages of a stable population with r = {r:g}",
-    "lx": "ready-made survivorship",
-}
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LifeTable(AgeMethod[Tally]):
-    """A life table from those alive at each age, their deaths, or both.
+    """A life table from those alive at each age, their deaths, or each animal's fate.
 
     Rows that share an age are pooled. Times and rates are in the unit of the ages.
 
@@ -57,30 +57,54 @@ class LifeTable(AgeMethod[Tally]):
         Births in the class that starts at x count at x plus this.
     durations
         For named stages, which otherwise have no expectation of life or rate of increase.
+    radix
+        The number of newborns that ready-made lx is out of. By default 1 if lx starts below 1, and
+        otherwise its first value.
+    gaps
+        Ages with no row are "empty" classes, or belong to the "wide" class before them. "auto"
+        takes them as empty where many of the ages are one step apart.
     priors
         Central 95% ranges of "qx" and "fecundity" (one, or by age), and "roughness".
     """
 
     table: str = option("auto", ("auto", "cohort", "static"), "How the animals were sampled.")
     r: float | None = option(None, "number", "Rate of increase of a static population.")
-    r_sd: float = option(0.0, "number", "Uncertainty of r, as an SD.")
-    smooth: bool = option(False, "switch", "Keep a standing age distribution from rising.")
-    hazards: str = option("auto", ("auto", "free", "smooth"), "Across ages, in the posterior.")
+    r_sd: float = option(0.0, "number", "Uncertainty of r, as an SD.", "bayes")
+    smooth: bool = option(
+        False, "switch", "Keep a standing age distribution from rising.", "classical"
+    )
+    hazards: str = option(
+        "auto", ("auto", "free", "smooth"), "Across ages, in the posterior.", "bayes"
+    )
     last_class: str = option("auto", ("auto", "closed", "open"), "How the table ends.")
     birth_age_offset: float = option(0.0, "number", "Births count at the age plus this.")
     durations: Mapping[str, float] | None = option(None, "by_stage", "Of named stages.")
+    radix: float | None = option(None, "number", "The newborns that ready-made lx is out of.")
+    gaps: str = option("auto", ("auto", "empty", "wide"), "What an age with no row is.")
 
     _name = "lifetable"
     _about = ABOUT
-    _roles = ("alive", "deaths", "lx", "fecundity", "offspring", "mothers")
+    _roles = (
+        "alive",
+        "deaths",
+        "lx",
+        "fecundity",
+        "offspring",
+        "mothers",
+        "event",
+        "censored",
+        "exposure",
+    )
     _prior_names = ("qx", "roughness", "fecundity")
     _staged_priors = ("qx", "fecundity")
+    _prior_aliases = MappingProxyType({"qx": "risk"})
     _share_priors = ("qx",)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._keep(
             r=None if self.r is None else number("r", self.r),
+            radix=None if self.radix is None else number("radix", self.radix, "positive"),
             r_sd=number("r_sd", self.r_sd, "non-negative"),
             birth_age_offset=number("birth_age_offset", self.birth_age_offset, "non-negative"),
             durations=None if self.durations is None else by_stage("durations", self.durations),
@@ -118,23 +142,68 @@ class LifeTable(AgeMethod[Tally]):
         ready = "lx" in counts.stages and engine != "classical"
         return "ready-made lx has no counts of animals to make a likelihood" if ready else None
 
+    def _completed(self, counts: StageCounts, by: Sequence[str]) -> StageCounts:
+        pooled = pooling_notes(counts, by) if counts.stages != ["event"] else []
+        return with_note(counts, *pooled, *column_notes(counts, by))
+
+    def _unusable(self, counts: StageCounts) -> Unusable:
+        reasons = {**super()._unusable(counts)}
+        if counts.stages == ["event"]:
+            reasons["the event is missing"] = np.isnan(counts.values[:, 0])
+        return reasons
+
+    def _cautions(self, counts: StageCounts) -> list[Caution]:
+        return column_cautions(counts)
+
+    def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
+        notes = {
+            "The classical engine takes r as exact.": self.r_sd and "classical" in engines,
+            "The classes have the widths given by durations, and not those of their ages.": (
+                self.durations and _starts(counts) is not None
+            ),
+        }
+        return [note for note, holds in notes.items() if holds]
+
+    def _idle(self, counts: StageCounts, engines: Sequence[str]) -> dict[str, Any]:
+        roles, starts = {*counts.stages}, _starts(counts)
+        breeds, timed = {"fecundity", "offspring"} & roles, starts is not None or self.durations
+        uneven = starts is not None and len({*np.diff(np.unique(starts)).round(6)}) > 1
+        return {
+            "birth_age_offset": not (breeds and timed) and "there is no r to find",
+            "last_class": not (breeds or timed) and "named stages have no expectation of life",
+            "radix": "lx" not in roles and "there is no ready-made lx",
+            "gaps": (not uneven or "event" in roles) and "the classes are evenly spaced",
+        }
+
     def _design(self, counts: StageCounts) -> Tally:
-        classes = age_classes(counts)
+        classes, notes = classes_of(counts), list[str]()
+        way = way_of(classes, self.table, self.r)
+        # Those alive at a later age show the deaths in between, however far apart the ages are.
+        by_deaths = "deaths" in classes.columns and way != "exposure"
+        if not self.durations and (by_deaths or way == "standing"):
+            classes, notes = settle_gaps(classes, self.gaps)
+        elif self.gaps != "auto" and has_gaps(classes):
+            notes.append(no_effect("gaps", "these data show the width of each class"))
         starts, widths = classes.starts, classes.widths
         if self.durations is not None:
             widths = each_stage("durations", self.durations, classes.ages, "positive")
             starts = np.cumsum(widths) - widths
-        is_open = self.last_class == "open"
-        if self.last_class == "auto":
-            is_open = classes.ages[-1].endswith("+")
-        conventions = Conventions(starts, widths, is_open, self.birth_age_offset)
-        return collect(classes, self.table, conventions, self.r)
+        is_open = classes.plus_group if self.last_class == "auto" else self.last_class == "open"
+        first, said = first_lx(classes, self.radix) if way == "lx" else (1.0, [])
+        offset, steady = self.birth_age_offset, way == "exposure"
+        tally = collect(
+            classes, way, Conventions(starts, widths, is_open, offset, first, steady), self.r
+        )
+        # Deaths alone cannot show survivors, and the user may have said that there were none.
+        unsure = not by_deaths and self.last_class == "auto" and not self.durations
+        early = (tally.measured or unsure) and ends_early(tally)
+        return replace(tally, notes=[*notes, *said], ends_early=early)
 
     def _keys(self, counts: StageCounts, engine: str) -> list[Key]:
         return [Key("lx")]
 
     def _classical(self, design: Tally, resampling: Resampling | None) -> Answer:
-        answer = self._remark(classical(design, self.smooth, resampling), design)
+        answer = remark(classical(design, self.smooth, resampling), design)
         if self.smooth:
             done = (
                 "were smoothed" if design.way == "standing" else "cannot rise, so were not smoothed"
@@ -151,40 +220,17 @@ class LifeTable(AgeMethod[Tally]):
         return describe(design, smooth, self.r_sd, self.priors)
 
     def _bayes(self, design: Tally, sampling: Sampling, rng: np.random.Generator) -> Answer:
-        answer = self._remark(super()._bayes(design, sampling, rng), design)
+        answer = remark(super()._bayes(design, sampling, rng), design)
         smooth = "roughness" in answer.datasets["posterior"]
         answer.notes.append(
             f"The posterior's hazards are {'smooth across ages' if smooth else 'free'}."
         )
         return answer
 
-    def _remark(self, answer: Answer, tally: Tally) -> Answer:
-        """The conventions and the cautions that hold for both engines."""
-        alive, ending = tally.alive(tally.animals), "die within it"
-        if tally.conventions.open:
-            ending = "go on at the last survival that was seen"
-        answer.notes.append(f"The data are taken as {_WAYS[tally.way].format(r=tally.r)}.")
-        answer.notes.append(
-            f'The last class, "{tally.ages[-1]}", is '
-            f"{'open' if tally.conventions.open else 'closed'}: all who reach it {ending}."
-        )
-        if tally.conventions.starts is None:
-            answer.notes.append("Named stages give no ex, generation time or r without durations.")
-        elif tally.fecundity is not None:
-            answer.notes.append(
-                f"Births count at the start of their class plus {self.birth_age_offset:g}."
-            )
 
-        animals = tally.animals.sum()
-        raised = {
-            "no_counts": tally.way == "lx",
-            "few_animals": tally.way != "lx" and animals < FEW_ANIMALS,
-            "rising_counts": tally.way == "standing" and (np.diff(alive) > 0).any(),
-        }
-        for row in answer.rows:
-            if "fixed" not in row.flags:
-                row.flags += [flag for flag, holds in raised.items() if holds]
-            uses_fecundity = row.key.quantity in _GROWTH and row.interval.kind != "none"
-            if uses_fecundity and tally.mothers is None:
-                row.flags.append("exact_fecundity")
-        return answer
+def _ages(counts: StageCounts) -> list[str]:
+    return [age for age in counts.dataset["age"].values if age]
+
+
+def _starts(counts: StageCounts) -> NDArray[np.float64] | None:
+    return age_starts(list(dict.fromkeys(_ages(counts))))

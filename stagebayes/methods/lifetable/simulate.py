@@ -36,6 +36,7 @@ def true_table(
     if births[ages + offset > 0].any() and births[ages + offset == 0].sum() < 1:
         r = brentq(lambda r: births @ np.exp(-r * (ages + offset)) - 1, -600 / len(ages), 20)
         whole = {"R0": births.sum(), "generation_time": births @ (ages + offset) / births.sum()}
+        whole |= {"T": np.log(births.sum()) / r} if r else {}
         truth |= {
             Key(name): value for name, value in (whole | {"r": r, "lambda": np.exp(r)}).items()
         }

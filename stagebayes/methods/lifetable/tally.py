@@ -1,23 +1,27 @@
 """One group's animals by age, according to how they were collected."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
+from scipy.special import exprel
 
 from stagebayes.inference.numeric import Floats
 from stagebayes.methods.lifetable.equations import Columns, Conventions, columns
 
-Way = Literal["cohort", "at_risk", "static_deaths", "standing", "lx"]
+Way = Literal["cohort", "at_risk", "exposure", "static_deaths", "standing", "lx"]
+RADIX = 1000.0  # the imagined cohort of a table from exposures
 
 
 @dataclass(frozen=True)
 class Tally:
     """`animals` has one row, of those that died or were found at each age.
 
-    Those `at_risk` have a second, of the survivors. Ready-made `lx` stands in its place.
+    Those `at_risk` have a second, of the survivors, and an `exposure` has one of the time lived,
+    in widths of the class. Ready-made `lx` stands in its place. `size` is the number of animals.
     `mothers` are those among whom the offspring behind each `fecundity` were counted.
     """
 
@@ -29,6 +33,28 @@ class Tally:
     mothers: Floats | None
     conventions: Conventions
     r: float
+    size: float
+    notes: Sequence[str] = ()
+    ends_early: bool = False
+
+    @property
+    def starts_late(self) -> bool:
+        """By more than one class, since some number the first day of life 1."""
+        starts, widths = self.conventions[:2]
+        return starts is not None and widths is not None and starts[0] > min(widths[0], 1)
+
+    @property
+    def measured(self) -> bool:
+        """True if the data show how many outlive the last class."""
+        return self.way in ("at_risk", "exposure")
+
+    @property
+    def static(self) -> bool:
+        return self.way in ("standing", "static_deaths")
+
+    @property
+    def radix(self) -> float:
+        return RADIX if self.way == "exposure" else self.alive(self.animals)[0]
 
     @property
     def elapsed(self) -> Floats:
@@ -45,12 +71,19 @@ class Tally:
         """At the start of each class, corrected for the population's growth."""
         if self.way == "at_risk":
             return animals.sum(axis=-2)
+        if self.way == "exposure":  # as many as would give these deaths in this time
+            deaths, time = animals[..., 0, :], animals[..., 1, :]
+            return time / exprel(-deaths / np.where(time > 0, time, 1))
         counted = animals[..., 0, :] * np.exp(self.r * self.elapsed)
         if self.way in ("standing", "lx"):
             return counted / self.breadth if self.way == "standing" else counted
         return np.cumsum(counted[..., ::-1], axis=-1)[..., ::-1]
 
     def estimate(self, animals: Floats, fecundity: Floats | None, smooth: bool) -> Columns:
+        if self.way == "exposure":
+            with np.errstate(invalid="ignore"):
+                survival = np.exp(-animals[:, 0] / animals[:, 1])
+            return self.table(survival, np.full(len(animals), RADIX), fecundity)
         alive = self.alive(animals)
         if smooth and self.way == "standing":
             alive = np.array([isotonic_regression(each, increasing=False).x for each in alive])
@@ -68,13 +101,15 @@ class Tally:
             return self.table(following / alive, alive[:, 0], fecundity)
 
     def table(self, survival: Floats, radix: Floats, fecundity: Floats | None) -> Columns:
-        return columns(survival, radix, fecundity, self.conventions, self.way == "at_risk")
+        return columns(survival, radix, fecundity, self.conventions, self.measured)
 
     def given(self) -> set[tuple[str, str]]:
         """What holds by definition or by convention."""
         first, last = self.ages[0], self.ages[-1]
-        given = {("lx", first)} | ({("nx", first)} if self.way in ("cohort", "at_risk") else set())
-        if self.way != "at_risk":
+        given = {("lx", first)} | (
+            {("nx", first)} if self.way == "cohort" or self.measured else set()
+        )
+        if not self.measured:
             given |= {
                 (name, last) for name in ("qx", "sx", "kx", *["ex"] * (not self.conventions.open))
             }

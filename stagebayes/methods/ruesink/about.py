@@ -29,5 +29,6 @@ ABOUT = About(
         "survival that shrinks towards a constant, with a CV of {duration_cv:g} in the "
         "durations, and the samples scatter with overdispersion."
     ),
+    difference="the two engines smooth survival over different spans of time",
     references=["Ruesink (1975), Ecology 56:244–247."],
 )

@@ -16,7 +16,7 @@ def plot_cumulative(result: Result, ax: "Axes | None" = None) -> "Figure":
     with panels(len(result.data.stages), title, ax) as (figure, all_axes):
         for axes, stage in zip(all_axes, result.data.stages, strict=True):
             for group, engine in (("cumulative", "classical"), ("fitted", "bayes")):
-                if group not in result.idata:
+                if group not in result.idata or stage not in result.idata[group].indexes["stage"]:
                     continue
                 own, look = result.idata[group].dataset.sel(stage=stage), ENGINES[engine]
                 for name, line in (("entries", "-"), ("exits", "--")):

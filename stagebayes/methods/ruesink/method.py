@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from stagebayes._checks import InputError, Unfittable, by_stage, number, quoted
+from stagebayes.data.cautions import Caution
 from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.data.development import given_durations
 from stagebayes.data.times import TemperatureRecord
@@ -26,7 +27,7 @@ from stagebayes.methods.ruesink.simulate import (
     live_generation,
 )
 from stagebayes.methods.sampling import each_stage, sample_population, sampling_times
-from stagebayes.methods.series import SeriesMethod
+from stagebayes.methods.series import SeriesMethod, counted_span, uncounted_cautions
 from stagebayes.methods.staged import pair_names
 from stagebayes.results.answer import Answer, Key
 from stagebayes.results.simulation import Simulation, truth_table
@@ -60,10 +61,12 @@ class Ruesink(SeriesMethod[Moults]):
 
     durations: Mapping[str, float] | None = option(None, "by_stage", "Duration of every stage.")
     thresholds: Mapping[str, float] | None = option(None, "by_stage", "Of development, in °C.")
-    duration_cv: float = option(0.0, "number", "Uncertainty of each duration, as a CV.")
+    duration_cv: float = option(0.0, "number", "Uncertainty of each duration, as a CV.", "bayes")
     at: Sequence[float] | None = option(None, "numbers", "Times at which to give survival.")
-    half_width: float | None = option(None, "number", "Half the window of eq. 4.")
-    monotone: bool = option(False, "switch", "Keep the cumulative curves from falling.")
+    half_width: float | None = option(None, "number", "Half the window of eq. 4.", "classical")
+    monotone: bool = option(
+        False, "switch", "Keep the cumulative curves from falling.", "classical"
+    )
 
     _name = "ruesink"
     _about = ABOUT
@@ -126,6 +129,13 @@ class Ruesink(SeriesMethod[Moults]):
     def _reads_weather(self) -> bool:
         return self.thresholds is not None
 
+    @property
+    def _stated_stages(self) -> list[str]:
+        return list(self.durations or ())
+
+    def _cautions(self, counts: StageCounts) -> list[Caution]:
+        return [*super()._cautions(counts), *uncounted_cautions(counts, counted_span(counts))]
+
     def _unsuited(self, counts: StageCounts, engine: str) -> str | None:
         return "composition does not show survival" if counts.kind == "composition" else None
 
@@ -138,7 +148,8 @@ class Ruesink(SeriesMethod[Moults]):
         return ["The classical engine takes the durations as exact."] if unused else []
 
     def _design(self, counts: StageCounts) -> Moults:
-        series, durations = self._series(counts), self._durations(counts)
+        kept = counted_span(counts)
+        series, durations = self._series(counts, kept), self._durations(counts)[kept]
         series.require(4, "the curves")
         at, ticks = self._at(series.dates), series.dates[[0, -1]]
         if at[0] < ticks[0] or at[-1] > ticks[-1]:
@@ -148,7 +159,7 @@ class Ruesink(SeriesMethod[Moults]):
         clocks = np.tile(ticks, (len(durations), 1))
         if self.thresholds is not None:
             record = TemperatureRecord(*counts.dataset["record"].values)
-            thresholds = each_stage("thresholds", self.thresholds, counts.stages, "any")
+            thresholds = each_stage("thresholds", self.thresholds, counts.stages, "any")[kept]
             # A clock that stops on cold days could not be run backwards.
             ticks = record.day
             clocks = np.array(

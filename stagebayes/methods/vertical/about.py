@@ -37,5 +37,8 @@ ABOUT = About(
         " the steady-state shares of Aksnes & Ohman (1996), with mortality resolved by "
         "{resolution} and a CV of {duration_cv:g} in the durations."
     ),
+    difference=(
+        "the hauls differ in size or patchiness, and the two engines weight them differently"
+    ),
     references=["Aksnes & Ohman (1996), Limnol. Oceanogr. 41:1461–1469."],
 )

@@ -18,7 +18,8 @@ from stagebayes.methods.vertical.hauls import Hauls
 
 def landmarks(hauls: Hauls, data: Arrays, priors: dict[str, Prior]) -> Arrays:
     """Normal approximations to each pair's likelihood and each rate's prior."""
-    shares = np.nanmean(hauls.abundance / np.nansum(hauls.abundance, 1, keepdims=True), axis=0)
+    each = np.ma.masked_invalid(hauls.abundance / np.nansum(hauls.abundance, 1, keepdims=True))
+    shares = each.mean(axis=0).filled(each.mean())  # any will do for a stage that was not counted
     true, days = shares / hauls.catchability, hauls.mean_durations
     ratio = np.log(true[:-1] / true[1:])
     loss, step = solve_loss(np.exp(ratio), days[:-1], days[1:]), 1e-4 / days[:-1]

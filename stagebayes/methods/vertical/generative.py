@@ -18,7 +18,7 @@ from stagebayes.inference.numeric import NUMPY, Array, Namespace
 from stagebayes.inference.observation import observe_shares
 from stagebayes.inference.priors import STAGE_SURVIVAL, Prior, Priors, ranges_by_stage
 from stagebayes.inference.sampler import Fit
-from stagebayes.methods.staged import require_every_stage
+from stagebayes.methods.staged import counted_stages, require_every_stage
 from stagebayes.methods.twin import Twin
 from stagebayes.methods.vertical import checks, coordinates
 from stagebayes.methods.vertical.equations import log_ratio, solve_loss, stage_shares
@@ -78,7 +78,8 @@ class SteadyState(Twin):
         return values, jacobian
 
     def given(self, abundance: Array) -> Self:
-        require_every_stage(self.hauls.stages, abundance)
+        counted = counted_stages(abundance)
+        require_every_stage(np.array(self.hauls.stages)[counted].tolist(), abundance[:, counted])
         return replace(super().given(abundance), hauls=replace(self.hauls, abundance=abundance))
 
     def report(self, draws: Draws) -> xr.Dataset:

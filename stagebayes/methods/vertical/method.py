@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes._checks import InputError, by_stage, number
+from stagebayes._checks import InputError, by_stage, no_effect, number, quoted
+from stagebayes.data.cautions import Caution, adult_cautions
 from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.data.development import (
     Development,
@@ -16,11 +17,11 @@ from stagebayes.data.development import (
     given_durations,
 )
 from stagebayes.data.files import Source
-from stagebayes.inference.bca import Resampling
+from stagebayes.inference.bca import Interval, Resampling
 from stagebayes.inference.sampler import Sampling
 from stagebayes.methods.groups import Unusable
 from stagebayes.methods.options import option
-from stagebayes.methods.staged import StageMethod, pair_names, require_every_stage
+from stagebayes.methods.staged import StageMethod, counted_stages, pair_names, require_every_stage
 from stagebayes.methods.vertical.about import ABOUT
 from stagebayes.methods.vertical.checks import contradicted_pairs
 from stagebayes.methods.vertical.classical import ESTIMATORS, classical
@@ -67,16 +68,21 @@ class Vertical(StageMethod[Hauls]):
     development: Development | Source | None = option(
         None, "file", "calanus-finmarchicus, or a file of coefficients or durations."
     )
-    duration_cv: float = option(0.0, "number", "Uncertainty of each duration, as a CV.")
+    duration_cv: float = option(0.0, "number", "Uncertainty of each duration, as a CV.", "bayes")
     trend: float = option(0.0, "number", "Growth rate of recruitment.")
-    trend_sd: float = option(0.0, "number", "Uncertainty of the trend, as an SD.")
-    estimator: Literal["mean", "pooled"] = option("mean", tuple(ESTIMATORS), "Classical estimator.")
-    resolution: Literal["pair", "stage"] = option("pair", _RESOLUTIONS, "Of the posterior.")
+    trend_sd: float = option(0.0, "number", "Uncertainty of the trend, as an SD.", "bayes")
+    estimator: Literal["mean", "pooled"] = option(
+        "mean", tuple(ESTIMATORS), "Classical estimator.", "classical"
+    )
+    resolution: Literal["pair", "stage"] = option(
+        "pair", _RESOLUTIONS, "Of the posterior.", "bayes"
+    )
 
     _name = "vertical"
     _about = ABOUT
     _prior_names = ("mortality", "concentration", "detection")
     _staged_priors = ("mortality",)
+    _timed = False
 
     simulate_individuals = staticmethod(simulate_individuals)
 
@@ -143,6 +149,12 @@ class Vertical(StageMethod[Hauls]):
         return [self.temperature] if self.temperature else []
 
     @property
+    def _stated_stages(self) -> list[str]:
+        if self.durations is not None:
+            return list(self.durations)
+        return list(as_development(self.development).durations([]))
+
+    @property
     def _assumptions(self) -> Assumptions:
         return Assumptions(self.resolution == "stage", self.duration_cv, self.trend_sd, self.priors)
 
@@ -154,9 +166,17 @@ class Vertical(StageMethod[Hauls]):
             notes.append(f'"{counts.stages[-1]}" has a duration, so it is not taken as the adult.')
         if "effort" in counts.dataset:
             notes.append("Effort cancels out of the ratios within a haul, so it is not used.")
-        if "detection" in self.priors and counts._counted is not None:
-            notes.append("The animals were counted, so the prior of detection is not used.")
+        if "time" in counts.dataset:
+            unused = "time, with its temperature_record," if "record" in counts.dataset else "time"
+            notes.append(no_effect(unused, "all of a group's hauls are replicates"))
+        if counts.kind == "densities" and counts._counted is not None and engines == ["classical"]:
+            notes.append("The classical engine uses counted only if the hauls do not differ.")
         return notes
+
+    def _cautions(self, counts: StageCounts) -> list[Caution]:
+        mend = "If it is not the adult, give its duration."
+        adult = adult_cautions(counts.stages, mend) * int(np.isinf(self._durations(counts)[0, -1]))
+        return [*super()._cautions(counts), *adult]
 
     def _unusable(self, counts: StageCounts) -> Unusable:
         reasons = {
@@ -172,7 +192,10 @@ class Vertical(StageMethod[Hauls]):
         return reasons
 
     def _design(self, counts: StageCounts) -> Hauls:
-        require_every_stage(counts.stages, counts.values)
+        counted = counted_stages(counts.values)
+        require_every_stage(np.array(counts.stages)[counted].tolist(), counts.values[:, counted])
+        if not (counted[:-1] & counted[1:]).any():
+            require_every_stage(counts.stages, counts.values)
         return Hauls(
             counts.stages,
             counts._rows,
@@ -189,7 +212,7 @@ class Vertical(StageMethod[Hauls]):
         return pairs + [Key("stage_mortality", stage) for stage in stages]
 
     def _classical(self, design: Hauls, resampling: Resampling | None) -> Answer:
-        return classical(design, self.estimator, resampling)
+        return _without_uncounted(classical(design, self.estimator, resampling), design)
 
     def _twin(self, design: Hauls) -> SteadyState:
         return describe(design, self._assumptions)
@@ -199,10 +222,22 @@ class Vertical(StageMethod[Hauls]):
         by_pair = replace(self._assumptions, by_stage=False, priors=shared)
         free = describe(design, by_pair, range(len(design.pairs)))
         released = contradicted_pairs(free, sampling, rng)
-        return describe(design, self._assumptions, released).posterior(sampling, rng)
+        answer = describe(design, self._assumptions, released).posterior(sampling, rng)
+        return _without_uncounted(answer, design)
 
     def _durations(self, counts: StageCounts) -> NDArray[np.float64]:
         if self.durations is not None:
             return np.tile(given_durations(self.durations, counts.stages), (len(counts), 1))
         celsius = counts._covariates.numbers(str(self.temperature))
         return durations_at(as_development(self.development), celsius, counts.stages)
+
+
+def _without_uncounted(answer: Answer, hauls: Hauls) -> Answer:
+    """A stage that was not counted costs its own pairs, whose posteriors would be their priors."""
+    counted = counted_stages(hauls.abundance)
+    if stages := np.array(hauls.stages)[~counted].tolist():
+        lost = [*stages, *np.array(hauls.pairs)[~(counted[:-1] & counted[1:])]]
+        for row in (row for row in answer.rows if row.key.stage in lost):
+            row.estimate, row.interval, row.flags = np.nan, Interval(), ["not_counted"]
+        answer.notes.append(f"{quoted(stages)} was not counted, so its pairs have no estimate.")
+    return answer

@@ -1,0 +1,72 @@
+"""Columns that play no part in a life table, or that seem to have been given the wrong one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stagebayes._checks import WARNING, quoted
+from stagebayes.data.age_classes import age_starts
+from stagebayes.data.cautions import Caution
+from stagebayes.data.counts import StageCounts
+from stagebayes.data.names import has_word
+from stagebayes.methods.aged import other_numbers
+
+_COUNTS = {"alive", "deaths", "censored", "exposure"}
+
+
+def column_notes(counts: StageCounts, by: Sequence[str]) -> list[str]:
+    """On the columns of numbers that play no part."""
+    unused, roles = other_numbers(counts, by), {*counts.stages}
+    notes = [f"Not used: the columns {quoted(unused, 8)}."] * bool(unused)
+    for column in unused:
+        if has_word(column, r"[mbf]x|fec\w*|fert\w*|eggs?|offspring|births?|daughters"):
+            if not {"fecundity", "offspring"} & roles:
+                notes.append(
+                    f'For R0 and r, name "{column}" as fecundity if it holds means, or as '
+                    "offspring if it holds counts."
+                )
+        elif (
+            has_word(column, r"cens\w*|lost|escaped|withdrawn|removed")
+            and len(roles & _COUNTS) == 1
+        ):
+            notes.append(
+                f'{WARNING}"{column}" looks like animals that left the study alive, and is not '
+                "used. Name it as censored, or the deaths will be overstated."
+            )
+    return notes
+
+
+def column_cautions(counts: StageCounts) -> list[Caution]:
+    """For columns that seem to have been given the wrong role."""
+    if counts.stages == ["event"] or not counts.stages:
+        return []
+    columns = dict(zip(counts.stages, counts._listed("columns"), strict=False))
+    values, ages = (
+        dict(zip(counts.stages, counts.values.T, strict=True)),
+        counts.dataset["age"].values,
+    )
+    found = []
+    for role in ("deaths", "alive") if len({*counts.stages} & _COUNTS) == 1 else ():
+        named = has_word(columns.get(role, ""), "died|dead|event|status|e")
+        if role in values and {*values[role]} == {0, 1} and (named or len({*ages}) < len(ages)):
+            words = (
+                f'"{columns.get(role, role)}" holds only 0 and 1, as if each row were one animal. '
+                "Those that were last seen alive are then left out. Name a column of 1 for died "
+                "and 0 for last seen alive as event."
+            )
+            found.append(Caution(words))
+    if {"alive", "deaths"} <= {*values}:
+        alive, deaths = values["alive"], values["deaths"]
+        vanished = (alive - deaths)[:-1] - alive[1:]
+        spans = np.diff(starts) if (starts := age_starts(list(ages))) is not None else np.ones(1)
+        unlike_cohort = (
+            (spans > 1).any() and vanished.all() and np.abs(vanished).sum() > 2 * deaths.sum()
+        )
+        if unlike_cohort or has_word(columns.get("alive", ""), r"pop\w*|expos\w*|person\w*|py"):
+            words = (
+                "The deaths are taken as all those in the whole width of each class, among those "
+                "alive at its start. If they are one year's deaths in a population, name the "
+                "population's column as exposure, and not as alive."
+            )
+            found.append(Caution(words))
+    return found
