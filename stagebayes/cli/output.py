@@ -44,7 +44,7 @@ def show(result: Result, form: str) -> None:
     if form != "table":
         for code, words in result.flags.items():
             tell(f"Flag {code}: {words}")
-    for note in result.notes:
+    for note in result._shown_notes:
         tell(note if WARNING in note else f"Note: {note}")
     tell(f"Seed: {result.seed}")
 

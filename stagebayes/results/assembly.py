@@ -59,16 +59,11 @@ def prior_table(answers: Answers) -> pd.DataFrame:
 
 
 def group_notes(answers: Answers) -> list[str]:
-    """What holds for every one of several groups is said once."""
-    own = {
-        group: dict.fromkeys(note for answer in engines.values() for note in answer.notes)
-        for group, engines in answers.items()
-    }
-    shared = set.intersection(*map(set, own.values())) if len(own) > 1 else set()
     notes = (
-        f"Every group: {note}" if note in shared else f'Group "{group}": {note}' if group else note
-        for group in own
-        for note in own[group]
+        f'Group "{group}": {note}' if group else note
+        for group, engines in answers.items()
+        for answer in engines.values()
+        for note in answer.notes
     )
     return list(dict.fromkeys(notes))
 

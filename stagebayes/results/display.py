@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -13,8 +13,11 @@ from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
+from stagebayes._checks import quoted
 from stagebayes.plots.style import ENGINES, engine_title
 from stagebayes.results.flags import codes
+
+_MOST_NAMES = 50
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,22 @@ def side_by_side(
         [(f"[{markers[code]}]", f"{code}: {words}") for code, words in flags.items()]
         + [("Note:", note) for note in notes],
     )
+
+
+def gathered(notes: Sequence[str], groups: Collection[str]) -> list[str]:
+    """A note that several groups share is shown once, after their names."""
+    owners: dict[str, list[str]] = {}
+    for note in notes:
+        group, mark, words = note.removeprefix('Group "').partition('": ')
+        mine = bool(mark) and group in groups and note.startswith('Group "')
+        owners.setdefault(words if mine else note, []).extend([group] * mine)
+
+    def names(own: list[str]) -> str:
+        if len(own) == len(groups) > _MOST_NAMES:
+            return "Every group"
+        return f"Group{'s' * (len(own) > 1)} {quoted(own)}"
+
+    return [f"{names(own)}: {words}" if own else words for words, own in owners.items()]
 
 
 def _cell(row: Any, markers: Mapping[str, int]) -> str:

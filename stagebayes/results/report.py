@@ -49,7 +49,7 @@ def report(result: "Result") -> str:
         "Answer": _paragraphs(alarms, "alarm") + _paragraphs([sheet.title]) + _table(sheet),
         "Figures": "".join(_figure(result, kind) for kind in result._figure_kinds),
         "Flags": _definitions(meanings) or "<p>None.</p>",
-        "Notes": _paragraphs(result.notes),
+        "Notes": _paragraphs(result._shown_notes),
         "Diagnostics": _diagnostics(summary),
         "The data as read": _frame(as_read, digits=""),
         "Rows not used": _frame(result.unused),

@@ -22,7 +22,7 @@ from stagebayes.results import storage
 from stagebayes.results.assembly import one_group
 from stagebayes.results.change import change
 from stagebayes.results.contrast import contrast
-from stagebayes.results.display import Sheet, side_by_side
+from stagebayes.results.display import Sheet, gathered, side_by_side
 from stagebayes.results.encoding import encodable
 from stagebayes.results.flags import codes
 from stagebayes.results.report import report
@@ -235,6 +235,10 @@ class Result:
         return self._methods[one_of("The result's method", self.method, self._methods)]
 
     @property
+    def _shown_notes(self) -> list[str]:
+        return gathered(self.notes, set(self.groups))
+
+    @property
     def _figure_kinds(self) -> list[str]:
         return ["estimates", *self._about.figures]
 
@@ -262,7 +266,7 @@ class Result:
         alike = {unit: [name for name in units if units[name] == unit] for unit in units.values()}
         measures = "; ".join(f"{', '.join(each)} {unit}" for unit, each in alike.items())
         title = f"{self._record.title}: {measures}".removesuffix(": ")
-        return side_by_side(summary, title, self.flags, self.notes if notes else ())
+        return side_by_side(summary, title, self.flags, self._shown_notes if notes else ())
 
     def _label(self, group: Any) -> str:
         if not self.groups:

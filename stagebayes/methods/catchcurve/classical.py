@@ -35,7 +35,7 @@ def classical(limb: Limb, name: str, resampling: Resampling | None) -> Answer:
 def _geometric(limb: Limb, resampling: Resampling | None) -> Answer:
     catch = limb.catch
     if not limb.whole:
-        raise Unfittable(f"Row {limb.rows[catch % 1 > 0][0]}: {SCALED}")
+        raise Unfittable(SCALED)
     if np.isnan(catch).any():
         raise Unfittable(
             f"Chapman–Robson needs the catch at age {limb.ages[np.isnan(catch)][0]:g}, "
