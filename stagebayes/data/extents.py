@@ -14,7 +14,7 @@ from xml.parsers import expat
 from stagebayes._checks import InputError, printable
 from stagebayes.data.limits import within_limit
 
-_HARMLESS, _SPARSE = 2_000_000, 20  # cells in the rectangle, in all and for each that is stored
+_HARMLESS, _SPARSE = 300_000, 20  # cells in the rectangle, in all and for each that is stored
 
 
 @dataclass

@@ -29,8 +29,7 @@ _UNIT = re.compile(
 
 
 def find_table(rows: Rows, source: str, header: int | None) -> Table:
-    rows = {number: _cleaned(row) for number, row in rows.items()}
-    rows = {number: row for number, row in rows.items() if any(row)}
+    rows = {number: tidy for number, row in rows.items() if any(tidy := _cleaned(row))}
     if len(rows) < 2:
         raise InputError(
             f"{source} holds no data. It needs a row of column names, then the samples."
@@ -145,7 +144,7 @@ def _is_remark(row: Sequence[str], names: Sequence[str]) -> bool:
 def _header(rows: Rows) -> int:
     """The first row about as full as the table; or the fullest of the rows of words from there."""
     first = dict(list(rows.items())[:200])
-    numeric = [_filled(row) for row in first.values() if any(map(is_number, row))]
+    numeric = [_filled(row) for row in first.values() if any(map(is_number, {*row}))]
     enough = max(2, np.quantile(numeric or [2], 0.75) - 1)
     wide = [n for n, row in first.items() if _filled(row) >= enough and row[0][:2] != "# "]
     wide = wide or list(first)
@@ -196,8 +195,9 @@ def _totals(table: Table) -> list[int]:
             labelled |= says
     last = [i for i, cell in enumerate(cells.iloc[-1]) if cell]
     if 4 <= len(cells) <= 100_000 and len(last) >= 2 and all(map(is_number, cells.iloc[-1, last])):
-        numbers = cells.iloc[:, last].map(as_number, decimal=table.decimal or "point")
-        *above, total = np.nan_to_num(numbers.to_numpy())
+        which, distinct = pd.factorize(cells.iloc[:, last].to_numpy().ravel())
+        numbers = np.array([as_number(cell, table.decimal or "point") for cell in distinct])
+        *above, total = np.nan_to_num(numbers[which].reshape(len(cells), -1))
         no_accident = np.count_nonzero(above) > 2 * len(last)
         labelled[-1] |= no_accident and np.allclose(np.sum(above, axis=0), total)
     return cells.index[labelled].tolist()

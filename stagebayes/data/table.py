@@ -37,6 +37,8 @@ class Table:
 
     def find(self, column: str) -> str:
         """The table's own spelling of a column's name."""
+        if column in self.cells.columns:
+            return column
         if (found := spelled(column, self.columns)) is None:
             raise InputError(
                 f'{self.source} has no column "{column}". Choose from {quoted(self.columns)}.'

@@ -30,7 +30,8 @@ _BINARY_FORMATS = (
     b"CDF\x02",
     b"SQLite",
 )
-_MOST_WORDS = 1_000_000
+_CHUNK = 1_000_000
+_MOST_GUESSED = {"characters": 10_000_000, "lines": 100_000, "cells": 500_000, "columns": 2_000}
 _SAMPLE = 200  # rows that decide the delimiter
 
 
@@ -89,14 +90,19 @@ def split(text: str, name: str, delimiter: str | None) -> tuple[Rows, str]:
 
 def _limit_words(text: str, name: str, stated: str | None) -> None:
     """Any prose or log passes for a table of words, so a huge one is not read on a guess."""
-    words = 0
-    for start in range(0, len(text), _MOST_WORDS):
-        words += len(text[start : start + _MOST_WORDS].split())
-        if words > _MOST_WORDS and not stated:
+
+    def check(what: str, size: int) -> None:
+        if size > _MOST_GUESSED[what] and not stated:
             raise InputError(
-                f"{name} seems to be separated by spaces, and has over {_MOST_WORDS:,} cells. If "
-                'it is a table, set delimiter to "space", and allow it time.'
+                f"{name} seems to be separated by spaces, and has over {_MOST_GUESSED[what]:,} "
+                f'{what}. If it is a table, set delimiter to "space", and allow it time.'
             )
+
+    check("characters", len(text))
+    check("lines", max(text.count("\n"), text.count("\r")))
+    check("columns", max((len(line.split()) for line in text[:_CHUNK].splitlines()), default=0))
+    words = sum(len(text[at : at + _CHUNK].split()) for at in range(0, len(text), _CHUNK))
+    check("cells", words)
     within_limit(name, "cells", words)
 
 

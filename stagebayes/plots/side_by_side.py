@@ -7,22 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from stagebayes.plots.style import ENGINES, engine_title, label_categories, legend, panels
+from stagebayes.plots.style import (
+    ENGINES,
+    doubts_among,
+    engine_title,
+    label_categories,
+    legend,
+    panels,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# These say how an estimate was reached. Any other flag casts doubt on it, and shows in the figure.
-_ROUTINE = {
-    "",
-    "fixed",
-    "interpolated",
-    "parametric_bootstrap",
-    "rows_unused",
-    "samples_left_out",
-    "undefined_resamples",
-}
 _MOST_PANELS = 36
 
 
@@ -30,7 +27,7 @@ def plot_side_by_side(
     summary: pd.DataFrame, title: str, units: Mapping[str, str], time: str, ax: "Axes | None"
 ) -> "Figure":
     """Along x are the times if there are any, or else the groups, or else the stages."""
-    doubts = [[f for f in flags.split(";") if f not in _ROUTINE] for flags in summary["flags"]]
+    doubts = list(map(doubts_among, summary["flags"]))
     summary = summary.assign(doubted=[bool(each) for each in doubts], timed=summary["time"].notna())
     grouped = summary["group"].nunique() > 1
     summary["panel"] = np.where(summary["timed"] | grouped, summary["stage"], "")

@@ -27,6 +27,16 @@ ENGINES = {
     "prior": Look("prior", "#009E73", "D"),
 }
 _INTERVALS = {"bca": "BCa", "percentile": "percentile", "eti": "credible"}
+# These say how an estimate was reached. Any other flag casts doubt on it, and shows in the figure.
+_ROUTINE = {
+    "",
+    "fixed",
+    "interpolated",
+    "parametric_bootstrap",
+    "rows_unused",
+    "samples_left_out",
+    "undefined_resamples",
+}
 _MOST_LABELS = 30
 _STYLE = {
     "text.parse_math": False,  # a user's "$5_a$" is a name, not mathematics
@@ -38,6 +48,11 @@ _STYLE = {
     "axes.titlesize": "medium",
     "legend.frameon": False,
 }
+
+
+def doubts_among(flags: str) -> list[str]:
+    """Those of a summary row's flags that a figure should show."""
+    return [flag for flag in flags.split(";") if flag not in _ROUTINE]
 
 
 def engine_title(summary: pd.DataFrame, engine: str) -> str:

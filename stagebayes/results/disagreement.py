@@ -50,7 +50,8 @@ def disagree(first: Row, second: Row) -> bool:
 
 
 def _far(row: Row, other: Row) -> bool:
-    if not math.isfinite(row.estimate):
+    """An interval from a handful of samples can be of any width, so it is no yardstick."""
+    if not math.isfinite(row.estimate) or "few_samples" in other.flags:
         return False
     lower, upper = float(other.interval.lower), float(other.interval.upper)
     return max(lower - row.estimate, row.estimate - upper) > upper - lower

@@ -75,3 +75,11 @@ def test_atlantic_zone_by_season_converges_and_accounts_for_every_row(field_data
     assert summary["estimate"].notna().all()
     assert not flagged(summary, "not_converged").any()
     assert len(result.unused) + result.idata["observed_data"].sizes["row"] == 4918
+
+    bayes, classical = (rows.reset_index() for rows in engines(summary))
+    apart = (bayes["lower"] > classical["upper"]) | (classical["lower"] > bayes["upper"])
+    marked = flagged(bayes, "engines_disagree") & flagged(classical, "engines_disagree")
+    print(f"\n{apart.sum()} of {len(apart)} pairs do not overlap, and {marked.sum()} are flagged")
+    print(*(note for note in result.notes if "disagree" in note), sep="\n")
+    assert apart.any()
+    assert marked[apart].all()
