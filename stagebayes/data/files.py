@@ -12,7 +12,7 @@ import pandas as pd
 
 from stagebayes._checks import InputError, no_effect, one_of, printable, quoted, whole_number
 from stagebayes.data import spreadsheets, text_files
-from stagebayes.data.cells import MARKS, as_text, decimal_mark
+from stagebayes.data.cells import MARKS, as_text, decimal_mark, is_number
 from stagebayes.data.layout import find_table, tidied
 from stagebayes.data.life_cycle import likely_stages
 from stagebayes.data.limits import within_limit
@@ -20,6 +20,7 @@ from stagebayes.data.names import spelled
 from stagebayes.data.table import Table
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+_SEEN = 10_000  # rows that decide the decimal mark
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def read_table(source: Source, wanted: Sequence[str] = (), **options: Any) -> Ta
     rows, delimiter = text_files.split(text, name, how.delimiter)
     table = find_table(rows, name, how.header)
     # Commas between cells imply a decimal point. Elsewhere 1,234 is open, and with ; so is 1.234.
-    seen = pd.unique(table.cells.to_numpy()[:10_000].ravel())
+    seen = pd.unique(table.cells.to_numpy()[:_SEEN].ravel())
     open_ = delimiter == "semicolon" or (delimiter != "comma" and any("," in cell for cell in seen))
     decimal = how.decimal or decimal_mark(seen) or ("" if open_ else "point")
     form = f"{encoding} text, separated by {delimiter}s"
@@ -91,6 +92,12 @@ def read_table(source: Source, wanted: Sequence[str] = (), **options: Any) -> Ta
             f"Some columns can be read only with a decimal {decimal_mark(seen)}, so the option "
             "decimal does not apply to them."
         )
+    if (
+        how.decimal
+        and len(table.cells) <= _SEEN
+        and not any(is_number(c) and {*c} & {*MARKS.values()} for c in seen)
+    ):
+        notes.append(no_effect("decimal", "the numbers hold neither points nor commas"))
     table = replace(table, decimal=decimal, form=form, notes=(*notes, *table.notes))
     return tidied(table, wanted, how.transposed)
 

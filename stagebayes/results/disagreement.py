@@ -19,6 +19,7 @@ _CAUSES = {
     ("poor_fit", "contradicts_steady_state"): "the model is a poor fit to these data",
     ("cut_off",): "the season cuts off a curve, which biases the classical estimate",
     ("ends_early",): "the table ends early, which the engines treat differently",
+    ("few_moults",): "few animals moult at that time, so the classical ratio is mostly noise",
     ("few_samples",): "there are too few samples for a bootstrap",
     ("suspect_data", "scaled_counts"): "the data may not be what they are taken for",
 }

@@ -30,7 +30,13 @@ WORLDS = {
         {"stages": hauls.STAGES},
     ),
     "cohort": (sb.Cohort(), lambda rng: random_season(rng)[0], 30, {"time": "time"}),
-    "ruesink": (sb.Ruesink(durations=example.DURATIONS), flat_season, 40, example.READ),
+    "ruesink": (
+        sb.Ruesink(durations=example.DURATIONS, at=range(25, 106, 10)),
+        flat_season,
+        40,
+        example.READ,
+    ),
+    "ruesink-to-the-end": (sb.Ruesink(durations=example.DURATIONS), flat_season, 40, example.READ),
     "lifetable": (
         sb.LifeTable(),
         lambda rng: cohort(rng)[0].drop(columns="mx"),
