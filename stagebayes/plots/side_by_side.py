@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 36
+_MANY_STAGES = 12  # such as the ages of a life table, which are too many for a panel each
 
 
 def plot_side_by_side(
@@ -28,18 +29,20 @@ def plot_side_by_side(
 ) -> "Figure":
     """Along x are the times if there are any, or else the groups, or else the stages."""
     doubts = list(map(doubts_among, summary["flags"]))
-    summary = summary.assign(doubted=[bool(each) for each in doubts], timed=summary["time"].notna())
-    grouped = summary["group"].nunique() > 1
-    summary["panel"] = np.where(summary["timed"] | grouped, summary["stage"], "")
-    summary["owner"] = np.where(summary["timed"] | (not grouped), summary["group"], "")
-    parts = list(summary.groupby(["quantity", "timed", "owner", "panel"], sort=False))
+    summary = summary.assign(doubted=[bool(each) for each in doubts])
+    groups, stages = summary["group"].nunique(), summary.groupby("quantity")["stage"]
+    grouped = (groups > 1) & (stages.transform("nunique") <= max(groups, _MANY_STAGES))
+    summary["along"] = np.select([summary["time"].notna(), grouped], ["time", "group"], "stage")
+    summary["panel"] = summary["stage"].where(summary["along"] != "stage", "")
+    summary["owner"] = summary["group"].where(summary["along"] != "group", "")
+    parts = list(summary.groupby(["quantity", "along", "owner", "panel"], sort=False))
     if len(parts) > _MOST_PANELS:
         title += f" (the first {_MOST_PANELS} of {len(parts)} panels)"
 
     with panels(len(parts[:_MOST_PANELS]), title, ax) as (figure, all_axes):
-        for axes, ((quantity, timed, *names), rows) in zip(all_axes, parts, strict=False):
-            _panel(axes, rows, "time" if timed else "group" if grouped else "stage")
-            axes.set(title=", ".join(filter(None, names)), xlabel=time if timed else "")
+        for axes, ((quantity, along, *names), rows) in zip(all_axes, parts, strict=False):
+            _panel(axes, rows, along)
+            axes.set(title=", ".join(filter(None, names)), xlabel=time if along == "time" else "")
             axes.set_ylabel(f"{quantity.replace('_', ' ')} {units.get(quantity, '')}")
 
         key = all_axes[0]

@@ -53,7 +53,18 @@ WORLDS = {
 }
 
 
-@pytest.mark.parametrize("name", WORLDS)
+MISSES = {
+    "ruesink-to-the-end": "7%: after the last moults, the classical ratio is of noise to noise.",
+    "lefkovitch": "50%: truncation biases the published estimator, whose intervals cover 30%.",
+}
+
+
+def case(name):
+    miss = pytest.mark.xfail(name in MISSES, strict=True, reason=MISSES.get(name, ""))
+    return pytest.param(name, marks=miss)
+
+
+@pytest.mark.parametrize("name", map(case, WORLDS))
 def test_under_two_rows_in_a_hundred_are_flagged(name):
     method, simulate, count, reading = WORLDS[name]
     rng = np.random.default_rng(15)
