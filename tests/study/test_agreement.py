@@ -64,7 +64,7 @@ def case(name):
     return pytest.param(name, marks=miss)
 
 
-@pytest.mark.parametrize("name", map(case, WORLDS))
+@pytest.mark.parametrize("name", [case(name) for name in WORLDS])
 def test_under_two_rows_in_a_hundred_are_flagged(name):
     method, simulate, count, reading = WORLDS[name]
     rng = np.random.default_rng(15)
