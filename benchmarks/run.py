@@ -18,8 +18,8 @@ import pandas as pd
 from scipy import optimize, stats
 
 import stagebayes as sb
+from stagebayes.bayes.backends.fast.density import Density
 from stagebayes.cli.analysis import Analysis
-from stagebayes.inference.density import Density
 from stagebayes.methods import METHODS
 
 HERE = Path(__file__).parent

@@ -9,11 +9,11 @@ from typing import Any, Self
 import click
 
 from stagebayes._checks import InputError, no_effect, one_of, quoted
+from stagebayes.bayes.model import Twin
 from stagebayes.cli.flags import method_flags
 from stagebayes.cli.output import make_folder, show, tell, write_folder
+from stagebayes.core.method import VERBS, Method
 from stagebayes.methods import METHODS
-from stagebayes.methods.base import VERBS, Method
-from stagebayes.methods.twin import Twin
 
 
 @dataclass(frozen=True)

@@ -8,17 +8,17 @@ from typing import Any
 import click
 
 from stagebayes._version import __version__
+from stagebayes.bayes.backends.fast import cache
+from stagebayes.bayes.backends.fast.density import compiled, kernels
 from stagebayes.cli.analysis import Analysis
 from stagebayes.cli.flags import COUNT_FLAGS, FILE_FLAGS, RUN_FLAGS, method_flags
 from stagebayes.cli.forms import flag
+from stagebayes.cli.inspection import inspect_table
 from stagebayes.cli.output import tell
 from stagebayes.cli.studies import run_study
-from stagebayes.data.examples import example
-from stagebayes.data.inspection import inspect_table
-from stagebayes.inference import cache
-from stagebayes.inference.density import compiled, kernels
+from stagebayes.core.method import Method
+from stagebayes.examples import example
 from stagebayes.methods import METHODS
-from stagebayes.methods.base import Method
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})

@@ -6,12 +6,12 @@ from typing import get_args
 import click
 
 from stagebayes.cli.forms import flag
+from stagebayes.core.call import Call
+from stagebayes.core.method import Method
 from stagebayes.data.counts import BLANKS, Kind
-from stagebayes.data.dates import DATE_ORDERS
 from stagebayes.data.widening import REPEATS
-from stagebayes.methods.aged import AgeMethod
-from stagebayes.methods.base import Method
-from stagebayes.methods.call import Call
+from stagebayes.io.dates import DATE_ORDERS
+from stagebayes.methods._shared.ages import AgeMethod
 
 RUN_FLAGS = [
     flag("engine", ("classical", "bayes", "both"), "Which answers to give.", "both"),

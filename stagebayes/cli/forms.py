@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from stagebayes.methods.options import Form
+from stagebayes.core.options import Form
 
 
 class _Typed(click.ParamType):

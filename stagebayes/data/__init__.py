@@ -1,1 +1,1 @@
-"""Labelled counts, the files they come from, and durations from temperature."""
+"""From a table to labelled counts or ages; and stages, times and durations."""

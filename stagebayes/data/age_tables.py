@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, quoted
 from stagebayes.data.age_classes import is_age
-from stagebayes.data.names import spelled
-from stagebayes.data.table import Table
+from stagebayes.io.names import spelled
+from stagebayes.io.table import Table
 
 _DIED = {"1", "true", "t", "yes", "y", "dead", "died", "death"}
 _LAST_SEEN_ALIVE = {"0", "false", "f", "no", "n", "alive", "censored", "lost"}

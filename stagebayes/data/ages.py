@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from stagebayes._checks import WARNING, InputError, names, no_effect, one_of, quoted
 from stagebayes.data.age_classes import age_starts, is_age, is_open, stage_order
 from stagebayes.data.age_tables import catches_by_row, class_width, died
-from stagebayes.data.cells import as_text
 from stagebayes.data.counts import BLANKS, StageCounts, as_dataset
-from stagebayes.data.files import Source, read_table
 from stagebayes.data.life_cycle import ranks
-from stagebayes.data.names import has_word, spelled, words
-from stagebayes.data.table import Table
+from stagebayes.io.cells import as_text
+from stagebayes.io.files import Source, read_table
+from stagebayes.io.names import has_word, spelled, words
+from stagebayes.io.table import Table
 
 _WHOLE = ("alive", "deaths", "censored", "offspring", "mothers")
 _USUAL = {

@@ -14,8 +14,8 @@ from stagebayes.data.age_classes import is_range
 from stagebayes.data.columns import GROUPS, depth_limits, labels, species_columns, varying
 from stagebayes.data.counts import StageCounts
 from stagebayes.data.life_cycle import breaks, is_juvenile
-from stagebayes.data.names import bare, has_word
-from stagebayes.data.table import Table
+from stagebayes.io.names import bare, has_word
+from stagebayes.io.table import Table
 
 
 class Caution(NamedTuple):

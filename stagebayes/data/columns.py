@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from stagebayes.data.names import bare, has_word, words
-from stagebayes.data.table import Table
+from stagebayes.io.names import bare, has_word, words
+from stagebayes.io.table import Table
 
 _SPECIES = {"species", "sp", "spp", "taxon", "taxa", "scientificname", "sciname", "genusspecies"}
 _SPECIES |= {

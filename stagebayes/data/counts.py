@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError
-from stagebayes.data.table import Table
+from stagebayes.io.table import Table
 
 Kind = Literal["counts", "densities", "composition"]
 BLANKS = ("missing", "zero")  # what an empty cell, or a row that is absent, may mean

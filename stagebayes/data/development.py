@@ -11,9 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from stagebayes._checks import InputError, by_stage, number, one_of, quoted
-from stagebayes.data.files import Source, read_table
-from stagebayes.data.names import ADULT, spelled, stage_parts, stage_rank
-from stagebayes.data.table import Table
+from stagebayes.io.files import Source, read_table
+from stagebayes.io.names import ADULT, spelled, stage_parts, stage_rank
+from stagebayes.io.table import Table
 
 _COEFFICIENTS = ("stage", "c", "alpha", "b")
 _HOTTEST = 50.0  # °C; above it, a reading is in another unit or is a code for "missing"

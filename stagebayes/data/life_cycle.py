@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from stagebayes.data.names import (
+from stagebayes.io.names import (
     ADULT,
     PHASE,
     Rank,

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from stagebayes._checks import WARNING, InputError, quoted
 from stagebayes.data.columns import species_columns
-from stagebayes.data.names import has_word, spelled
-from stagebayes.data.table import Table
+from stagebayes.io.names import has_word, spelled
+from stagebayes.io.table import Table
 
 STAGE_COLUMNS = ("stage", "lifeStage", "instar")
 VALUE_COLUMNS = ("count", "counts", "n", "number", "abundance", "density", "value")

@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, names, no_effect, number, one_of, quoted
 from stagebayes.data.counts import BLANKS, Kind, StageCounts, as_dataset, look_scaled
-from stagebayes.data.dates import DATE_ORDERS
-from stagebayes.data.files import Source, read_table
 from stagebayes.data.hints import Hints
 from stagebayes.data.long import long_form
-from stagebayes.data.names import stage_parts, words
 from stagebayes.data.stages import StageReader
-from stagebayes.data.table import Table
 from stagebayes.data.times import read_record, read_times
 from stagebayes.data.widening import REPEATS
+from stagebayes.io.dates import DATE_ORDERS
+from stagebayes.io.files import Source, read_table
+from stagebayes.io.names import stage_parts, words
+from stagebayes.io.table import Table
 
 _UNITS = dict.fromkeys(("day", "days", "doy", "ordinal", "day_of_year"), "day")
 _UNITS |= {"week": "week", "dd": "degree-day", "degree_days": "degree-day"}

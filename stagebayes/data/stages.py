@@ -12,11 +12,11 @@ from stagebayes._checks import WARNING, InputError, names, no_effect, one_of, qu
 from stagebayes.data.counts import Kind
 from stagebayes.data.hints import Hints
 from stagebayes.data.life_cycle import among, in_order, likely_stages
-from stagebayes.data.limits import within_limit
 from stagebayes.data.long import Long, no_numbers, none_found
-from stagebayes.data.names import spelled, stage_parts
-from stagebayes.data.table import Table
 from stagebayes.data.widening import widen
+from stagebayes.io.limits import within_limit
+from stagebayes.io.names import spelled, stage_parts
+from stagebayes.io.table import Table
 
 _MAYBE_NONE = ["-", "–", "—", "nd", "n.d."]  # "no data" to some, and "not detected" to others
 

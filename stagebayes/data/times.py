@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from stagebayes._checks import WARNING, InputError, number, one_of, quoted
-from stagebayes.data.dates import DATE_ORDERS, read_dates
-from stagebayes.data.files import Source, read_table
-from stagebayes.data.names import has_word, spelled
-from stagebayes.data.table import Table
+from stagebayes.io.dates import DATE_ORDERS, read_dates
+from stagebayes.io.files import Source, read_table
+from stagebayes.io.names import has_word, spelled
+from stagebayes.io.table import Table
 
 
 class Times(NamedTuple):

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from stagebayes._checks import WARNING, InputError, no_effect, quoted
 from stagebayes.data.columns import depth_limits, species_columns, varying
-from stagebayes.data.layout import left_out
-from stagebayes.data.limits import within_limit
 from stagebayes.data.long import Long, present, unit_column
-from stagebayes.data.names import bare, stage_code
-from stagebayes.data.table import Table
+from stagebayes.io.layout import left_out
+from stagebayes.io.limits import within_limit
+from stagebayes.io.names import bare, stage_code
+from stagebayes.io.table import Table
 
 REPEATS = ("refuse", "separate", "sum", "first")
 _DONE = {"separate": "make further samples", "sum": "are added up", "first": "are left out"}

@@ -1,6 +1,6 @@
 """The methods. Each is one folder, and one entry in `METHODS`."""
 
-from stagebayes.methods.base import Method
+from stagebayes.core.method import Method
 from stagebayes.methods.catchcurve import CatchCurve
 from stagebayes.methods.cohort import Cohort
 from stagebayes.methods.lefkovitch import Lefkovitch

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stagebayes.results.answer import Answer, PriorRange, Row
+from stagebayes.summary.answer import Answer, PriorRange, Row
 
 Answers = Mapping[str, Mapping[str, Answer]]  # by group, then by engine
 

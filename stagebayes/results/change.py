@@ -5,9 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from stagebayes._checks import InputError
-from stagebayes.results.answer import Key, Row, draws_of, equal_tailed
 from stagebayes.results.assembly import one_group, summary_row
 from stagebayes.results.flags import codes
+from stagebayes.summary.answer import Key, Row, draws_of, equal_tailed
 
 
 def change(

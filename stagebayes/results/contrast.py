@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stagebayes.inference.bca import Interval, bca
-from stagebayes.results.answer import Key, Row, draws_of, equal_tailed
+from stagebayes.bootstrap.bca import Interval, bca
 from stagebayes.results.assembly import one_group, summary_row
 from stagebayes.results.flags import codes
+from stagebayes.summary.answer import Key, Row, draws_of, equal_tailed
 
 _DRAWS = {"bayes": "posterior", "prior": "prior"}
 

@@ -1,6 +1,6 @@
 """The flags that any method may raise, in words. A method adds its own."""
 
-from stagebayes.inference.diagnostics import MAX_R_HAT, MIN_ESS
+from stagebayes.bayes.diagnostics import MAX_R_HAT, MIN_ESS
 
 FLAGS = {
     "not_fitted": "There is no estimate for this group. The notes say why.",

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from stagebayes.inference.diagnostics import MAX_R_HAT, MIN_ESS
+from stagebayes.bayes.diagnostics import MAX_R_HAT, MIN_ESS
 from stagebayes.results.display import Sheet
 from stagebayes.results.flags import FAILURES
 

@@ -15,8 +15,8 @@ import xarray as xr
 
 from stagebayes._checks import InputError, names, no_effect, number, one_of
 from stagebayes.data.ages import AgeCounts
-from stagebayes.data.cells import as_text
 from stagebayes.data.counts import StageCounts
+from stagebayes.io.cells import as_text
 from stagebayes.plots.side_by_side import plot_side_by_side
 from stagebayes.results import storage
 from stagebayes.results.assembly import one_group

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from stagebayes.data.counts import StageCounts
-from stagebayes.results.answer import Key
+from stagebayes.summary.answer import Key
 
 
 class Simulation(NamedTuple):

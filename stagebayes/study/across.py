@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from stagebayes._checks import InputError, number
+from stagebayes.core.method import VERBS
 from stagebayes.data.counts import StageCounts
 from stagebayes.methods import Cohort, Lefkovitch, Ruesink, Vertical
-from stagebayes.methods.base import VERBS
 from stagebayes.results.flags import FAILURES
 from stagebayes.results.simulation import Simulation
 

@@ -12,10 +12,10 @@ from scipy.special import chdtr, ndtri
 from threadpoolctl import threadpool_limits
 
 from stagebayes._checks import InputError, Unfittable, whole_number
-from stagebayes.inference.density import Draws
-from stagebayes.inference.sampler import Sampling, draw, subsample
-from stagebayes.methods.base import Data, Method
-from stagebayes.methods.twin import Twin
+from stagebayes.bayes.backends.fast.density import Draws
+from stagebayes.bayes.model import Twin
+from stagebayes.bayes.sampler import Sampling, draw, subsample
+from stagebayes.core.method import Data, Method
 from stagebayes.study.running import each_task
 
 if TYPE_CHECKING:

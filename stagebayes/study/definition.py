@@ -15,15 +15,15 @@ import pandas as pd
 
 from stagebayes._checks import InputError, names, one_of, probability, whole_number
 from stagebayes._version import __version__
-from stagebayes.data.cells import as_text
-from stagebayes.methods.base import VERBS, Method
-from stagebayes.methods.options import plain
-from stagebayes.results.answer import Key
+from stagebayes.core.method import VERBS, Method
+from stagebayes.core.options import plain
+from stagebayes.io.cells import as_text
 from stagebayes.results.flags import FAILURES
 from stagebayes.results.result import Result
 from stagebayes.study.fingerprint import fingerprint
 from stagebayes.study.outcome import LIMITS, StudyResult
 from stagebayes.study.running import run_study
+from stagebayes.summary.answer import Key
 
 Settings = Mapping[str, Any]
 

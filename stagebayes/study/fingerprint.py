@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from stagebayes.methods.base import Method
-from stagebayes.methods.options import plain
+from stagebayes.core.method import Method
+from stagebayes.core.options import plain
 
 
 def fingerprint(value: Any) -> Any:

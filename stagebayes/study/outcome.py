@@ -10,9 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from stagebayes._checks import InputError, number, one_of
-from stagebayes.results.answer import Key
 from stagebayes.study.figures import plot_performance, plot_widths
 from stagebayes.study.journal import Journal
+from stagebayes.summary.answer import Key
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

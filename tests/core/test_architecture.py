@@ -9,7 +9,7 @@ from stagebayes.methods import METHODS
 from stagebayes.results.flags import FLAGS
 
 ROOT = Path(__file__).parents[2]
-LAYERS = {"data": 1, "inference": 1, "plots": 2, "results": 2, "methods": 3, "study": 4, "cli": 5}
+LAYERS = {"data": 1, "plots": 2, "results": 2, "methods": 3, "study": 4, "cli": 5}
 
 
 @pytest.mark.parametrize("package", LAYERS)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stagebayes.inference.bca import bca, influence_sums
+from stagebayes.bootstrap.bca import bca, influence_sums
 
 
 def jackknife(sample, statistic):

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from stagebayes.inference import cache
+from stagebayes.bayes.backends.fast import cache
 
 KEY = ("catchcurve", "test")
 SCRIPT = (

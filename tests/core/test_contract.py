@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import stagebayes as sb
-from stagebayes.inference.density import Density
+from stagebayes.bayes.backends.fast.density import Density
 from stagebayes.methods import METHODS
 
 # Each with the options that add most to its model, and a small design

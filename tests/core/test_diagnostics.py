@@ -4,8 +4,8 @@ import xarray as xr
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
-from stagebayes.inference.diagnostics import convergence, prior_share
-from stagebayes.inference.priors import Prior
+from stagebayes.bayes.diagnostics import convergence, prior_share
+from stagebayes.bayes.priors import Prior
 
 NOISE = np.random.default_rng(0).standard_normal((4, 1000))
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from stagebayes.inference.likelihoods import COUNTED, COUNTS, DENSITIES, UNCOUNTED
+from stagebayes.bayes.likelihoods import COUNTED, COUNTS, DENSITIES, UNCOUNTED
 
 
 def test_a_missing_stage_leaves_the_dirichlet_multinomial_of_the_others():

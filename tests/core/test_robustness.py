@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import stagebayes as sb
-from stagebayes.inference import cache
+from stagebayes.bayes.backends.fast import cache
 
 HAULS = pd.DataFrame({"haul": [1, 2, 3], "C5": [40, 47, 41], "adult": [22, 19, 26]})
 VERTICAL = sb.Vertical(durations={"C5": 10})

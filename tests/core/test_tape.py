@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import differentiate, special
 
-from stagebayes.inference.density import Density
-from stagebayes.inference.program import Op
-from stagebayes.inference.tape import Tape
+from stagebayes.bayes.backends.fast.density import Density
+from stagebayes.bayes.backends.fast.program import Op
+from stagebayes.bayes.backends.fast.tape import Tape
 
 MATRIX = np.arange(12.0).reshape(6, 2) / 7 - 1
 FUNCTIONS = {

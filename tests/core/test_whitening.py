@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from stagebayes.inference import whitening
-from stagebayes.inference.density import Density, Target
-from stagebayes.inference.tape import Tape
+from stagebayes.bayes.backends.fast import whitening
+from stagebayes.bayes.backends.fast.density import Density, Target
+from stagebayes.bayes.backends.fast.tape import Tape
 
 MEAN = np.array([1.0, -2.0, 0.5, 0.0, 3.0, -1.0])
 # The last four are standard normals about a mix of the first two, which are correlated.

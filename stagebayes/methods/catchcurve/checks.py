@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stagebayes.inference.numeric import Floats
+from stagebayes._numeric import Floats
 from stagebayes.methods.catchcurve.equations import chapman_robson, decline, regression
 from stagebayes.methods.catchcurve.limb import Limb
 

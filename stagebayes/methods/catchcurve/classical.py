@@ -7,12 +7,12 @@ import xarray as xr
 from scipy.special import ndtri, stdtrit
 
 from stagebayes._checks import Unfittable
-from stagebayes.inference.bca import Resampling, tails
-from stagebayes.inference.numeric import Floats
+from stagebayes._numeric import Floats
+from stagebayes.bootstrap.bca import Resampling, tails
 from stagebayes.methods.catchcurve.checks import counting_error, overdispersion, z_if_cut
 from stagebayes.methods.catchcurve.equations import Line, chapman_robson, regression
 from stagebayes.methods.catchcurve.limb import Limb
-from stagebayes.results.answer import Answer, classical_answer, labelled_replicates
+from stagebayes.summary.answer import Answer, classical_answer, labelled_replicates
 
 SCALED = (
     "Chapman–Robson needs whole numbers of fish, and this catch is scaled. Give the counts, or set "

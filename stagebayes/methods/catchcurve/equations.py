@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import softmax
 
-from stagebayes.inference.numeric import NUMPY, Array, Floats, Namespace
+from stagebayes._numeric import NUMPY, Array, Floats, Namespace
 
 # How a limb ends: no older fish was caught, they are in its last class, or they were left out.
 Ending = Literal["closed", "open", "cut"]

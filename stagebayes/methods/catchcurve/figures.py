@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stagebayes.data.age_classes import age_classes
-from stagebayes.methods.figures import plot_groups
+from stagebayes.methods._shared.figures import plot_groups
 from stagebayes.plots.style import ENGINES, engine_title, log_scale
 from stagebayes.results.result import Result
 

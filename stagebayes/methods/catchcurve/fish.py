@@ -8,8 +8,8 @@ import pandas as pd
 from stagebayes._checks import InputError, quoted
 from stagebayes.data.ages import AgeCounts
 from stagebayes.data.counts import StageCounts
-from stagebayes.data.names import has_word
-from stagebayes.methods.aged import other_numbers, with_note
+from stagebayes.io.names import has_word
+from stagebayes.methods._shared.ages import other_numbers, with_note
 
 _COUNTS = r"n|num\w*|counts?|freq\w*|catch\w*|caught|cpue|abundance|density|total|landings"
 _LABELS = r"id|no|tag|fish|sample|trip|haul|rings?|annuli"

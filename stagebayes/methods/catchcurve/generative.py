@@ -7,17 +7,17 @@ import numpy as np
 import xarray as xr
 
 from stagebayes._checks import Unfittable
-from stagebayes.inference.density import Arrays, Draws
-from stagebayes.inference.numeric import NUMPY, Array, Namespace
-from stagebayes.inference.observation import observe_numbers
-from stagebayes.inference.priors import Prior, Priors
-from stagebayes.inference.sampler import CAREFUL, Fit, Tuning, merge_chains
+from stagebayes._numeric import NUMPY, Array, Namespace
+from stagebayes.bayes.backends.fast.density import Arrays, Draws
+from stagebayes.bayes.model import Twin
+from stagebayes.bayes.observation import observe_numbers
+from stagebayes.bayes.priors import Prior, Priors
+from stagebayes.bayes.sampler import CAREFUL, Fit, Tuning, merge_chains
+from stagebayes.methods._shared.series import bands
 from stagebayes.methods.catchcurve.checks import expected_catch
 from stagebayes.methods.catchcurve.equations import chapman_robson, decline
 from stagebayes.methods.catchcurve.limb import Limb
-from stagebayes.methods.series import bands
-from stagebayes.methods.twin import Twin
-from stagebayes.results.answer import Answer
+from stagebayes.summary.answer import Answer
 
 Z_FOR_A_STEP = (0.02, 4.0)  # the reason is in the model card
 

@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 
 from stagebayes._checks import WARNING, InputError, number, whole_number
+from stagebayes.bayes.priors import checked_range
+from stagebayes.bayes.sampler import Sampling
+from stagebayes.bootstrap.bca import Resampling
+from stagebayes.core.options import option
 from stagebayes.data.age_classes import age_classes, is_open
 from stagebayes.data.ages import read_ages
 from stagebayes.data.counts import StageCounts
-from stagebayes.inference.bca import Resampling
-from stagebayes.inference.priors import checked_range
-from stagebayes.inference.sampler import Sampling
-from stagebayes.methods.aged import AgeMethod, pooling_notes, with_note
+from stagebayes.methods._shared.ages import AgeMethod, pooling_notes, with_note
 from stagebayes.methods.catchcurve.about import ABOUT
 from stagebayes.methods.catchcurve.checks import piles_up
 from stagebayes.methods.catchcurve.classical import SCALED, classical
 from stagebayes.methods.catchcurve.fish import count_rows
 from stagebayes.methods.catchcurve.generative import Decline, describe
 from stagebayes.methods.catchcurve.limb import Limb, descending_limb
-from stagebayes.methods.options import option
-from stagebayes.results.answer import Answer, Key
 from stagebayes.results.simulation import Simulation, truth_table
+from stagebayes.summary.answer import Answer, Key
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

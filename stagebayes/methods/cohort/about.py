@@ -1,8 +1,8 @@
 """The words and figures that present this method's results."""
 
+from stagebayes.methods._shared.figures import plot_curves
 from stagebayes.methods.cohort.figures import plot_survivorship
 from stagebayes.methods.cohort.generative import TIMING
-from stagebayes.methods.figures import plot_curves
 from stagebayes.results.result import About
 
 ABOUT = About(

@@ -7,12 +7,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from stagebayes._checks import quoted
-from stagebayes.inference.bca import Resampling
+from stagebayes.bootstrap.bca import Resampling
+from stagebayes.methods._shared.curve_bootstrap import bootstrap_curves
 from stagebayes.methods.cohort import baselines
 from stagebayes.methods.cohort.season import Season, quantities
 from stagebayes.methods.cohort.solver import Solver
-from stagebayes.methods.seasons import bootstrap_curves
-from stagebayes.results.answer import Answer, labelled_replicates
+from stagebayes.summary.answer import Answer, labelled_replicates
 
 _CLOSED_FORM = {
     "rigler-cooley": baselines.rigler_cooley,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stagebayes.inference.numeric import NUMPY, Array, Namespace
+from stagebayes._numeric import NUMPY, Array, Namespace
 
 _TINY = 1e-200
 _SHARPNESS = 8.0

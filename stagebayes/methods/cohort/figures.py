@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stagebayes.methods.figures import plot_groups
+from stagebayes.methods._shared.figures import plot_groups
 from stagebayes.plots.style import ENGINES, Look, doubts_among, engine_title, log_scale
 from stagebayes.results.result import Result
 

@@ -6,16 +6,16 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from stagebayes.inference.density import Arrays, Draws
-from stagebayes.inference.numeric import NUMPY, Array, Namespace
-from stagebayes.inference.priors import STAGE_SURVIVAL, Prior, Priors, ranges_by_stage
-from stagebayes.inference.sampler import CAREFUL, Fit, Tuning, subsample
+from stagebayes._numeric import NUMPY, Array, Namespace
+from stagebayes.bayes.backends.fast.density import Arrays, Draws
+from stagebayes.bayes.model import Twin
+from stagebayes.bayes.priors import STAGE_SURVIVAL, Prior, Priors, ranges_by_stage
+from stagebayes.bayes.sampler import CAREFUL, Fit, Tuning, subsample
+from stagebayes.methods._shared.series import bands, flag_poor_curves
 from stagebayes.methods.cohort.equations import Schedule, log_curves
 from stagebayes.methods.cohort.season import Season, quantities
 from stagebayes.methods.cohort.unknowns import PARAMETERS, assemble
-from stagebayes.methods.series import bands, flag_poor_curves
-from stagebayes.methods.twin import Twin
-from stagebayes.results.answer import Answer
+from stagebayes.summary.answer import Answer
 
 DURATION_CV = (0.02, 0.5)
 TIMING = ["entry_time", "entry_sd", "duration"]

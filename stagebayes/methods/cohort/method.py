@@ -8,20 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stagebayes._checks import InputError, Unfittable, by_stage, names, no_effect, number, quoted
+from stagebayes.bootstrap.bca import Resampling
+from stagebayes.core.options import option
 from stagebayes.data.cautions import Caution, adult_cautions
 from stagebayes.data.counts import Kind, StageCounts
-from stagebayes.inference.bca import Resampling
+from stagebayes.methods._shared.series import SeriesMethod, counted_span, uncounted_cautions
+from stagebayes.methods._shared.simulation import each_stage, sample_population, sampling_times
 from stagebayes.methods.cohort.about import ABOUT
 from stagebayes.methods.cohort.classical import ESTIMATORS, classical
 from stagebayes.methods.cohort.generative import TIMING, Curves, describe
 from stagebayes.methods.cohort.season import Season
 from stagebayes.methods.cohort.simulate import live_cohort
 from stagebayes.methods.cohort.unknowns import PARAMETERS, Unknowns, arrange, checked_known
-from stagebayes.methods.options import option
-from stagebayes.methods.sampling import each_stage, sample_population, sampling_times
-from stagebayes.methods.series import SeriesMethod, counted_span, uncounted_cautions
-from stagebayes.results.answer import Answer, Key
 from stagebayes.results.simulation import Simulation, truth_table
+from stagebayes.summary.answer import Answer, Key
 
 _SOLVED = ("moments", "hairston-twombly")  # the estimators that take known and shared values
 _DURATIONS = {"L1": 5.0, "L2": 4.0, "L3": 6.0, "L4": 7.0, "pupa": 8.0}

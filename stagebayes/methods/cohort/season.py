@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
+from stagebayes.methods._shared.series import Series
 from stagebayes.methods.cohort.equations import Schedule
 from stagebayes.methods.cohort.unknowns import Unknowns
-from stagebayes.methods.series import Series
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import Unfittable
-from stagebayes.inference.least_squares import solve_many
+from stagebayes.methods._shared.curve_bootstrap import curve_variance
 from stagebayes.methods.cohort.equations import Schedule, median_in_stage, moments
+from stagebayes.methods.cohort.least_squares import solve_many
 from stagebayes.methods.cohort.season import Season
 from stagebayes.methods.cohort.unknowns import PARAMETERS, Unknowns, assemble
-from stagebayes.methods.seasons import curve_variance
 
 _MOST_LOSS = 10.0  # mortality × a typical duration
 _LOGGED = ("duration", "entry_sd", "entrants")

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, Sign, number, one_of, quoted
-from stagebayes.inference.density import Arrays
-from stagebayes.inference.numeric import NUMPY, Array, Namespace
-from stagebayes.inference.priors import Range, checked_range
+from stagebayes._numeric import NUMPY, Array, Namespace
+from stagebayes.bayes.backends.fast.density import Arrays
+from stagebayes.bayes.priors import Range, checked_range
 from stagebayes.methods.cohort.equations import Schedule, schedule
 
 Known = Mapping[str, Mapping[str, float | Range]]

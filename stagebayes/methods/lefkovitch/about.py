@@ -1,6 +1,6 @@
 """The words and figures that present this method's results."""
 
-from stagebayes.methods.figures import plot_curves
+from stagebayes.methods._shared.figures import plot_curves
 from stagebayes.methods.lefkovitch.figures import plot_life_cycle
 from stagebayes.results.result import About
 

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import Unfittable
+from stagebayes.methods._shared.series import Series
 from stagebayes.methods.lefkovitch.eggs import EggClock
 from stagebayes.methods.lefkovitch.eigen import Eigen, analyse, growth_rate
 from stagebayes.methods.lefkovitch.equations import Rates
-from stagebayes.methods.series import Series
 
 _UNEVEN = 0.3  # of a step; twice a week is 0.14
 _MOST_STEPS = 1000

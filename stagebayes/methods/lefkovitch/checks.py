@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from stagebayes.inference.sampler import Sampling, Tuning, draw
+from stagebayes.bayes.sampler import Sampling, Tuning, draw
 from stagebayes.methods.lefkovitch.censuses import Censuses
 from stagebayes.methods.lefkovitch.generative import Assumptions, describe
-from stagebayes.results.answer import Answer
+from stagebayes.summary.answer import Answer
 
 _EITHER_WAY = (0.4, 2.5)  # a catchability that favours neither too few nor too many
 _SCREENING = Tuning(steps=50, target_accept=0.8, thin=1, pilot=True, depth=6)

@@ -9,11 +9,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from stagebayes._checks import quoted
-from stagebayes.inference.bca import Resampling
+from stagebayes.bootstrap.bca import Resampling
 from stagebayes.methods.lefkovitch import regression
 from stagebayes.methods.lefkovitch.censuses import Censuses
 from stagebayes.methods.lefkovitch.equations import Rates
-from stagebayes.results.answer import Answer, Row, classical_answer, labelled_replicates
+from stagebayes.summary.answer import Answer, Row, classical_answer, labelled_replicates
 
 _SHARES = ("survival", "growth", "stasis", "progression")
 _OUTLYING = 3  # interquartile ranges

@@ -10,11 +10,11 @@ non-centred where the process noise is small, and centred where it is large.
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from stagebayes.inference.density import Arrays
-from stagebayes.inference.numeric import NUMPY, Array
-from stagebayes.inference.observation import shared_scatter
-from stagebayes.inference.priors import Prior
-from stagebayes.inference.smooth import partly_centred
+from stagebayes._numeric import NUMPY, Array
+from stagebayes.bayes.backends.fast.density import Arrays
+from stagebayes.bayes.observation import shared_scatter
+from stagebayes.bayes.priors import Prior
+from stagebayes.bayes.smooth import partly_centred
 from stagebayes.methods.lefkovitch.censuses import Censuses
 from stagebayes.methods.lefkovitch.dynamics import (
     DRIFTS,

@@ -1,7 +1,7 @@
 """From the state-space model's variables to its rates and its next numbers."""
 
-from stagebayes.inference.density import Arrays
-from stagebayes.inference.numeric import NUMPY, Array, Namespace
+from stagebayes._numeric import NUMPY, Array, Namespace
+from stagebayes.bayes.backends.fast.density import Arrays
 from stagebayes.methods.lefkovitch.equations import Rates
 
 # Each rate's mean on its linked scale, and the SD of its drift about that

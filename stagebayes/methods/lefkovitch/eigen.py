@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stagebayes.inference.numeric import Floats
+from stagebayes._numeric import Floats
 
 
 class Eigen(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes.inference.numeric import NUMPY, Array, Namespace
+from stagebayes._numeric import NUMPY, Array, Namespace
 
 
 class Rates(NamedTuple):

@@ -10,18 +10,18 @@ from numpy.typing import NDArray
 from scipy.special import logit
 
 from stagebayes._checks import one_of
-from stagebayes.inference.density import Arrays, Draws, Target
-from stagebayes.inference.numeric import NUMPY, Array, Namespace
-from stagebayes.inference.priors import Prior, Priors, ranges_by_stage
-from stagebayes.inference.sampler import Fit, Tuning, subsample
-from stagebayes.inference.smooth import cosine_basis
+from stagebayes._numeric import NUMPY, Array, Namespace
+from stagebayes.bayes.backends.fast.density import Arrays, Draws, Target
+from stagebayes.bayes.model import Twin
+from stagebayes.bayes.priors import Prior, Priors, ranges_by_stage
+from stagebayes.bayes.sampler import Fit, Tuning, subsample
+from stagebayes.bayes.smooth import cosine_basis
+from stagebayes.methods._shared.series import bands, flag_poor_curves
 from stagebayes.methods.lefkovitch import coordinates
 from stagebayes.methods.lefkovitch.censuses import Censuses
 from stagebayes.methods.lefkovitch.dynamics import LEVELS, next_logs, step_rates, visibility
 from stagebayes.methods.lefkovitch.equations import Rates
-from stagebayes.methods.series import bands, flag_poor_curves
-from stagebayes.methods.twin import Twin
-from stagebayes.results.answer import Answer
+from stagebayes.summary.answer import Answer
 
 # The reasons for these are in the model card.
 DEFAULTS = {
@@ -71,7 +71,7 @@ class StateSpace(Twin):
     def latent(self, values: Arrays) -> dict[str, Any]:
         import pymc as pm
 
-        from stagebayes.inference.distributions import TENSORS
+        from stagebayes.bayes.distributions import TENSORS
 
         state = pm.Flat("state", dims=("census", "stage"))
         logs = state + values["guide"]

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from stagebayes._checks import InputError, quoted
-from stagebayes.inference.numeric import Floats
+from stagebayes._numeric import Floats
 from stagebayes.methods.lefkovitch.eigen import analyse, lifetime_totals
 
 _ROUNDING = 1e-3  # published survivals of 1 can add up to a little more

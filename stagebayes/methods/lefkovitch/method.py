@@ -7,12 +7,15 @@ from typing import Any, Literal
 import numpy as np
 
 from stagebayes._checks import InputError, Unfittable, names, number, one_of, whole_number
+from stagebayes.bayes.sampler import Sampling
+from stagebayes.bootstrap.bca import Resampling
+from stagebayes.core.options import option
 from stagebayes.data.cautions import Caution, adult_cautions
 from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.data.development import Development, as_development
-from stagebayes.data.files import Source
-from stagebayes.inference.bca import Resampling
-from stagebayes.inference.sampler import Sampling
+from stagebayes.io.files import Source
+from stagebayes.methods._shared.series import SeriesMethod
+from stagebayes.methods._shared.simulation import sample_population
 from stagebayes.methods.lefkovitch.about import ABOUT
 from stagebayes.methods.lefkovitch.censuses import Censuses
 from stagebayes.methods.lefkovitch.checks import flag_undersampling
@@ -21,11 +24,8 @@ from stagebayes.methods.lefkovitch.eggs import EggClock
 from stagebayes.methods.lefkovitch.generative import DEFAULTS, Assumptions, StateSpace, describe
 from stagebayes.methods.lefkovitch.matrix import analyse_matrix
 from stagebayes.methods.lefkovitch.simulate import LIFE_CYCLES, project_population, window_truth
-from stagebayes.methods.options import option
-from stagebayes.methods.sampling import sample_population
-from stagebayes.methods.series import SeriesMethod
-from stagebayes.results.answer import Answer, Key
 from stagebayes.results.simulation import Simulation, truth_table
+from stagebayes.summary.answer import Answer, Key
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from stagebayes.inference.numeric import Floats
+from stagebayes._numeric import Floats
 from stagebayes.methods.lefkovitch.equations import Rates
 
 _SINGULAR = 1e-10

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from stagebayes.inference.bca import Resampling
-from stagebayes.inference.numeric import Floats
+from stagebayes._numeric import Floats
+from stagebayes.bootstrap.bca import Resampling
 from stagebayes.methods.lifetable.equations import doubling_time
 from stagebayes.methods.lifetable.tally import Tally
-from stagebayes.results.answer import Answer, classical_answer, labelled_replicates
+from stagebayes.summary.answer import Answer, classical_answer, labelled_replicates
 
 
 def classical(tally: Tally, smooth: bool, resampling: Resampling | None) -> Answer:

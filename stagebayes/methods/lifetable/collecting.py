@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from stagebayes._checks import WARNING, InputError, Unfittable
+from stagebayes._numeric import Floats
 from stagebayes.data.age_classes import AgeClasses, age_classes
 from stagebayes.data.counts import StageCounts
-from stagebayes.inference.numeric import Floats
 from stagebayes.methods.lifetable.equations import Conventions
 from stagebayes.methods.lifetable.gaps import on_grid
 from stagebayes.methods.lifetable.tally import Tally, Way

@@ -9,9 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from stagebayes.inference.numeric import NUMPY, Array, Floats, unsoftplus
-from stagebayes.inference.priors import Prior
-from stagebayes.inference.smooth import partly_centred
+from stagebayes._numeric import NUMPY, Array, Floats, unsoftplus
+from stagebayes.bayes.priors import Prior
+from stagebayes.bayes.smooth import partly_centred
 
 FIRST_STEP = 2.0  # the SD of the step out of infancy, which may be a leap
 

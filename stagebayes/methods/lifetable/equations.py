@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.optimize.elementwise import find_root
 from scipy.special import exprel, logsumexp
 
-from stagebayes.inference.numeric import NUMPY, Array, Floats, Namespace
+from stagebayes._numeric import NUMPY, Array, Floats, Namespace
 
 Columns = dict[str, tuple[list[str], Floats]]
 GROWTH = ("R0", "r", "lambda", "T", "doubling_time", "generation_time", "r_approx")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stagebayes.data.age_classes import age_starts
-from stagebayes.methods.figures import plot_groups
+from stagebayes.methods._shared.figures import plot_groups
 from stagebayes.plots.style import ENGINES, engine_title, label_categories, log_scale
 from stagebayes.results.result import Result
 

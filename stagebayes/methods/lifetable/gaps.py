@@ -3,9 +3,9 @@
 import numpy as np
 
 from stagebayes._checks import WARNING, Unfittable
+from stagebayes._numeric import Floats
 from stagebayes.data.age_classes import AgeClasses, is_range
-from stagebayes.data.cells import as_text
-from stagebayes.inference.numeric import Floats
+from stagebayes.io.cells import as_text
 
 _MOST_CLASSES = 2000
 

@@ -9,17 +9,17 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import logit
 
-from stagebayes.inference.density import Arrays, Draws
-from stagebayes.inference.numeric import NUMPY, Array, Namespace
-from stagebayes.inference.observation import Observation
-from stagebayes.inference.priors import BetaPrior, Prior, Priors, ranges_by_stage
-from stagebayes.inference.sampler import CAREFUL, Fit, Tuning
+from stagebayes._numeric import NUMPY, Array, Namespace
+from stagebayes.bayes.backends.fast.density import Arrays, Draws
+from stagebayes.bayes.model import Twin
+from stagebayes.bayes.observation import Observation
+from stagebayes.bayes.priors import BetaPrior, Prior, Priors, ranges_by_stage
+from stagebayes.bayes.sampler import CAREFUL, Fit, Tuning
 from stagebayes.methods.lifetable.coordinates import FIRST_STEP, Trends, lowered
 from stagebayes.methods.lifetable.equations import survivorship
 from stagebayes.methods.lifetable.likelihoods import BINOMIAL, POISSON
 from stagebayes.methods.lifetable.tally import Tally
-from stagebayes.methods.twin import Twin
-from stagebayes.results.answer import Answer
+from stagebayes.summary.answer import Answer
 
 # The reasons for these are in the model card.
 RISK, ROUGHNESS = (0.005, 0.9), (0.1, 1.5)

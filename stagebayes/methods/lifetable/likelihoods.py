@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes.inference.likelihoods import Likelihood
-from stagebayes.inference.numeric import NUMPY, Array, Namespace
+from stagebayes._numeric import NUMPY, Array, Namespace
+from stagebayes.bayes.likelihoods import Likelihood
 
 
 def _poisson_logp(observed: Array, mean: Array, *_: Array, xp: Namespace = NUMPY) -> Array:

@@ -9,14 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, by_stage, no_effect, number, whole_number
+from stagebayes.bayes.sampler import Sampling
+from stagebayes.bootstrap.bca import Resampling
+from stagebayes.core.groups import Unusable
+from stagebayes.core.options import option
 from stagebayes.data.age_classes import age_starts
 from stagebayes.data.ages import read_ages
 from stagebayes.data.cautions import Caution
 from stagebayes.data.counts import StageCounts
-from stagebayes.inference.bca import Resampling
-from stagebayes.inference.sampler import Sampling
-from stagebayes.methods.aged import AgeMethod, pooling_notes, with_note
-from stagebayes.methods.groups import Unusable
+from stagebayes.methods._shared.ages import AgeMethod, pooling_notes, with_note
+from stagebayes.methods._shared.simulation import each_stage
 from stagebayes.methods.lifetable.about import ABOUT
 from stagebayes.methods.lifetable.classical import classical
 from stagebayes.methods.lifetable.collecting import classes_of, collect, first_lx, way_of
@@ -27,10 +29,8 @@ from stagebayes.methods.lifetable.remarks import ends_early, remark
 from stagebayes.methods.lifetable.roles import column_cautions, column_notes
 from stagebayes.methods.lifetable.simulate import follow_cohort, true_table
 from stagebayes.methods.lifetable.tally import Tally
-from stagebayes.methods.options import option
-from stagebayes.methods.sampling import each_stage
-from stagebayes.results.answer import Answer, Key
 from stagebayes.results.simulation import Simulation, truth_table
+from stagebayes.summary.answer import Answer, Key
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from stagebayes._checks import WARNING
-from stagebayes.inference.bca import Interval
+from stagebayes.bootstrap.bca import Interval
 from stagebayes.methods.lifetable.about import FEW_ANIMALS
 from stagebayes.methods.lifetable.equations import GROWTH
 from stagebayes.methods.lifetable.tally import RADIX, Tally
-from stagebayes.results.answer import Answer
+from stagebayes.summary.answer import Answer
 
 _WAYS = {
     "cohort": "a cohort, or several pooled",

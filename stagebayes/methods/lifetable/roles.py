@@ -8,8 +8,8 @@ from stagebayes._checks import WARNING, quoted
 from stagebayes.data.age_classes import age_starts
 from stagebayes.data.cautions import Caution
 from stagebayes.data.counts import StageCounts
-from stagebayes.data.names import has_word
-from stagebayes.methods.aged import other_numbers
+from stagebayes.io.names import has_word
+from stagebayes.methods._shared.ages import other_numbers
 
 _COUNTS = {"alive", "deaths", "censored", "exposure"}
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 from scipy.special import exprel
 
-from stagebayes.inference.numeric import Floats
+from stagebayes._numeric import Floats
 from stagebayes.methods.lifetable.equations import Columns, Conventions, columns
 
 Way = Literal["cohort", "at_risk", "exposure", "static_deaths", "standing", "lx"]

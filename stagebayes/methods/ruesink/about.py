@@ -1,6 +1,6 @@
 """The words and figures that present this method's results."""
 
-from stagebayes.methods.figures import plot_curves
+from stagebayes.methods._shared.figures import plot_curves
 from stagebayes.methods.ruesink.classical import FEW_DATES
 from stagebayes.methods.ruesink.figures import plot_cumulative
 from stagebayes.results.result import About

@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import isotonic_regression
 
-from stagebayes.inference.bca import Resampling
-from stagebayes.inference.numeric import Floats
+from stagebayes._numeric import Floats
+from stagebayes.bootstrap.bca import Resampling
+from stagebayes.methods._shared.curve_bootstrap import bootstrap_curves, curve_variance
+from stagebayes.methods._shared.stages import pair_names
 from stagebayes.methods.ruesink import equations
 from stagebayes.methods.ruesink.moults import Moults
-from stagebayes.methods.seasons import bootstrap_curves, curve_variance
-from stagebayes.methods.staged import pair_names
-from stagebayes.results.answer import Answer, labelled_replicates
+from stagebayes.summary.answer import Answer, labelled_replicates
 
 FEW_DATES = 7
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from stagebayes.inference.numeric import Floats
+from stagebayes._numeric import Floats
 from stagebayes.methods.ruesink.moults import Moults
 
 

@@ -12,17 +12,17 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import expit, logit
 
-from stagebayes.inference.density import Arrays, Draws
-from stagebayes.inference.numeric import NUMPY, Array, Floats, Namespace, unsoftplus
-from stagebayes.inference.priors import Prior, Priors, ranges_by_stage
-from stagebayes.inference.sampler import Fit, Tuning, subsample
-from stagebayes.inference.smooth import cosine_basis, partly_centred
+from stagebayes._numeric import NUMPY, Array, Floats, Namespace, unsoftplus
+from stagebayes.bayes.backends.fast.density import Arrays, Draws
+from stagebayes.bayes.model import Twin
+from stagebayes.bayes.priors import Prior, Priors, ranges_by_stage
+from stagebayes.bayes.sampler import Fit, Tuning, subsample
+from stagebayes.bayes.smooth import cosine_basis, partly_centred
+from stagebayes.methods._shared.series import bands, flag_poor_curves
+from stagebayes.methods._shared.stages import pair_names
 from stagebayes.methods.ruesink.equations import entrants
 from stagebayes.methods.ruesink.moults import Moults
-from stagebayes.methods.series import bands, flag_poor_curves
-from stagebayes.methods.staged import pair_names
-from stagebayes.methods.twin import Twin
-from stagebayes.results.answer import Answer
+from stagebayes.summary.answer import Answer
 
 # The reasons for these are in the model card.
 SURVIVAL, DRIFT = (0.05, 0.98), (0.05, 3.0)

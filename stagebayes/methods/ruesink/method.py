@@ -8,13 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from stagebayes._checks import InputError, Unfittable, by_stage, number, quoted
+from stagebayes.bootstrap.bca import Resampling
+from stagebayes.core.groups import Unusable
+from stagebayes.core.options import option
 from stagebayes.data.cautions import Caution
 from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.data.development import given_durations
 from stagebayes.data.times import TemperatureRecord
-from stagebayes.inference.bca import Resampling
-from stagebayes.methods.groups import Unusable
-from stagebayes.methods.options import option
+from stagebayes.methods._shared.series import SeriesMethod, counted_span, uncounted_cautions
+from stagebayes.methods._shared.simulation import each_stage, sample_population, sampling_times
+from stagebayes.methods._shared.stages import pair_names
 from stagebayes.methods.ruesink.about import ABOUT
 from stagebayes.methods.ruesink.classical import Decomposition
 from stagebayes.methods.ruesink.generative import Batches, describe
@@ -26,11 +29,8 @@ from stagebayes.methods.ruesink.simulate import (
     along,
     live_generation,
 )
-from stagebayes.methods.sampling import each_stage, sample_population, sampling_times
-from stagebayes.methods.series import SeriesMethod, counted_span, uncounted_cautions
-from stagebayes.methods.staged import pair_names
-from stagebayes.results.answer import Answer, Key
 from stagebayes.results.simulation import Simulation, truth_table
+from stagebayes.summary.answer import Answer, Key
 
 _MOST_TIMES = 15
 

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes.inference.numeric import Floats
-from stagebayes.methods.series import Series
-from stagebayes.methods.staged import pair_names
+from stagebayes._numeric import Floats
+from stagebayes.methods._shared.series import Series
+from stagebayes.methods._shared.stages import pair_names
 
 _TRICKLE = 0.1  # of the season's mean rate of moulting
 

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes.inference.density import Draws
-from stagebayes.inference.sampler import Sampling, Tuning, draw, subsample
-from stagebayes.methods.twin import POOR_FIT_TAIL, Twin
+from stagebayes.bayes.backends.fast.density import Draws
+from stagebayes.bayes.model import POOR_FIT_TAIL, Twin
+from stagebayes.bayes.sampler import Sampling, Tuning, draw, subsample
 
 CONTRADICTION_TAIL = 0.025
 _REPLICATES = 1000

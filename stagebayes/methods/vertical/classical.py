@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from stagebayes.inference.bca import (
+from stagebayes.bootstrap.bca import (
     Resampling,
     all_tied,
     batches,
@@ -21,7 +21,7 @@ from stagebayes.inference.bca import (
 )
 from stagebayes.methods.vertical.equations import solve_loss
 from stagebayes.methods.vertical.hauls import Hauls
-from stagebayes.results.answer import Answer, Key, Row
+from stagebayes.summary.answer import Answer, Key, Row
 
 FEW_HAULS = 5
 

@@ -9,9 +9,9 @@ would give these rates the observed ratios, since precise data leave them only a
 
 import numpy as np
 
-from stagebayes.inference.density import Arrays
-from stagebayes.inference.numeric import NUMPY, Array
-from stagebayes.inference.priors import Prior
+from stagebayes._numeric import NUMPY, Array
+from stagebayes.bayes.backends.fast.density import Arrays
+from stagebayes.bayes.priors import Prior
 from stagebayes.methods.vertical.equations import log_ratio, log_standing, solve_loss
 from stagebayes.methods.vertical.hauls import Hauls
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize.elementwise import find_root
 
-from stagebayes.inference.numeric import NUMPY, Array, Namespace
+from stagebayes._numeric import NUMPY, Array, Namespace
 
 
 def log_standing(loss: Array, duration: Array, xp: Namespace = NUMPY) -> Array:

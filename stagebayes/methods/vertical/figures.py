@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stagebayes.inference.bca import tails
-from stagebayes.methods.figures import plot_groups
-from stagebayes.methods.staged import counted_stages
+from stagebayes.bootstrap.bca import tails
+from stagebayes.methods._shared.figures import plot_groups
+from stagebayes.methods._shared.stages import counted_stages
 from stagebayes.plots.style import ENGINES, label_categories
 from stagebayes.results.result import Result
 

@@ -13,17 +13,17 @@ import numpy as np
 import xarray as xr
 
 from stagebayes._checks import Unfittable
-from stagebayes.inference.density import Arrays, Draws
-from stagebayes.inference.numeric import NUMPY, Array, Namespace
-from stagebayes.inference.observation import observe_shares
-from stagebayes.inference.priors import STAGE_SURVIVAL, Prior, Priors, ranges_by_stage
-from stagebayes.inference.sampler import Fit
-from stagebayes.methods.staged import counted_stages, require_every_stage
-from stagebayes.methods.twin import Twin
+from stagebayes._numeric import NUMPY, Array, Namespace
+from stagebayes.bayes.backends.fast.density import Arrays, Draws
+from stagebayes.bayes.model import Twin
+from stagebayes.bayes.observation import observe_shares
+from stagebayes.bayes.priors import STAGE_SURVIVAL, Prior, Priors, ranges_by_stage
+from stagebayes.bayes.sampler import Fit
+from stagebayes.methods._shared.stages import counted_stages, require_every_stage
 from stagebayes.methods.vertical import checks, coordinates
 from stagebayes.methods.vertical.equations import log_ratio, solve_loss, stage_shares
 from stagebayes.methods.vertical.hauls import Hauls
-from stagebayes.results.answer import Answer, PriorRange
+from stagebayes.summary.answer import Answer, PriorRange
 
 _RELEASED_FLOOR, _RELEASED_SIGMA = -20.0, 0.1  # mortality × duration is then near Normal(0, 2)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes.methods.staged import pair_names
+from stagebayes.methods._shared.stages import pair_names
 
 
 @dataclass(frozen=True)

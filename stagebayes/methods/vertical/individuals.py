@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stagebayes._checks import number, whole_number
-from stagebayes.inference.bca import batches
+from stagebayes.bootstrap.bca import batches
 
 
 def simulate_individuals(

@@ -8,6 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, by_stage, no_effect, number, quoted
+from stagebayes.bayes.sampler import Sampling
+from stagebayes.bootstrap.bca import Interval, Resampling
+from stagebayes.core.groups import Unusable
+from stagebayes.core.options import option
 from stagebayes.data.cautions import Caution, adult_cautions
 from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.data.development import (
@@ -16,12 +20,13 @@ from stagebayes.data.development import (
     durations_at,
     given_durations,
 )
-from stagebayes.data.files import Source
-from stagebayes.inference.bca import Interval, Resampling
-from stagebayes.inference.sampler import Sampling
-from stagebayes.methods.groups import Unusable
-from stagebayes.methods.options import option
-from stagebayes.methods.staged import StageMethod, counted_stages, pair_names, require_every_stage
+from stagebayes.io.files import Source
+from stagebayes.methods._shared.stages import (
+    StageMethod,
+    counted_stages,
+    pair_names,
+    require_every_stage,
+)
 from stagebayes.methods.vertical.about import ABOUT
 from stagebayes.methods.vertical.checks import contradicted_pairs
 from stagebayes.methods.vertical.classical import ESTIMATORS, classical
@@ -29,8 +34,8 @@ from stagebayes.methods.vertical.generative import Assumptions, SteadyState, des
 from stagebayes.methods.vertical.hauls import Hauls
 from stagebayes.methods.vertical.individuals import simulate_individuals
 from stagebayes.methods.vertical.simulate import simulate_hauls
-from stagebayes.results.answer import Answer, Key
 from stagebayes.results.simulation import Simulation
+from stagebayes.summary.answer import Answer, Key
 
 _RESOLUTIONS = ("pair", "stage")
 

@@ -12,10 +12,10 @@ from scipy.optimize import brentq
 from stagebayes._checks import InputError, number, one_of, whole_number
 from stagebayes.data.counts import Kind
 from stagebayes.data.reading import read_counts
-from stagebayes.methods.sampling import each_stage
-from stagebayes.methods.staged import pair_names
-from stagebayes.results.answer import Key
+from stagebayes.methods._shared.simulation import each_stage
+from stagebayes.methods._shared.stages import pair_names
 from stagebayes.results.simulation import Simulation, truth_table
+from stagebayes.summary.answer import Key
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 

@@ -1,0 +1,1 @@
+"""The generative models' priors, likelihoods, samplers and diagnostics."""

@@ -1,0 +1,1 @@
+"""The roads from a model to draws."""

@@ -1,0 +1,1 @@
+"""A compiled tape, for small models that are fitted often."""

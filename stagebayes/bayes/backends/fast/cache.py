@@ -1,0 +1,134 @@
+"""Compiled models on disk, in the user's own folder.
+
+An entry is code, so one that others may write to is not loaded. The cache is only ever a saving:
+whatever is wrong with it, the model is compiled instead.
+"""
+
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+_LIBRARIES = ("numpy", "pytensor", "pymc")
+_PACKAGE = Path(__file__).parents[3]
+
+
+def folder() -> Path:
+    return Path(os.environ.get("STAGEBAYES_CACHE") or user_cache_path("stagebayes", False))
+
+
+def permissions_checked() -> bool:
+    """On Windows they are not, and only the user's profile is trusted, as Windows guards that."""
+    return sys.platform != "win32"
+
+
+def entries() -> dict[Path, int]:
+    """With their sizes in bytes."""
+    found = sorted([*folder().glob("*.model"), *folder().glob("*.kernel")])
+    return {
+        path: sum(f.stat().st_size for f in [path, *path.rglob("*")] if f.is_file())
+        for path in found
+    }
+
+
+def clear() -> None:
+    for path in entries():
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        else:
+            path.unlink(missing_ok=True)
+
+
+@contextmanager
+def numba_folder() -> Iterator[Path | None]:
+    """Where Numba may keep the kernel: the sealed entry, or a new one that then replaces it."""
+    key = _digest(sys.version, version("numba"), _versions("kernel"))
+    path = folder() / f"numba-{key[:24]}.kernel"
+    usable: Path | None = None
+    with suppress(OSError):
+        if _make_private(folder()):
+            usable = path if _is_sealed(path) else Path(tempfile.mkdtemp(dir=folder()))
+    try:
+        yield usable
+        if usable and usable != path:
+            with suppress(OSError):  # another process may have got there first
+                (usable / "seal").write_text(_contents(usable), "utf-8")
+                if not _is_sealed(path):
+                    shutil.rmtree(path, ignore_errors=True)
+                    usable.rename(path)
+    finally:
+        if usable and usable != path:
+            shutil.rmtree(usable, ignore_errors=True)
+
+
+def load(key: tuple[str, ...]) -> str | None:
+    path = _entry(key)
+    with suppress(OSError, UnicodeDecodeError):
+        if _is_private(path.parent) and _is_private(path):
+            seal, _, source = path.read_text("utf-8").partition("\n")
+            return source if seal == _seal(path, source) else None
+    return None
+
+
+def store(key: tuple[str, ...], source: str) -> bool:
+    """False if it could not be stored. Other processes see a whole entry, or none."""
+    path = _entry(key)
+    with suppress(OSError):
+        if _make_private(path.parent):
+            with tempfile.TemporaryDirectory(dir=path.parent) as work:
+                partial = Path(work, "partial")
+                partial.touch(0o600)
+                partial.write_text(f"{_seal(path, source)}\n{source}", "utf-8")
+                partial.replace(path)
+            return True
+    return False
+
+
+def _entry(key: tuple[str, ...]) -> Path:
+    """`key` is the method's name, and then whatever else shapes its graph."""
+    return folder() / f"{key[0]}-{_digest(repr(key), _versions(key[0]))[:24]}.model"
+
+
+def _seal(path: Path, source: str) -> str:
+    return f"# {_digest(path.name, source)}"
+
+
+def _digest(*texts: str) -> str:
+    return hashlib.sha256(repr(texts).encode()).hexdigest()
+
+
+def _is_sealed(path: Path) -> bool:
+    with suppress(OSError, UnicodeDecodeError):
+        return _is_private(path) and (path / "seal").read_text("utf-8") == _contents(path)
+    return False
+
+
+def _contents(path: Path) -> str:
+    return hashlib.sha256(b"".join(f.read_bytes() for f in sorted(path.glob("*/*")))).hexdigest()
+
+
+def _make_private(path: Path) -> bool:
+    path.mkdir(0o700, parents=True, exist_ok=True)
+    return _is_private(path)
+
+
+def _is_private(path: Path) -> bool:
+    status = path.stat()
+    if not permissions_checked():
+        return path.resolve().is_relative_to(Path.home().resolve())
+    return status.st_uid == os.getuid() and not status.st_mode & 0o022
+
+
+@cache
+def _versions(method: str) -> str:
+    """Of the libraries, and of our own code, which can change while its version number does not."""
+    files = sorted((Path(__file__).parent if method == "kernel" else _PACKAGE).rglob("*.py"))
+    return _digest(*map(version, _LIBRARIES), *(path.read_text("utf-8") for path in files))

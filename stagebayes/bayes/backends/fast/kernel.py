@@ -1,0 +1,273 @@
+"""Run a program, and sweep back along it for the gradient: one C function for every model."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic, register_jitable
+
+from stagebayes.bayes.backends.fast.cache import numba_folder
+from stagebayes.bayes.backends.fast.program import Op
+
+_DOUBLES = types.CPointer(types.float64)
+_LOGP = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.CPointer(types.int64))
+_EXPAND = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
+_LOG_ROOT_TAU = math.log(math.tau) / 2
+_DIVERGENCE = 3  # to nutpie
+_NEXT = np.uint32(1)  # an unsigned index needs no check for counting from the end
+
+_inline = register_jitable(error_model="numpy", forceinline=True)
+
+
+@cache
+def functions() -> tuple[Any, Any]:
+    """The two callbacks that nutpie needs."""
+    usual = numba.config.CACHE_DIR
+    with numba_folder() as folder:
+        numba.config.CACHE_DIR = str(folder or usual)
+        try:
+            options = {"cache": bool(folder), "error_model": "numpy"}
+            logp = numba.cfunc(_LOGP, **options)(_logp)
+            return logp, numba.cfunc(_EXPAND, **options)(_keep_point)
+        finally:
+            numba.config.CACHE_DIR = usual
+
+
+def _logp(size: int, point: Any, gradient: Any, logp: Any, table: Any) -> int:
+    """`table` is as `Density` fills it, and the program starts from `unwhiten(point)`."""
+    steps, count, terms, whitened = table[0], table[1], table[2], table[5]
+    arguments = numba.carray(_pointer(table[6]), (steps, 2), np.uint32)
+    runs = numba.carray(_pointer(table[7]), (count, 3), np.uint32)
+    sources = numba.carray(_pointer(table[8]), terms, np.uint32)
+    weights = numba.carray(_pointer(table[9]), terms, np.float64)
+    centre = numba.carray(_pointer(table[10]), table[4], np.float64)
+    axes = numba.carray(_pointer(table[11]), (whitened, table[4]), np.float32)
+
+    given = len(centre)
+    memory = np.empty(2 * (given + steps))
+    both = numba.carray(_pointer(memory.ctypes.data), (2, given + steps), np.float64)
+    values, slopes = both[0], both[1]  # as bare pointers, which need no reference counts
+    for i in range(given):
+        values[i] = centre[i] if i < whitened else centre[i] + point[i]
+    for i in range(given + steps):
+        slopes[i] = 0
+    for i in range(whitened):
+        along = point[i]
+        for j in range(given):
+            values[j] += along * axes[i, j]
+
+    tape = arguments, values, values[given:], slopes, slopes[given:]
+    for i in range(count):
+        op, start, stop = runs[i, 0], runs[i, 1], runs[i, 2]
+        if op == Op.weighted_sum:
+            _sums_forward(start, stop, tape, sources, weights)
+        elif op == Op.dot:
+            _dots_forward(start, stop, tape, sources, weights)
+        else:
+            _dispatch(_forward, op, start, stop, tape)
+    slopes[-1] = 1
+    for i in range(count - 1, -1, -1):
+        op, start, stop = runs[i, 0], runs[i, 1], runs[i, 2]
+        if op == Op.weighted_sum:
+            _sums_backward(start, stop, tape, sources, weights)
+        elif op == Op.dot:
+            _dots_backward(start, stop, tape, sources, weights)
+        else:
+            _dispatch(_backward, op, start, stop, tape)
+
+    total = logp[0] = values[-1]
+    for i in range(size):
+        gradient[i] = _dot(axes[i], slopes) if i < whitened else slopes[i]
+        total += gradient[i]
+    memory[0] = 0  # Numba would otherwise free it before the pointers' last use
+    return 0 if math.isfinite(total) else _DIVERGENCE
+
+
+@_inline
+def _sums_forward(start: int, stop: int, tape: Any, sources: Any, weights: Any) -> None:
+    arguments, values, results, _, _ = tape
+    for i in range(start, stop):
+        total, k = 0.0, arguments[i, 0] + _NEXT
+        while k < arguments[i, 1]:
+            total += weights[k] * values[sources[k]]
+            k += _NEXT
+        results[i] = total + weights[arguments[i, 0]]  # last, so that a tiny guard is not lost
+
+
+@_inline
+def _sums_backward(start: int, stop: int, tape: Any, sources: Any, weights: Any) -> None:
+    arguments, _, _, slopes, result_slopes = tape
+    for i in range(start, stop):
+        slope, k = result_slopes[i], arguments[i, 0] + _NEXT
+        while slope != 0 and k < arguments[i, 1]:
+            slopes[sources[k]] += slope * weights[k]
+            k += _NEXT
+
+
+@_inline
+def _dots_forward(start: int, stop: int, tape: Any, sources: Any, weights: Any) -> None:
+    arguments, values, results, _, _ = tape
+    for i in range(start, stop):
+        k, end = arguments[i, 0] + _NEXT, arguments[i, 1]
+        results[i] = _dot(weights[k:end], values[sources[k] :]) + weights[arguments[i, 0]]
+
+
+@_inline
+def _dots_backward(start: int, stop: int, tape: Any, sources: Any, weights: Any) -> None:
+    arguments, _, _, slopes, result_slopes = tape
+    for i in range(start, stop):
+        slope, k = result_slopes[i], arguments[i, 0] + _NEXT
+        own, block = weights[k : arguments[i, 1]], slopes[sources[k] :]
+        for j in range(len(own) if slope != 0 else 0):
+            block[j] += slope * own[j]
+
+
+@_inline
+def _dispatch(sweep: Any, op: int, start: int, stop: int, tape: Any) -> None:
+    """A constant operation lets the compiler write a loop with no branch in it."""
+    if op == Op.multiply:
+        sweep(Op.multiply.value, start, stop, tape)
+    elif op == Op.divide:
+        sweep(Op.divide.value, start, stop, tape)
+    else:
+        sweep(np.int64(op), start, stop, tape)
+
+
+@_inline
+def _forward(op: int, start: int, stop: int, tape: Any) -> None:
+    arguments, values, results, _, _ = tape
+    for i in range(start, stop):
+        results[i] = _apply(op, values[arguments[i, 0]], values[arguments[i, 1]])
+
+
+@_inline
+def _backward(op: int, start: int, stop: int, tape: Any) -> None:
+    arguments, values, results, slopes, result_slopes = tape
+    for i in range(start, stop):
+        slope = result_slopes[i]
+        if slope != 0:  # a branch that was not taken may hold anything
+            first, second = arguments[i, 0], arguments[i, 1]
+            by_first, by_second = _partials(op, values[first], values[second], results[i])
+            slopes[first] += slope * by_first
+            slopes[second] += slope * by_second
+
+
+@_inline
+def _apply(op: int, x: float, y: float) -> float:
+    if op == Op.multiply:
+        return x * y
+    if op == Op.divide:
+        return x / y
+    if op == Op.keep:
+        return x if y != 0 else 0.0
+    if op == Op.greater:
+        return 1.0 if x > y else 0.0
+    if op == Op.exp:
+        return math.exp(x)
+    if op == Op.log:
+        return math.log(x)
+    if op == Op.expm1:
+        return math.expm1(x)
+    if op == Op.log1p:
+        return math.log1p(x)
+    if op == Op.sqrt:
+        return math.sqrt(x)
+    if op == Op.power:
+        return x**y
+    if op == Op.logaddexp:
+        return max(x, y) + math.log1p(math.exp(-abs(x - y)))
+    if op == Op.expit:
+        return 1 / (1 + math.exp(-x))
+    return _gammaln(x) if op == Op.gammaln else _log_ndtr(x)
+
+
+@_inline
+def _partials(op: int, x: float, y: float, result: float) -> tuple[float, float]:
+    if op == Op.multiply:
+        return y, x
+    if op == Op.divide:
+        return 1 / y, -result / y
+    if op == Op.keep:
+        return y, 0.0
+    if op == Op.greater:
+        return 0.0, 0.0
+    if op == Op.exp:
+        return result, 0.0
+    if op == Op.log:
+        return 1 / x, 0.0
+    if op == Op.expm1:
+        return result + 1, 0.0
+    if op == Op.log1p:
+        return 1 / (1 + x), 0.0
+    if op == Op.sqrt:
+        return 0.5 / result, 0.0
+    if op == Op.power:
+        return y * x ** (y - 1), result * math.log(x)
+    if op == Op.logaddexp:
+        return math.exp(x - result), math.exp(y - result)
+    if op == Op.expit:
+        return result * (1 - result), 0.0
+    if op == Op.gammaln:
+        return _digamma(x), 0.0
+    return math.exp(-x * x / 2 - _LOG_ROOT_TAU - result), 0.0
+
+
+@_inline
+def _gammaln(x: float) -> float:
+    """Stirling's series for a positive x, which is first raised to where that is good to 1e-11."""
+    shift = 0.0
+    if x < 8:
+        inner = x * (x + 7)
+        shift = math.log(inner * (inner + 6) * (inner + 10) * (inner + 12))
+        x += 8
+    r = 1 / (x * x)
+    series = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680)))) / x
+    return (x - 0.5) * math.log(x) - x + _LOG_ROOT_TAU + series - shift
+
+
+@_inline
+def _digamma(x: float) -> float:
+    shift = 0.0
+    if x < 8:
+        inner = x * (x + 7)
+        shift = (2 * x + 7) * (1 / inner + 1 / (inner + 6) + 1 / (inner + 10) + 1 / (inner + 12))
+        x += 8
+    r = 1 / (x * x)
+    series = r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * (1 / 240))))
+    return math.log(x) - 0.5 / x - series - shift
+
+
+@_inline
+def _log_ndtr(x: float) -> float:
+    if x > 0:
+        return math.log1p(-math.erfc(x / math.sqrt(2)) / 2)
+    if x > -30:
+        return math.log(math.erfc(-x / math.sqrt(2)) / 2)
+    r = 1 / (x * x)
+    return -x * x / 2 - _LOG_ROOT_TAU + math.log((1 - r * (1 - r * (3 - r * 15))) / -x)
+
+
+@register_jitable(fastmath={"reassoc", "contract"})
+def _dot(short: Any, long: Any) -> float:
+    total = 0.0
+    for i in range(len(short)):
+        total += short[i] * long[i]
+    return total
+
+
+def _keep_point(size: int, _: int, point: Any, out: Any, __: Any) -> int:
+    """Draws are stored as sampled; the reported quantities follow from them in NumPy."""
+    for i in range(size):
+        out[i] = point[i]
+    return 0
+
+
+@intrinsic
+def _pointer(_: Any, address: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
+
+    return types.voidptr(address), build

@@ -1,0 +1,56 @@
+"""The priors and likelihoods as PyMC distributions."""
+
+from functools import partial
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pymc.distributions.dist_math import normal_lcdf
+from pytensor.compile.builders import OpFromGraph
+
+from stagebayes._numeric import NUMPY
+from stagebayes.bayes.likelihoods import Likelihood
+from stagebayes.bayes.priors import Prior, prior_inputs
+
+
+def _log_ndtr(x: Any) -> Any:
+    """Kept as one named operation, which our compiler hands to its own kernel."""
+    inner = x.type()
+    return OpFromGraph([inner], [normal_lcdf(0, 1, inner)], inline=True, name="log_ndtr")(x)
+
+
+TENSORS = SimpleNamespace(
+    **{name: _log_ndtr if name == "log_ndtr" else getattr(pt, name) for name in vars(NUMPY)}
+)
+
+
+def variable(name: str, prior: Prior) -> Any:
+    """A variable whose prior's parameters are data, and so can change without compiling."""
+    dims = prior.dims or None
+    parameters = [pm.Data(n, value, dims=dims) for n, value in prior_inputs({name: prior}).items()]
+    return getattr(pm, prior.family[0])(name, *parameters, dims=dims)
+
+
+def samples(likelihood: Likelihood, parameters: tuple[Any, ...], observed: Any) -> Any:
+    """The observed variable, with a row of stages for each sample."""
+
+    def random(
+        expected: NDArray, *rest: NDArray, rng: np.random.Generator, size: Any = None
+    ) -> NDArray[np.float64]:
+        if size is not None:
+            expected = np.broadcast_to(expected, (*size, expected.shape[-1]))
+        return likelihood.random(expected, *rest, rng)
+
+    return pm.CustomDist(
+        "abundance",
+        *parameters,
+        logp=partial(likelihood.logp, xp=TENSORS),
+        random=random,
+        signature="(k),(k),(),()->(k)",
+        class_name=likelihood.name,
+        observed=observed,
+        dims=("row", "stage"),
+    )

@@ -1,0 +1,183 @@
+"""How the numbers in a sample scatter about those expected.
+
+Each takes (..., sample, stage) arrays, in which `present` is 0 for a missing cell. `concentration`
+is large where samples agree, and small where the population is patchy. `animals` turns what is
+expected, a share or an abundance, into a number of animals.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import softmax
+
+from stagebayes._numeric import NUMPY, Array, Namespace
+
+_TINY = 1e-100  # keeps a share that underflows out of the gamma function's pole
+_MOST_CONCENTRATED = 1e6  # identical samples would otherwise drive it past floating point
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """`logp(observed, *parameters, xp)` by sample, and `random(*parameters, rng)`.
+
+    The parameters are `expected, present, concentration, animals`; the last two lack a stage axis.
+    """
+
+    name: str
+    logp: Callable[..., Array]
+    random: Callable[..., NDArray[np.float64]]
+
+
+def _capped(concentration: Array) -> Array:
+    return (concentration / (1 + concentration / _MOST_CONCENTRATED))[..., None]
+
+
+def _counted_logp(
+    observed: Array,
+    shares: Array,
+    present: Array,
+    concentration: Array,
+    animals: Array,
+    xp: Namespace = NUMPY,
+) -> Array:
+    """Dirichlet-multinomial. Gamma functions let it take fractions of an animal, unrounded."""
+    alpha = _capped(concentration) * shares + _TINY
+    total = (alpha * present).sum(axis=-1)
+    cells = xp.gammaln(observed + alpha) - xp.gammaln(alpha) - xp.gammaln(observed + 1)
+    whole = xp.gammaln(animals + total) - xp.gammaln(total) - xp.gammaln(animals + 1)
+    return cells.sum(axis=-1) - whole
+
+
+def _counted_random(
+    shares: NDArray,
+    present: NDArray,
+    concentration: NDArray,
+    animals: NDArray,
+    rng: np.random.Generator,
+) -> NDArray[np.float64]:
+    patch = _dirichlet(_capped(concentration) * shares, present > 0, rng)
+    return rng.multinomial(np.rint(animals).astype(np.int64), patch).astype(float)
+
+
+def _hurdle(
+    shares: Array, concentration: Array, animals: Array, xp: Namespace
+) -> tuple[Array, Array, Array]:
+    """Animals expected, the chance of seeing any, and the Dirichlet weight of a stage once seen."""
+    expected = animals[..., None] * shares + _TINY
+    chance = -xp.expm1(-expected)
+    both = 1 / (1 / concentration + 1 / animals)  # patchiness, and the counting of so many
+    return expected, chance, _capped(both) * shares / chance + _TINY
+
+
+def _uncounted_logp(
+    observed: Array,
+    shares: Array,
+    present: Array,
+    concentration: Array,
+    animals: Array,
+    xp: Namespace = NUMPY,
+) -> Array:
+    """A stage goes unseen as it would among `animals`; the stages seen are Dirichlet."""
+    expected, chance, alpha = _hurdle(shares, concentration, animals, xp)
+    seen = observed > 0
+    density = xp.log(chance) - xp.gammaln(alpha) + (alpha - 1) * xp.log(xp.where(seen, observed, 1))
+    cells = xp.where(seen, density, -expected * present)
+    not_empty = xp.log(-xp.expm1(-(expected * present).sum(axis=-1)))
+    return cells.sum(axis=-1) + xp.gammaln((alpha * seen).sum(axis=-1)) - not_empty
+
+
+def _uncounted_random(
+    shares: NDArray,
+    present: NDArray,
+    concentration: NDArray,
+    animals: NDArray,
+    rng: np.random.Generator,
+) -> NDArray[np.float64]:
+    expected, _, alpha = _hurdle(shares, concentration, animals, NUMPY)
+    # Each stage's first animal turns up at a random point of the search, which ends at 1. Given
+    # that some animal does, the earliest comes from a truncated exponential and the gaps are as is.
+    rate = (expected * present).sum(axis=-1, keepdims=True)
+    earliest = -np.log1p(rng.random(rate.shape) * np.expm1(-rate)) / rate
+    wait = np.where(present > 0, rng.standard_exponential(expected.shape) / expected, np.inf)
+    return _dirichlet(alpha, wait - wait.min(axis=-1, keepdims=True) <= 1 - earliest, rng)
+
+
+def _dirichlet(alpha: NDArray, keep: NDArray, rng: np.random.Generator) -> NDArray[np.float64]:
+    """Drawn in logs, since gamma variates of small shape underflow to zero."""
+    alpha = alpha + _TINY
+    logs = np.log(rng.gamma(alpha + 1)) - rng.standard_exponential(alpha.shape) / alpha
+    return softmax(np.where(keep, logs, -np.inf), axis=-1)
+
+
+def _counts_logp(
+    observed: Array,
+    abundance: Array,
+    present: Array,
+    concentration: Array,
+    animals: Array,
+    xp: Namespace = NUMPY,
+) -> Array:
+    """Negative binomial. Gamma functions let it take fractions of an animal, unrounded."""
+    k, mean = _capped(concentration), animals[..., None] * abundance + _TINY
+    ways = xp.gammaln(observed + k) - xp.gammaln(k) - xp.gammaln(observed + 1)
+    caught = xp.where(observed > 0, ways + observed * xp.log(mean / k), 0)
+    return xp.where(present > 0, caught - (observed + k) * xp.log1p(mean / k), 0).sum(axis=-1)
+
+
+def _counts_random(
+    abundance: NDArray,
+    present: NDArray,
+    concentration: NDArray,
+    animals: NDArray,
+    rng: np.random.Generator,
+) -> NDArray[np.float64]:
+    k = _capped(concentration)
+    mean = rng.gamma(k, animals[..., None] * abundance / k)
+    # Past the Poisson generator's limit, counting adds nothing.
+    return np.where(mean < 1e15, rng.poisson(np.fmin(mean, 1e15)), mean) * present
+
+
+def _gamma_hurdle(
+    abundance: Array, concentration: Array, animals: Array, xp: Namespace
+) -> tuple[Array, Array, Array]:
+    """The log chance of a zero, and the mean and shape of a density that is not zero."""
+    k, expected = _capped(concentration), animals[..., None] * abundance + _TINY
+    log_zero = -k * xp.log1p(expected / k)
+    mean = expected / animals[..., None] / -xp.expm1(log_zero)
+    return log_zero, mean, 1 / (1 / k + 1 / (1 + expected))
+
+
+def _densities_logp(
+    observed: Array,
+    abundance: Array,
+    present: Array,
+    concentration: Array,
+    animals: Array,
+    xp: Namespace = NUMPY,
+) -> Array:
+    """Zero as often as a count would be; otherwise gamma, with a count's extra scatter."""
+    log_zero, mean, shape = _gamma_hurdle(abundance, concentration, animals, xp)
+    seen = observed > 0
+    value, rate = xp.where(seen, observed, 1), shape / mean
+    shared = xp.log(-xp.expm1(log_zero)) + shape * xp.log(rate) - xp.gammaln(shape)  # by replicates
+    cells = xp.where(seen, shared + (shape - 1) * xp.log(value) - rate * value, log_zero)
+    return xp.where(present > 0, cells, 0).sum(axis=-1)
+
+
+def _densities_random(
+    abundance: NDArray,
+    present: NDArray,
+    concentration: NDArray,
+    animals: NDArray,
+    rng: np.random.Generator,
+) -> NDArray[np.float64]:
+    log_zero, mean, shape = _gamma_hurdle(abundance, concentration, animals, NUMPY)
+    return rng.gamma(shape, mean / shape) * (rng.random(mean.shape) > np.exp(log_zero)) * present
+
+
+COUNTED = Likelihood("dirichlet_multinomial", _counted_logp, _counted_random)
+UNCOUNTED = Likelihood("hurdle_dirichlet", _uncounted_logp, _uncounted_random)
+COUNTS = Likelihood("negative_binomial", _counts_logp, _counts_random)
+DENSITIES = Likelihood("hurdle_gamma", _densities_logp, _densities_random)

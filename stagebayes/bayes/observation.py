@@ -1,0 +1,108 @@
+"""One group's samples, with the likelihood that suits their kind and that likelihood's priors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stagebayes._numeric import NUMPY, Array
+from stagebayes.bayes.backends.fast.density import Arrays
+from stagebayes.bayes.likelihoods import COUNTED, COUNTS, DENSITIES, UNCOUNTED, Likelihood
+from stagebayes.bayes.priors import Prior, Priors
+
+# The reasons for these are in docs/data.md.
+DEFAULTS = {"concentration": (1.0, 1e4), "detection": (10.0, 1e4)}
+_ABUNDANCE_DEFAULTS = {"concentration": (0.5, 1e3), "detection": (2.0, 1e4)}
+
+
+@dataclass(frozen=True)
+class Observation:
+    """`abundance` is as the user gave it, and `data["observed"]` is that times `scale`."""
+
+    likelihood: Likelihood
+    abundance: NDArray[np.float64]
+    scale: NDArray[np.float64]
+    data: dict[str, NDArray[Any]]
+    priors: dict[str, Prior]
+
+    def parameters(self, expected: Array, values: Arrays) -> tuple[Array, ...]:
+        """The likelihood's arguments, from the expected shares or abundances."""
+        animals = values["animals"]
+        if "detection" in self.priors:
+            animals = animals * values["detection"][..., None]
+        return expected, values["present"], values["concentration"][..., None], animals
+
+    def scores(self, point: Arrays) -> dict[str, Array]:
+        """The prior scores at the sampler's coordinates, by a map whose Jacobian is constant."""
+        if self.likelihood is not UNCOUNTED:
+            return {}
+        return shared_scatter(point, self.priors, {"detection": (1, 1)})
+
+    def given(self, abundance: NDArray[np.float64]) -> "Observation":
+        observed = {"observed": np.nan_to_num(abundance) * self.scale[:, None]}
+        return replace(self, abundance=abundance, data=self.data | observed)
+
+    def replicate(self, parameters: tuple[NDArray, ...], rng: np.random.Generator) -> NDArray:
+        """Samples on the user's scale, with the same missing cells."""
+        drawn = self.likelihood.random(*parameters, rng) / self.scale[:, None]
+        return np.where(np.isnan(self.abundance), np.nan, drawn)
+
+
+def shared_scatter(
+    point: Arrays, priors: Mapping[str, Prior], sources: Mapping[str, tuple[float, float]]
+) -> dict[str, Array]:
+    """Prior scores for variances of which the data fix little but the sum: a ridge like an L.
+
+    One is 1 / concentration, and each source's is 1 / (factor × value ** power), from its
+    (factor, power). The concentration's coordinate is the sum, and each other is a way to split it.
+    The Jacobian is constant.
+    """
+    own, scores = priors["concentration"], {}
+    centres = {n: np.log(factor) + power * priors[n].mu for n, (factor, power) in sources.items()}
+    rest = min([own.mu, *centres.values()]) + own.sigma * point["concentration"]
+    for name, (_, power) in sources.items():
+        scale = power * priors[name].sigma
+        split = centres[name] - own.mu + scale * point[name]
+        scores[name] = (rest + NUMPY.softplus(split) - centres[name]) / scale
+        rest = rest + NUMPY.softplus(-split)
+    return scores | {"concentration": (rest - own.mu) / own.sigma}
+
+
+def observe_shares(abundance: NDArray, counted: NDArray | None, stated: Priors) -> Observation:
+    """Only the composition of each sample is used."""
+    animals = np.ones(len(abundance)) if counted is None else counted
+    scale = animals / np.nansum(abundance, axis=-1)
+    likelihood = UNCOUNTED if counted is None else COUNTED
+    return _observation(likelihood, abundance, scale, animals, {**DEFAULTS, **stated})
+
+
+def observe_numbers(
+    abundance: NDArray, effort: NDArray | None, counted: NDArray | None, stated: Priors
+) -> Observation:
+    """Counts come with an `effort`, and densities without."""
+    ones, stated = np.ones(len(abundance)), {**_ABUNDANCE_DEFAULTS, **stated}
+    if effort is not None:
+        return _observation(COUNTS, abundance, ones, effort, stated)
+    if counted is None:
+        # `detection` is then the number of animals behind a density of the average size.
+        per_average = ones / np.mean(abundance[abundance > 0])
+        return _observation(DENSITIES, abundance, ones, per_average, stated)
+    total = np.nansum(abundance, axis=-1)
+    fraction = counted / np.where(total > 0, total, np.nan)
+    fraction[total == 0] = np.nanmax(fraction)  # an empty sample is searched as fully as any
+    return _observation(COUNTS, abundance, fraction, fraction, stated)
+
+
+def _observation(
+    likelihood: Likelihood, abundance: NDArray, scale: NDArray, animals: NDArray, ranges: Priors
+) -> Observation:
+    names = list(DEFAULTS) if likelihood in (UNCOUNTED, DENSITIES) else ["concentration"]
+    data = {
+        "observed": np.nan_to_num(abundance) * scale[:, None],
+        "present": np.isfinite(abundance).astype(float),
+        "animals": animals,
+    }
+    priors = {name: Prior.between(ranges[name]) for name in names}
+    return Observation(likelihood, abundance, scale, data, priors)

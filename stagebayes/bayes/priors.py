@@ -1,0 +1,170 @@
+"""Priors, stated as central 95% ranges in the user's units."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.optimize import root
+from scipy.special import betainc, betaincinv, expit, ndtr, ndtri
+
+from stagebayes._checks import InputError, Sign, number, one_of
+from stagebayes._numeric import NUMPY, unsoftplus
+
+Range = tuple[float, float]
+Priors = Mapping[str, Any]  # a Range, or one for each stage
+
+STAGE_SURVIVAL = (0.98, 0.02)  # the default range of survival through a whole stage
+_KNEE, _FAR = 0.3, 5.0  # times the median: the ends of the linear part of `softly`
+_Z95 = ndtri(0.975)
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A lognormal or normal prior: the one description behind a model's variable and its draws."""
+
+    mu: NDArray[np.float64]
+    sigma: NDArray[np.float64]
+    dims: tuple[str, ...] = ()
+    log: bool = True
+    stated: bool = True  # as a range, which the user can see and change
+
+    @classmethod
+    def between(cls, ranges: ArrayLike, dims: tuple[str, ...] = (), *, log: bool = True) -> Self:
+        """The prior that puts 95% inside each range."""
+        lower, upper = np.moveaxis(np.log(ranges) if log else np.asarray(ranges, float), -1, 0)
+        return cls((lower + upper) / 2, (upper - lower) / (2 * _Z95), dims, log)
+
+    @classmethod
+    def factor(cls, cv: float, size: int, dim: str) -> Self:
+        """Independent errors, each with a median of 1 and this CV."""
+        return cls(np.zeros(size), np.full(size, np.sqrt(np.log1p(cv**2))), (dim,))
+
+    @classmethod
+    def standard(cls, coords: Mapping[str, Any], *dims: str) -> Self:
+        shape = [len(coords[dim]) for dim in dims]
+        return cls(np.zeros(shape), np.ones(shape), dims, log=False, stated=False)
+
+    @property
+    def ranges(self) -> NDArray[np.float64]:
+        return np.stack([self.at(-_Z95), self.at(_Z95)], axis=-1)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.shape(self.mu)
+
+    @property
+    def family(self) -> tuple[str, dict[str, NDArray[np.float64]]]:
+        """PyMC's name for the distribution, and its parameters."""
+        return "LogNormal" if self.log else "Normal", {"mu": self.mu, "sigma": self.sigma}
+
+    def constrain(self, score: Any) -> tuple[Any, Any]:
+        """The value at the sampler's coordinate, and the log Jacobian."""
+        return self.at(score), self.sigma * score if self.log else np.zeros(1)
+
+    def at(self, score: Any) -> Any:
+        """The value that lies `score` standard deviations from the median."""
+        value = self.mu + self.sigma * score
+        return np.exp(value) if self.log else value
+
+    def softly(self, point: Any) -> tuple[Any, Any]:
+        """A lognormal variable at a coordinate, and the log Jacobian.
+
+        The scale is linear about the median, where data tend to fix sums of such variables and a
+        log scale would bend those into ridges. It is logarithmic near zero, and far above.
+        """
+        x = (1 + self.sigma * point) / _KNEE
+        linear = _KNEE * NUMPY.softplus(x) / _FAR
+        return np.exp(self.mu) * _FAR * np.expm1(linear), linear - NUMPY.softplus(-x)
+
+    def soft_point(self, value: ArrayLike) -> NDArray[np.float64]:
+        """The coordinate at which `softly` gives this value."""
+        soft = np.log1p(value / np.exp(self.mu) / _FAR) * _FAR / _KNEE
+        return (_KNEE * unsoftplus(soft) - 1) / self.sigma
+
+    def score(self, value: Any) -> NDArray[np.float64]:
+        return ((np.log(value) if self.log else value) - self.mu) / self.sigma
+
+    def draw(self, size: tuple[int, ...], rng: np.random.Generator) -> NDArray[np.float64]:
+        return self.at(rng.standard_normal(size + np.shape(self.mu)))
+
+
+@dataclass(frozen=True)
+class BetaPrior(Prior):
+    """For a share. `mu` and `sigma` are the beta distribution's two shapes."""
+
+    @classmethod
+    def between(cls, ranges: ArrayLike, dims: tuple[str, ...] = (), *, log: bool = True) -> Self:
+        def shapes(ends: NDArray[np.float64]) -> NDArray[np.float64]:
+            mean, scores = ends.mean(), np.array([-_Z95, _Z95])
+            rough = np.log(np.array([mean, 1 - mean]) * 16 * mean * (1 - mean) / np.ptp(ends) ** 2)
+            found = root(lambda x: ndtri(betainc(*np.exp(x), ends)) - scores, rough, method="lm")
+            return np.exp(found.x)
+
+        first, second = np.moveaxis(np.apply_along_axis(shapes, -1, np.asarray(ranges)), -1, 0)
+        return cls(first, second, dims)
+
+    @property
+    def family(self) -> tuple[str, dict[str, NDArray[np.float64]]]:
+        return "Beta", {"alpha": self.mu, "beta": self.sigma}
+
+    def constrain(self, score: Any) -> tuple[Any, Any]:
+        logit = np.log(self.mu / self.sigma) + score * np.sqrt(1 / self.mu + 1 / self.sigma)
+        return expit(logit), -NUMPY.softplus(logit) - NUMPY.softplus(-logit)
+
+    def at(self, score: Any) -> Any:
+        return betaincinv(self.mu, self.sigma, ndtr(score))
+
+    def score(self, value: Any) -> NDArray[np.float64]:
+        return ndtri(betainc(self.mu, self.sigma, value).clip(1e-300, 1 - 1e-16))
+
+
+def prior_inputs(priors: Mapping[str, Prior]) -> dict[str, NDArray[np.float64]]:
+    """The priors' parameters by the names that they have as a model's data."""
+    return {
+        f"{name}_{part}": np.asarray(value, dtype=float)
+        for name, prior in priors.items()
+        for part, value in prior.family[1].items()
+    }
+
+
+def checked_priors(
+    priors: Any, known: Collection[str], staged: Collection[str], signed: Collection[str]
+) -> Priors:
+    """A read-only copy. The `staged` may have a range by stage, and the `signed` be negative."""
+    if not isinstance(priors, Mapping):
+        raise InputError('priors must map names to ranges, such as {"mortality": (0.01, 0.5)}.')
+    checked: dict[str, Range | Mapping[str, Range]] = {}
+    for name, stated in priors.items():
+        what = f"The prior of {one_of('priors', name, known)}"
+        if isinstance(stated, Mapping) and name in staged:
+            ranges = {str(s): checked_range(f'{what} in "{s}"', r) for s, r in stated.items()}
+            checked[name] = MappingProxyType(ranges)
+        else:
+            checked[name] = checked_range(what, stated, "any" if name in signed else "positive")
+    return MappingProxyType(checked)
+
+
+def checked_range(what: str, stated: Any, sign: Sign = "positive") -> Range:
+    if not isinstance(stated, list | tuple | np.ndarray) or len(stated) != 2:
+        raise InputError(f"{what} must be two numbers, the ends of a range, not {stated!r}.")
+    lower, upper = (number(f"{what}: each end", end, sign) for end in stated)
+    if lower >= upper:
+        raise InputError(f"{what} runs from {lower:g} to {upper:g}. Put the smaller number first.")
+    return lower, upper
+
+
+def ranges_by_stage(
+    priors: Priors, name: str, labels: Sequence[str], default: ArrayLike
+) -> NDArray[np.float64]:
+    """A (label, 2) array of the stated ranges, and of the default where none was stated."""
+    ranges = np.array(np.broadcast_to(default, (len(labels), 2)), dtype=float)
+    stated = priors.get(name, {})
+    if isinstance(stated, Mapping):
+        for label, each in stated.items():
+            ranges[labels.index(one_of(f"The prior of {name}", label, labels))] = each
+    else:
+        ranges[:] = stated
+    return ranges

@@ -1,0 +1,30 @@
+"""Smooth random functions, as sums of a few waves with standard normal weights."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stagebayes._numeric import Array
+
+
+def cosine_basis(x: NDArray[np.float64], waves: int) -> NDArray[np.float64]:
+    """By point in [0, 1] and wave. The function has mean 0 and a mean variance of 1.
+
+    Amplitudes fall as the frequency to the power 1.5: between a random walk and its integral.
+    """
+    frequency = np.arange(1, waves + 1)
+    amplitude = frequency**-1.5
+    return np.cos(np.pi * x[..., None] * frequency) * amplitude * np.sqrt(2 / (amplitude**2).sum())
+
+
+def partly_centred(
+    point: Array, scale: Array, information: Array, guess: Array = 0
+) -> tuple[Array, Array]:
+    """A standard normal weight at a coordinate, and the log Jacobian.
+
+    The data put the weight times its `scale` near `guess`, with about so much `information`. Where
+    that is little the coordinate is the weight, and where it is much, the product: so there is a
+    funnel in neither.
+    """
+    variance = 1 / (1 + scale**2 * information)
+    sd = np.sqrt(variance) + np.zeros_like(point)
+    return variance * scale * information * guess + point * sd, np.log(sd)

@@ -1,0 +1,1 @@
+"""The classical engine's intervals."""

@@ -1,0 +1,1 @@
+"""What makes a method: its contract, its options and its verbs."""

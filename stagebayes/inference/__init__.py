@@ -1,1 +1,0 @@
-"""What no method owns: BCa, priors, observation models, the sampler and its diagnostics."""

@@ -1,0 +1,1 @@
+"""From an engine's labelled datasets to the rows of the summary."""

@@ -1,0 +1,63 @@
+"""Where the two engines give different answers, and the likely cause."""
+
+import math
+
+from stagebayes._checks import quoted
+from stagebayes.summary.answer import Answer, Row
+
+# The flags that point to a cause, on either engine's row
+_CAUSES = {
+    ("not_converged", "solver_ran_away"): "one engine did not converge",
+    (
+        "samples_left_out",
+    ): "the classical estimate leaves out hauls with zeros, which the posterior uses",
+    ("ages_left_out",): "the regression leaves out ages with zero catch, which the posterior uses",
+    ("negative", "out_of_range", "on_bound", "no_variation"): (
+        "the classical estimate is on or beyond a bound that the posterior keeps within"
+    ),
+    ("prior_dominated",): "the prior, more than the data, decides the posterior",
+    ("poor_fit", "contradicts_steady_state"): "the model is a poor fit to these data",
+    ("cut_off",): "the season cuts off a curve, which biases the classical estimate",
+    ("ends_early",): "the table ends early, which the engines treat differently",
+    ("few_moults",): "few animals moult at that time, so the classical ratio is mostly noise",
+    ("few_samples",): "there are too few samples for a bootstrap",
+    ("suspect_data", "scaled_counts"): "the data may not be what they are taken for",
+}
+
+
+def flag_disagreements(classical: Answer, bayes: Answer, otherwise: str) -> None:
+    """Flag both rows of each such pair. `otherwise` is the cause where no flag points to one."""
+    posterior = {repr(row.key): row for row in bayes.rows}
+    by_cause: dict[str, list[str]] = {}
+    for row in classical.rows:
+        twin = posterior.get(repr(row.key))
+        if twin is None or not disagree(row, twin):
+            continue
+        flags = {flag for each in (row, twin) for flag in (*each.flags, *each.interval.flags)}
+        causes = [words for codes, words in _CAUSES.items() if flags & {*codes}]
+        by_cause.setdefault("; and ".join(causes or [otherwise]), []).append(_name(row))
+        row.flags.append("engines_disagree")
+        twin.flags.append("engines_disagree")
+    bayes.notes += [
+        f"The engines disagree on {quoted(names, 6)}. The likely cause: {cause}."
+        for cause, names in by_cause.items()
+    ]
+
+
+def disagree(first: Row, second: Row) -> bool:
+    """The intervals do not overlap, or one estimate is a whole width outside the other's."""
+    a, b = first.interval, second.interval
+    return a.lower > b.upper or b.lower > a.upper or _far(first, second) or _far(second, first)
+
+
+def _far(row: Row, other: Row) -> bool:
+    """An interval from a handful of samples can be of any width, so it is no yardstick."""
+    if not math.isfinite(row.estimate) or "few_samples" in other.flags:
+        return False
+    lower, upper = float(other.interval.lower), float(other.interval.upper)
+    return max(lower - row.estimate, row.estimate - upper) > upper - lower
+
+
+def _name(row: Row) -> str:
+    quantity, stage, time = row.key
+    return " ".join(filter(None, [quantity, stage, "" if math.isnan(time) else f"at {time:g}"]))
