@@ -18,9 +18,9 @@ import pandas as pd
 from scipy import optimize, stats
 
 import stagebayes as sb
-from stagebayes.bayes.backends.fast.density import Density
+from stagebayes.bayes.backends.fast.tracing import TracedTarget
 from stagebayes.cli.analysis import Analysis
-from stagebayes.methods import METHODS
+from stagebayes.core.registry import METHODS
 
 HERE = Path(__file__).parent
 SURVEYS = HERE.parents[1] / "shared" / "data" / "azmp_calanus.csv"
@@ -217,8 +217,8 @@ def scaling():
 def state_space():
     method, times = sb.Lefkovitch(), []
     for censuses in (24, 240):
-        twin = method._whole_twin(method.simulate(censuses=censuses, seed=1).data, {})
-        density = Density.of(twin.target())
+        model = method._models(method.simulate(censuses=censuses, seed=1).data, {})[""]
+        density = TracedTarget(model.target()).density
         times.append(timed(partial(density.function(), density.centre), 500)[0])
     print(f"10 times the censuses: {times[1] / times[0]:.1f} times the cost of a gradient")
 

@@ -2,8 +2,8 @@
 
 from stagebayes._checks import InputError
 from stagebayes._version import __version__
-from stagebayes.data.ages import AgeCounts, read_ages
-from stagebayes.data.counts import StageCounts
+from stagebayes.data.ages import read_ages
+from stagebayes.data.counts import AgeCounts, StageCounts
 from stagebayes.data.development import Belehradek, DevelopmentTable
 from stagebayes.data.reading import read_counts
 from stagebayes.data.times import degree_days

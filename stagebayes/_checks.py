@@ -15,7 +15,20 @@ _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\ud
 
 
 class InputError(ValueError):
-    """Data or options that were refused. The message gives the place, the cause and the mend."""
+    """Data or options that were refused. The message gives the place, the cause and the mend.
+
+    Examples
+    --------
+    >>> try:
+    ...     sb.Vertical(durations={"C5": -1})
+    ... except sb.InputError as error:
+    ...     print(error)
+    durations of "C5" must be a positive number, not -1.
+
+    References
+    ----------
+    The manual, "Preparing data".
+    """
 
 
 class Unfittable(InputError):

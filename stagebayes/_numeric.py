@@ -1,5 +1,6 @@
 """NumPy and SciPy under PyTensor's names, so that one equation serves both as `xp`."""
 
+from collections.abc import Callable, Mapping
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -10,19 +11,27 @@ from scipy import special
 
 Floats = NDArray[Any]
 Array = Any  # a NumPy array, or a PyTensor tensor
-Namespace = Any  # `NUMPY`, or `pytensor.tensor`
+Arrays = Mapping[str, Array]
+Draws = dict[str, NDArray[Any]]  # a model's variables by name, with leading axes for the draws
+Namespace = Any  # `NUMPY`, or `bayes.distributions.TENSORS`
 
 NUMPY = SimpleNamespace(
     concatenate=np.concatenate,
+    cos=np.cos,
     cumsum=np.cumsum,
     exp=np.exp,
     expm1=np.expm1,
+    exprel=special.exprel,
     gammaln=special.gammaln,
     isinf=np.isinf,
     log=np.log,
+    log10=np.log10,
     log1p=np.log1p,
     log_ndtr=special.log_ndtr,
+    logsumexp=special.logsumexp,
     maximum=np.maximum,
+    minimum=np.minimum,
+    nan_to_num=np.nan_to_num,
     sigmoid=special.expit,
     softplus=partial(np.logaddexp, 0),
     sqrt=np.sqrt,
@@ -34,3 +43,16 @@ NUMPY = SimpleNamespace(
 def unsoftplus(x: Array) -> Array:
     """The inverse of softplus, in a form that cannot overflow."""
     return x + np.log(-np.expm1(-x))
+
+
+def newton(miss: Callable[[Array], Array], start: Array, nudge: Array, xp: Namespace) -> Array:
+    """The root of a monotone and nearly straight function, or NaN if it is not reached.
+
+    The number of steps is fixed, so that PyTensor can differentiate the root. Slopes are measured
+    over a `nudge`.
+    """
+    root = start
+    for _ in range(6):
+        here = miss(root)
+        root = root - here * nudge / (miss(root + nudge) - here)
+    return xp.where(abs(here) < 1e-4, root, np.nan)

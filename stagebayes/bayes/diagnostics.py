@@ -1,6 +1,6 @@
 """The convergence gate, and how much a posterior owes to its prior."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from stagebayes.bayes.priors import Prior
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
-_MEASURES = ("ess_bulk", "ess_tail", "r_hat")
+MEASURES = ("ess_bulk", "ess_tail", "r_hat")
 _BATCH = 50_000  # numbers at a time, which the processor's cache can hold
 
 
@@ -45,28 +45,28 @@ def convergence(posterior: xr.Dataset, divergences: int) -> Convergence:
     def measure(draws: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
         varies = np.isfinite(draws).all(axis=(0, 1)) & (draws != draws[:1, :1]).any(axis=(0, 1))
         some = np.moveaxis(draws, (0, 1), (-2, -1))[varies]
-        found = np.full((len(_MEASURES), *varies.shape), np.nan)
+        found = np.full((len(MEASURES), *varies.shape), np.nan)
         if some.size:
             found[:, varies] = np.hstack([mixing(batch) for batch in _batches(some)])
-        return dict(zip(_MEASURES, found, strict=True))
+        return dict(zip(MEASURES, found, strict=True))
 
     return Convergence({str(n): measure(v.values) for n, v in posterior.items()}, divergences)
 
 
 def prior_share(
-    quantities: Iterable[NDArray], parameters: Mapping[str, NDArray], priors: Mapping[str, Prior]
+    quantities: NDArray, parameters: Mapping[str, NDArray], priors: Mapping[str, Prior]
 ) -> NDArray[np.float64]:
     """The share of each quantity's posterior variance that these priors hold in.
 
-    `quantities` yields the draws of each in turn. The covariance of a quantity with a parameter's
+    `quantities` is by quantity and draw. The covariance of a quantity with a parameter's
     prior score is how far its posterior mean follows when that prior moves by one SD. For a normal
     posterior, the result is the prior's precision over the posterior's.
     """
     own = [prior.score(parameters[name]) for name, prior in priors.items()]
     scores = np.hstack([each.reshape(len(each), -1) for each in own])
     # Ranks, so that a heavy tail does not decide it.
-    shifts = [normal_scores(draws[None])[0] @ scores / len(scores) for draws in quantities]
-    return np.square(shifts).sum(axis=1)
+    shifts = [normal_scores(batch) @ scores / len(scores) for batch in _batches(quantities)]
+    return np.square(np.concatenate(shifts)).sum(axis=1)
 
 
 def _batches(rows: NDArray[np.float64]) -> Iterator[NDArray[np.float64]]:

@@ -22,9 +22,14 @@ def _log_ndtr(x: Any) -> Any:
     return OpFromGraph([inner], [normal_lcdf(0, 1, inner)], inline=True, name="log_ndtr")(x)
 
 
-TENSORS = SimpleNamespace(
-    **{name: _log_ndtr if name == "log_ndtr" else getattr(pt, name) for name in vars(NUMPY)}
-)
+def _exprel(x: Any) -> Any:
+    safe = pt.where(pt.eq(x, 0), 1.0, x)
+    return pt.where(pt.eq(x, 0), 1.0, pt.expm1(safe) / safe)
+
+
+# A model's variables are never missing, so there is no NaN to replace.
+_OWN = {"log_ndtr": _log_ndtr, "exprel": _exprel, "nan_to_num": pt.as_tensor}
+TENSORS = SimpleNamespace(**{name: _OWN.get(name) or getattr(pt, name) for name in vars(NUMPY)})
 
 
 def variable(name: str, prior: Prior) -> Any:
@@ -42,7 +47,10 @@ def samples(likelihood: Likelihood, parameters: tuple[Any, ...], observed: Any) 
     ) -> NDArray[np.float64]:
         if size is not None:
             expected = np.broadcast_to(expected, (*size, expected.shape[-1]))
-        return likelihood.random(expected, *rest, rng)
+        # A prior draw may describe no population, as when adults pile up without end.
+        possible = np.isfinite(expected).all(axis=-1, keepdims=True)
+        drawn = likelihood.random(np.where(possible, expected, 1.0), *rest, rng)
+        return np.where(possible, drawn, np.nan)
 
     return pm.CustomDist(
         "abundance",

@@ -7,6 +7,7 @@ expected, a share or an abundance, into a number of animals.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,11 +24,30 @@ class Likelihood:
     """`logp(observed, *parameters, xp)` by sample, and `random(*parameters, rng)`.
 
     The parameters are `expected, present, concentration, animals`; the last two lack a stage axis.
+    `apart` is the log density by cell. Where a sample's total ties its cells together, it is that
+    of independent cells which, given their total, have this distribution.
     """
 
     name: str
     logp: Callable[..., Array]
     random: Callable[..., NDArray[np.float64]]
+    apart: Callable[..., Array]
+
+    @classmethod
+    def of_cells(cls, name: str, apart: Callable[..., Array], random: Callable) -> "Likelihood":
+        """For cells that are independent."""
+        return cls(name, partial(_summed, apart), random, apart)
+
+    def by_cell(self, observed: NDArray, *parameters: NDArray) -> NDArray[np.float64]:
+        """Terms that add up to each sample's `logp`. Its cells share equally what ties them."""
+        present = parameters[1] > 0
+        cells = np.where(present, self.apart(observed, *parameters), 0)
+        rest = self.logp(observed, *parameters) - cells.sum(axis=-1)
+        return cells + present * (rest / np.maximum(present.sum(axis=-1), 1))[..., None]
+
+
+def _summed(cells: Callable[..., Array], *arguments: Array, xp: Namespace = NUMPY) -> Array:
+    return cells(*arguments, xp=xp).sum(axis=-1)
 
 
 def _capped(concentration: Array) -> Array:
@@ -48,6 +68,15 @@ def _counted_logp(
     cells = xp.gammaln(observed + alpha) - xp.gammaln(alpha) - xp.gammaln(observed + 1)
     whole = xp.gammaln(animals + total) - xp.gammaln(total) - xp.gammaln(animals + 1)
     return cells.sum(axis=-1) - whole
+
+
+def _counted_apart(
+    observed: Array, shares: Array, present: Array, concentration: Array, animals: Array
+) -> Array:
+    mean = animals[..., None] * shares / (shares * present).sum(axis=-1, keepdims=True)
+    return _negative_binomial(
+        observed, mean + _TINY, _capped(concentration) * shares + _TINY, NUMPY
+    )
 
 
 def _counted_random(
@@ -88,6 +117,16 @@ def _uncounted_logp(
     return cells.sum(axis=-1) + xp.gammaln((alpha * seen).sum(axis=-1)) - not_empty
 
 
+def _uncounted_apart(
+    observed: Array, shares: Array, present: Array, concentration: Array, animals: Array
+) -> Array:
+    expected, chance, alpha = _hurdle(shares, concentration, animals, NUMPY)
+    seen = observed > 0
+    value, rate = np.where(seen, observed, 1), (alpha * seen).sum(axis=-1, keepdims=True)
+    gamma = alpha * np.log(rate * value) - NUMPY.gammaln(alpha) - np.log(value) - rate * value
+    return np.where(seen, np.log(chance) + gamma, -expected)
+
+
 def _uncounted_random(
     shares: NDArray,
     present: NDArray,
@@ -111,7 +150,14 @@ def _dirichlet(alpha: NDArray, keep: NDArray, rng: np.random.Generator) -> NDArr
     return softmax(np.where(keep, logs, -np.inf), axis=-1)
 
 
-def _counts_logp(
+def _negative_binomial(observed: Array, mean: Array, k: Array, xp: Namespace) -> Array:
+    """Gamma functions let it take fractions of an animal, unrounded."""
+    ways = xp.gammaln(observed + k) - xp.gammaln(k) - xp.gammaln(observed + 1)
+    caught = xp.where(observed > 0, ways + observed * xp.log(mean / k), 0)
+    return caught - (observed + k) * xp.log1p(mean / k)
+
+
+def _counts_cells(
     observed: Array,
     abundance: Array,
     present: Array,
@@ -119,11 +165,8 @@ def _counts_logp(
     animals: Array,
     xp: Namespace = NUMPY,
 ) -> Array:
-    """Negative binomial. Gamma functions let it take fractions of an animal, unrounded."""
     k, mean = _capped(concentration), animals[..., None] * abundance + _TINY
-    ways = xp.gammaln(observed + k) - xp.gammaln(k) - xp.gammaln(observed + 1)
-    caught = xp.where(observed > 0, ways + observed * xp.log(mean / k), 0)
-    return xp.where(present > 0, caught - (observed + k) * xp.log1p(mean / k), 0).sum(axis=-1)
+    return xp.where(present > 0, _negative_binomial(observed, mean, k, xp), 0)
 
 
 def _counts_random(
@@ -149,7 +192,7 @@ def _gamma_hurdle(
     return log_zero, mean, 1 / (1 / k + 1 / (1 + expected))
 
 
-def _densities_logp(
+def _densities_cells(
     observed: Array,
     abundance: Array,
     present: Array,
@@ -163,7 +206,7 @@ def _densities_logp(
     value, rate = xp.where(seen, observed, 1), shape / mean
     shared = xp.log(-xp.expm1(log_zero)) + shape * xp.log(rate) - xp.gammaln(shape)  # by replicates
     cells = xp.where(seen, shared + (shape - 1) * xp.log(value) - rate * value, log_zero)
-    return xp.where(present > 0, cells, 0).sum(axis=-1)
+    return xp.where(present > 0, cells, 0)
 
 
 def _densities_random(
@@ -177,7 +220,7 @@ def _densities_random(
     return rng.gamma(shape, mean / shape) * (rng.random(mean.shape) > np.exp(log_zero)) * present
 
 
-COUNTED = Likelihood("dirichlet_multinomial", _counted_logp, _counted_random)
-UNCOUNTED = Likelihood("hurdle_dirichlet", _uncounted_logp, _uncounted_random)
-COUNTS = Likelihood("negative_binomial", _counts_logp, _counts_random)
-DENSITIES = Likelihood("hurdle_gamma", _densities_logp, _densities_random)
+COUNTED = Likelihood("dirichlet_multinomial", _counted_logp, _counted_random, _counted_apart)
+UNCOUNTED = Likelihood("hurdle_dirichlet", _uncounted_logp, _uncounted_random, _uncounted_apart)
+COUNTS = Likelihood.of_cells("negative_binomial", _counts_cells, _counts_random)
+DENSITIES = Likelihood.of_cells("hurdle_gamma", _densities_cells, _densities_random)

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes._numeric import NUMPY, Array
-from stagebayes.bayes.backends.fast.density import Arrays
+from stagebayes._numeric import NUMPY, Array, Arrays
 from stagebayes.bayes.likelihoods import COUNTED, COUNTS, DENSITIES, UNCOUNTED, Likelihood
-from stagebayes.bayes.priors import Prior, Priors
+from stagebayes.bayes.prior_options import PriorOption, Priors
+from stagebayes.bayes.priors import Prior
 
 # The reasons for these are in docs/data.md.
-DEFAULTS = {"concentration": (1.0, 1e4), "detection": (10.0, 1e4)}
+SAMPLING_PRIORS = (
+    PriorOption("concentration", "how alike the samples are", (1.0, 1e4)),
+    PriorOption("detection", "the animals behind a sample, where that is not known", (10.0, 1e4)),
+)
 _ABUNDANCE_DEFAULTS = {"concentration": (0.5, 1e3), "detection": (2.0, 1e4)}
 
 
@@ -40,7 +43,7 @@ class Observation:
             return {}
         return shared_scatter(point, self.priors, {"detection": (1, 1)})
 
-    def given(self, abundance: NDArray[np.float64]) -> "Observation":
+    def with_abundance(self, abundance: NDArray[np.float64]) -> "Observation":
         observed = {"observed": np.nan_to_num(abundance) * self.scale[:, None]}
         return replace(self, abundance=abundance, data=self.data | observed)
 
@@ -75,7 +78,7 @@ def observe_shares(abundance: NDArray, counted: NDArray | None, stated: Priors) 
     animals = np.ones(len(abundance)) if counted is None else counted
     scale = animals / np.nansum(abundance, axis=-1)
     likelihood = UNCOUNTED if counted is None else COUNTED
-    return _observation(likelihood, abundance, scale, animals, {**DEFAULTS, **stated})
+    return _observation(likelihood, abundance, scale, animals, stated)
 
 
 def observe_numbers(
@@ -98,11 +101,11 @@ def observe_numbers(
 def _observation(
     likelihood: Likelihood, abundance: NDArray, scale: NDArray, animals: NDArray, ranges: Priors
 ) -> Observation:
-    names = list(DEFAULTS) if likelihood in (UNCOUNTED, DENSITIES) else ["concentration"]
+    options = SAMPLING_PRIORS if likelihood in (UNCOUNTED, DENSITIES) else SAMPLING_PRIORS[:1]
     data = {
         "observed": np.nan_to_num(abundance) * scale[:, None],
         "present": np.isfinite(abundance).astype(float),
         "animals": animals,
     }
-    priors = {name: Prior.between(ranges[name]) for name in names}
+    priors = {option.name: option.prior(ranges) for option in options}
     return Observation(likelihood, abundance, scale, data, priors)

@@ -1,35 +1,37 @@
 """Priors, stated as central 95% ranges in the user's units."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import root
-from scipy.special import betainc, betaincinv, expit, ndtr, ndtri
+from scipy.special import betainc, betaincinv, betaln, expit, ndtr, ndtri
 
-from stagebayes._checks import InputError, Sign, number, one_of
 from stagebayes._numeric import NUMPY, unsoftplus
-
-Range = tuple[float, float]
-Priors = Mapping[str, Any]  # a Range, or one for each stage
 
 STAGE_SURVIVAL = (0.98, 0.02)  # the default range of survival through a whole stage
 _KNEE, _FAR = 0.3, 5.0  # times the median: the ends of the linear part of `softly`
 _Z95 = ndtri(0.975)
+_UNLINKED: dict[str, Any] = {"": np.asarray, "logit": expit, "log": np.exp}
 
 
 @dataclass(frozen=True)
 class Prior:
-    """A lognormal or normal prior: the one description behind a model's variable and its draws."""
+    """A lognormal or normal prior: the one description behind a model's variable and its draws.
+
+    A `stated` prior is listed in the result, under the name of its `option` if it has one. With a
+    `link`, the variable is the "log" or the "logit" of what the user states a range for.
+    """
 
     mu: NDArray[np.float64]
     sigma: NDArray[np.float64]
     dims: tuple[str, ...] = ()
     log: bool = True
-    stated: bool = True  # as a range, which the user can see and change
+    stated: bool = True
+    option: str = ""
+    link: str = ""
 
     @classmethod
     def between(cls, ranges: ArrayLike, dims: tuple[str, ...] = (), *, log: bool = True) -> Self:
@@ -50,6 +52,10 @@ class Prior:
     @property
     def ranges(self) -> NDArray[np.float64]:
         return np.stack([self.at(-_Z95), self.at(_Z95)], axis=-1)
+
+    @property
+    def unlinked_ranges(self) -> NDArray[np.float64]:
+        return _UNLINKED[self.link](self.ranges)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -87,6 +93,10 @@ class Prior:
     def score(self, value: Any) -> NDArray[np.float64]:
         return ((np.log(value) if self.log else value) - self.mu) / self.sigma
 
+    def logp(self, value: Any) -> NDArray[np.float64]:
+        stretch = self.sigma * (value if self.log else 1)
+        return -(self.score(value) ** 2) / 2 - np.log(stretch * np.sqrt(2 * np.pi))
+
     def draw(self, size: tuple[int, ...], rng: np.random.Generator) -> NDArray[np.float64]:
         return self.at(rng.standard_normal(size + np.shape(self.mu)))
 
@@ -120,6 +130,10 @@ class BetaPrior(Prior):
     def score(self, value: Any) -> NDArray[np.float64]:
         return ndtri(betainc(self.mu, self.sigma, value).clip(1e-300, 1 - 1e-16))
 
+    def logp(self, value: Any) -> NDArray[np.float64]:
+        powers = (self.mu - 1) * np.log(value) + (self.sigma - 1) * np.log1p(-value)
+        return powers - betaln(self.mu, self.sigma)
+
 
 def prior_inputs(priors: Mapping[str, Prior]) -> dict[str, NDArray[np.float64]]:
     """The priors' parameters by the names that they have as a model's data."""
@@ -128,43 +142,3 @@ def prior_inputs(priors: Mapping[str, Prior]) -> dict[str, NDArray[np.float64]]:
         for name, prior in priors.items()
         for part, value in prior.family[1].items()
     }
-
-
-def checked_priors(
-    priors: Any, known: Collection[str], staged: Collection[str], signed: Collection[str]
-) -> Priors:
-    """A read-only copy. The `staged` may have a range by stage, and the `signed` be negative."""
-    if not isinstance(priors, Mapping):
-        raise InputError('priors must map names to ranges, such as {"mortality": (0.01, 0.5)}.')
-    checked: dict[str, Range | Mapping[str, Range]] = {}
-    for name, stated in priors.items():
-        what = f"The prior of {one_of('priors', name, known)}"
-        if isinstance(stated, Mapping) and name in staged:
-            ranges = {str(s): checked_range(f'{what} in "{s}"', r) for s, r in stated.items()}
-            checked[name] = MappingProxyType(ranges)
-        else:
-            checked[name] = checked_range(what, stated, "any" if name in signed else "positive")
-    return MappingProxyType(checked)
-
-
-def checked_range(what: str, stated: Any, sign: Sign = "positive") -> Range:
-    if not isinstance(stated, list | tuple | np.ndarray) or len(stated) != 2:
-        raise InputError(f"{what} must be two numbers, the ends of a range, not {stated!r}.")
-    lower, upper = (number(f"{what}: each end", end, sign) for end in stated)
-    if lower >= upper:
-        raise InputError(f"{what} runs from {lower:g} to {upper:g}. Put the smaller number first.")
-    return lower, upper
-
-
-def ranges_by_stage(
-    priors: Priors, name: str, labels: Sequence[str], default: ArrayLike
-) -> NDArray[np.float64]:
-    """A (label, 2) array of the stated ranges, and of the default where none was stated."""
-    ranges = np.array(np.broadcast_to(default, (len(labels), 2)), dtype=float)
-    stated = priors.get(name, {})
-    if isinstance(stated, Mapping):
-        for label, each in stated.items():
-            ranges[labels.index(one_of(f"The prior of {name}", label, labels))] = each
-    else:
-        ranges[:] = stated
-    return ranges

@@ -1,19 +1,18 @@
 """Smooth random functions, as sums of a few waves with standard normal weights."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stagebayes._numeric import Array
+from stagebayes._numeric import NUMPY, Array, Namespace
 
 
-def cosine_basis(x: NDArray[np.float64], waves: int) -> NDArray[np.float64]:
+def cosine_basis(x: Array, waves: int, xp: Namespace = NUMPY) -> Array:
     """By point in [0, 1] and wave. The function has mean 0 and a mean variance of 1.
 
     Amplitudes fall as the frequency to the power 1.5: between a random walk and its integral.
     """
     frequency = np.arange(1, waves + 1)
     amplitude = frequency**-1.5
-    return np.cos(np.pi * x[..., None] * frequency) * amplitude * np.sqrt(2 / (amplitude**2).sum())
+    return xp.cos(np.pi * x[..., None] * frequency) * amplitude * np.sqrt(2 / (amplitude**2).sum())
 
 
 def partly_centred(

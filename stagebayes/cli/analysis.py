@@ -9,11 +9,11 @@ from typing import Any, Self
 import click
 
 from stagebayes._checks import InputError, no_effect, one_of, quoted
-from stagebayes.bayes.model import Twin
+from stagebayes.bayes.posterior import Model
 from stagebayes.cli.flags import method_flags
 from stagebayes.cli.output import make_folder, show, tell, write_folder
 from stagebayes.core.method import VERBS, Method
-from stagebayes.methods import METHODS
+from stagebayes.core.registry import METHODS
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Analysis:
         typed = {name: value for name, value in flags.items() if value is not None}
         return replace(self, options={**self.options, **typed})
 
-    def twins(self) -> list[Twin]:
+    def models(self) -> list[Model]:
         """Its generative model, for counts and for densities where the method takes both."""
         reading = {n: v for n, v in self.options.items() if n in self.method._reading()}
         kinds = (
@@ -63,7 +63,7 @@ class Analysis:
             if "kind" in self.method._reading()
             else [{}]
         )
-        return [self._method._whole_twin(self.file, reading | kind) for kind in kinds]
+        return [self._method._models(self.file, reading | kind)[""] for kind in kinds]
 
     @property
     def _method(self) -> Method:

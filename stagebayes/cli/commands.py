@@ -9,7 +9,8 @@ import click
 
 from stagebayes._version import __version__
 from stagebayes.bayes.backends.fast import cache
-from stagebayes.bayes.backends.fast.density import compiled, kernels
+from stagebayes.bayes.backends.fast.density import kernels
+from stagebayes.bayes.backends.fast.tracing import translated
 from stagebayes.cli.analysis import Analysis
 from stagebayes.cli.flags import COUNT_FLAGS, FILE_FLAGS, RUN_FLAGS, method_flags
 from stagebayes.cli.forms import flag
@@ -17,11 +18,24 @@ from stagebayes.cli.inspection import inspect_table
 from stagebayes.cli.output import tell
 from stagebayes.cli.studies import run_study
 from stagebayes.core.method import Method
-from stagebayes.examples import example
-from stagebayes.methods import METHODS
+from stagebayes.core.registry import METHODS
+from stagebayes.examples import EXAMPLES, example
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+class _WithMethods(click.Group):
+    """Each registered method is a command, whenever it was registered."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted([*self.commands, *METHODS])
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return _command(METHODS[cmd_name]) if cmd_name in METHODS else self.commands.get(cmd_name)
+
+
+@click.group(
+    cls=_WithMethods,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(__version__)
 def stagebayes() -> None:
     """Mortality, stage durations and recruitment from counts of life stages."""
@@ -35,7 +49,7 @@ def run(file: Path, **flags: Any) -> None:
 
 
 @stagebayes.command(params=[*RUN_FLAGS])
-@click.argument("method", type=click.Choice(list(METHODS)), default="vertical")
+@click.argument("method", type=click.Choice(list(EXAMPLES)), default="vertical")
 def demo(method: str, **flags: Any) -> None:
     """Analyse a bundled example, start to finish."""
     description = example(method).with_suffix(".toml")
@@ -44,7 +58,7 @@ def demo(method: str, **flags: Any) -> None:
     tell("\n".join(comments) + "\n")
     if flags["engine"] in (None, "both") and flags["format"] in (None, "table"):
         tell("First the published estimator, which answers at once.\n")
-        later = ("out", "figures", "draws", "chains", "include")
+        later = ("out", "figures", "draws", "chains", "include", "backend")
         first = {name: value for name, value in analysis.options.items() if name not in later}
         replace(analysis, options={**first, "engine": "classical"}).run()
         tell("\nNow beside the posterior of its generative twin.")
@@ -82,10 +96,10 @@ def manage_cache(action: str) -> None:
         cache.clear()
     if action == "warm":
         kernels()
-        for name in METHODS:
+        for name in EXAMPLES:
             tell(f"Compiling {name}")
-            for twin in Analysis.from_toml(example(name).with_suffix(".toml")).twins():
-                compiled(twin.target(), lambda _: None)
+            for model in Analysis.from_toml(example(name).with_suffix(".toml")).models():
+                translated(model.target())
     found = cache.entries()
     click.echo(f"{cache.folder()}: {len(found)} entries, {sum(found.values()) / 1000:.0f} kB")
     if not cache.permissions_checked():
@@ -107,7 +121,3 @@ def _command(method: type[Method]) -> click.Command:
         help=(inspect.getdoc(method) or "").partition("\nParameters\n")[0],
         short_help=f"{method._about.title}.",
     )
-
-
-for _method in METHODS.values():
-    stagebayes.add_command(_command(_method))

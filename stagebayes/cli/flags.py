@@ -5,13 +5,13 @@ from typing import get_args
 
 import click
 
+from stagebayes.bayes.target import BACKENDS
 from stagebayes.cli.forms import flag
 from stagebayes.core.call import Call
 from stagebayes.core.method import Method
-from stagebayes.data.counts import BLANKS, Kind
+from stagebayes.data.counts import BLANKS, AgeCounts, Kind
 from stagebayes.data.widening import REPEATS
 from stagebayes.io.dates import DATE_ORDERS
-from stagebayes.methods._shared.ages import AgeMethod
 
 RUN_FLAGS = [
     flag("engine", ("classical", "bayes", "both"), "Which answers to give.", "both"),
@@ -25,7 +25,8 @@ RUN_FLAGS = [
     flag("draws", "whole", "Posterior draws in each chain.", Call.draws),
     flag("chains", "whole", "Chains of the sampler.", Call.chains),
     flag("resamples", "whole", "Bootstrap replicates.", "2000 or more"),
-    flag("include", "names", "Also save: prior, posterior_predictive, log_likelihood."),
+    flag("include", "names", "Also save: prior, posterior_predictive, log_likelihood, log_prior."),
+    flag("backend", BACKENDS, "fast is a compiled tape, and pymc takes any model.", "auto"),
     flag("cores", "whole", "Cores to use.", "all"),
 ]
 _ANALYSIS_FLAGS = [
@@ -77,7 +78,7 @@ def method_flags(method: type[Method]) -> list[click.Option]:
     options = [each for each in fields(method) if each.metadata]
     own = [flag(f.name, f.metadata["form"], f.metadata["help"], f.default) for f in options]
     columns = COUNT_FLAGS
-    if issubclass(method, AgeMethod):
+    if method._container is AgeCounts:
         columns = [
             flag(r, "text", f"Column of {_AGE_COLUMNS[r]}.") for r in ("age", *method._roles)
         ]

@@ -13,7 +13,7 @@ from stagebayes.cli.analysis import read_toml
 from stagebayes.cli.output import save_figure, tell, write_table, write_text
 from stagebayes.core.idle import idle_call, idle_options
 from stagebayes.core.method import VERBS, Method
-from stagebayes.methods import METHODS
+from stagebayes.core.registry import METHODS
 from stagebayes.results.export import to_csv, to_json
 from stagebayes.study.across import Population
 from stagebayes.study.definition import Study

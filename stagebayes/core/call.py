@@ -10,8 +10,9 @@ from typing import Any, Self
 import numpy as np
 
 from stagebayes._checks import names, one_of, probability, whole_number
+from stagebayes.bayes.posterior import FURTHER_GROUPS
+from stagebayes.bayes.target import BACKENDS
 
-EXTRA_GROUPS = ("prior", "posterior_predictive", "log_likelihood")
 _MOST_DRAWS = 200_000
 _RANGES = {
     "seed": (0, None),
@@ -31,6 +32,8 @@ class Call:
     draws: int = 1000
     chains: int = 4
     include: Sequence[str] = ()
+    backend: str = "auto"
+    model: Any = None
     cores: int = 1
     progress: bool = True
 
@@ -59,9 +62,23 @@ class Call:
         given["by"] = names("by", given.get("by"))
         given["level"] = probability("level", given.get("level"))
         include = names("include", given.get("include"))
-        given["include"] = [one_of("include", name, EXTRA_GROUPS) for name in include]
+        given["include"] = [one_of("include", name, FURTHER_GROUPS) for name in include]
+        one_of("backend", given.get("backend", "auto"), BACKENDS)
         call = cls(**{name: given.pop(name) for name in own if name in given})
         return call, given
+
+    @property
+    def recorded(self) -> dict[str, Any]:
+        """The options that decide the numbers."""
+        own = {each.name: getattr(self, each.name) for each in fields(self)}
+        kept = {name: own[name] for name in own if name not in ("cores", "progress", "model")}
+        return kept if self.model is None else kept | {"model": "given"}
+
+    def stated(self, options: Mapping[str, Any]) -> set[str]:
+        """Those of the `options` that are not at the defaults of the verbs' signatures."""
+        usual = {"draws": Call.draws, "chains": Call.chains, "backend": Call.backend, "include": []}
+        given = {name for name, value in options.items() if value is not None}
+        return given - {name for name, value in usual.items() if getattr(self, name) == value}
 
     def rng(self, group: str, engine: str) -> np.random.Generator:
         """A stream that depends on names alone: not on the cores, nor on the other groups."""

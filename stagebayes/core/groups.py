@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
@@ -16,7 +17,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from threadpoolctl import ThreadpoolController
 
 from stagebayes._checks import InputError, quoted
-from stagebayes.data.counts import StageCounts
+from stagebayes.data.counts import Samples
 
 Unusable = Mapping[str, Any]  # the samples that each reason rules out
 T = TypeVar("T")
@@ -40,7 +41,7 @@ class Grouping:
         ]
 
 
-def split(counts: StageCounts, by: Sequence[str], unusable: Unusable) -> Grouping:
+def split(counts: Samples, by: Sequence[str], unusable: Unusable) -> Grouping:
     """Groups come in order of appearance. Without `by` there is one, with an empty name."""
     labels = counts._labels(by)
     if by:
@@ -71,11 +72,15 @@ def each_group(
     stop: threading.Event,
 ) -> dict[str, T]:
     """Threads suffice, since sampling runs outside Python; and they need no main guard."""
-    # BLAS's own threads would fight ours, and make the rounding depend on their number.
-    with _blas().limit(limits=1):
+    with one_blas_thread():
         if len(sizes) == 1:
             return {group: work(group) for group in sizes}
         return _in_threads(work, sizes, workers, console, stop)
+
+
+def one_blas_thread() -> AbstractContextManager:
+    """BLAS's own threads would fight ours, and make the rounding depend on their number."""
+    return _blas().limit(limits=1)
 
 
 def progress_bar(console: Console) -> Progress:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from stagebayes._checks import no_effect
-from stagebayes.bayes.priors import Priors
+from stagebayes.bayes.prior_options import Priors
 from stagebayes.core.options import plain
 
 _ONLY = {
@@ -40,7 +40,7 @@ def idle_call(
     """Of the `resamples` that were asked for, so many were `drawn`. None asks for no interval."""
     reasons: dict[str, str] = {}
     if "bayes" not in engines:
-        sampled = ("include",) if "prior" in engines else ("include", "draws", "chains")
+        sampled = ("include", "backend", *["draws", "chains", "model"] * ("prior" not in engines))
         reasons |= dict.fromkeys(sampled, _ONLY["bayes"])
     if resamples is None:
         reasons |= dict.fromkeys(("level", "seed", "resamples"), "estimate gives no intervals")
@@ -52,14 +52,13 @@ def idle_call(
     return [no_effect(name, why) for name, why in reasons.items() if name in given]
 
 
-def idle_priors(stated: Priors, used: pd.DataFrame, aliases: Mapping[str, str]) -> list[str]:
-    """`used` is the result's table of priors, in which some go by their `aliases`."""
+def idle_priors(stated: Priors, used: pd.DataFrame) -> list[str]:
+    """`used` is the result's table of priors."""
     found = {*used["parameter"], *zip(used["parameter"], used["stage"], strict=True)}
     notes = []
     for name, ranges in stated.items() if len(used) else ():
-        spellings = name, aliases.get(name)
         for stage in ranges if isinstance(ranges, Mapping) else [None]:
-            if not any((each if stage is None else (each, stage)) in found for each in spellings):
+            if (name if stage is None else (name, stage)) not in found:
                 subject = name if stage is None else f'{name} in "{stage}"'
                 notes.append(
                     f"The prior of {subject} is not used: this model does not estimate it."

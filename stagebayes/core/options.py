@@ -1,6 +1,6 @@
 """A method's options, described once for Python, TOML, the command line and the result file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import field, fields, is_dataclass
 from typing import Any, Literal
 
@@ -26,12 +26,17 @@ Form = (
 )
 
 
-def option(default: Any, form: Form, help: str, only: str | None = None) -> Any:
+def option(
+    default: Any, form: Form, help: str, only: str | None = None, check: Callable | None = None
+) -> Any:
     """A dataclass field that the command line turns into a flag of the same name.
 
     `only` is "classical" or "bayes", for an option that the other engine does not use.
+    `check(name, value)` returns the value to keep, or raises.
     """
-    return field(default=default, metadata={"form": form, "help": help, "only": only})
+    return field(
+        default=default, metadata={"form": form, "help": help, "only": only, "check": check}
+    )
 
 
 def plain(value: Any) -> Any:

@@ -1,52 +1,62 @@
 """One call of a verb: every engine on every group, gathered into a `Result`."""
 
 import math
-import threading
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from importlib.metadata import version
 from platform import python_version
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 from rich.console import Console
 
 from stagebayes._checks import WARNING, InputError, Unfittable
 from stagebayes._version import __version__
-from stagebayes.bayes.sampler import Sampling
+from stagebayes.bayes.posterior import Model
+from stagebayes.bayes.target import Sampling
 from stagebayes.bootstrap.bca import Resampling
+from stagebayes.core import strategies
 from stagebayes.core.call import Call
-from stagebayes.core.groups import Grouping, each_group
+from stagebayes.core.contract import Contract
+from stagebayes.core.groups import Grouping, each_group, one_blas_thread
 from stagebayes.core.idle import idle_call, idle_options, idle_priors
 from stagebayes.core.options import plain
 from stagebayes.data.cautions import Caution, design_notes, spelling_cautions
-from stagebayes.data.counts import StageCounts, look_scaled
-from stagebayes.results.assembly import arviz_tree, group_notes, prior_table, summary_table
+from stagebayes.data.counts import Samples, StageCounts, look_scaled
+from stagebayes.results.about import Record
+from stagebayes.results.assembly import (
+    Summarised,
+    arviz_tree,
+    group_notes,
+    prior_table,
+    summary_table,
+)
 from stagebayes.results.flags import FLAGS
-from stagebayes.results.result import Record, Result
-from stagebayes.summary.answer import Answer, Row
-from stagebayes.summary.disagreement import flag_disagreements
-
-if TYPE_CHECKING:
-    from stagebayes.core.method import Method
+from stagebayes.results.result import Result
+from stagebayes.summary.answer import Answer
+from stagebayes.summary.disagreement import disagreements
+from stagebayes.summary.remarks import Flag, Remark, Row
+from stagebayes.summary.rows import summarise, with_flags
 
 _LIBRARIES = "numpy scipy pandas xarray pymc pytensor numba nutpie arviz-stats"
 
 
 @dataclass(frozen=True)
 class Run:
-    method: "Method"
+    method: Contract
     call: Call
     given: Collection[str]  # the options of the call that the user gave
-    counts: StageCounts
+    counts: Samples
     grouping: Grouping
     resample: bool
 
     def result(self, asked: list[str]) -> Result:
         method, counts, call = self.method, self.counts, self.call
+        method._require(counts, asked, call.by)
         unsuited = {
             engine: f"The {engine} engine gives no answer here: {why}."
             for engine in asked
@@ -56,14 +66,16 @@ class Run:
             raise InputError(" ".join(unsuited.values()))
 
         sizes = {group: len(samples) for group, samples in self.grouping.samples.items()}
-        analyse, stop = partial(self._analyse, engines), self._sampling.stop
-        answers = each_group(analyse, sizes, self._workers, self._console, stop)
+        analyse = partial(self._analyse, engines, self._together(engines[-1]))
+        found = each_group(analyse, sizes, self._workers, self._console, self._sampling.stop)
         tables = {
-            "summary": summary_table(answers, call.level),
-            "priors": prior_table(answers),
+            "summary": summary_table(found, call.level),
+            "priors": prior_table(found),
             "unused": self.grouping.unused,
         }
-        tree = arviz_tree(answers)
+        tree = arviz_tree(
+            {g: [each.answer.datasets for each in own.values()] for g, own in found.items()}
+        )
         drawn = tree["bootstrap"].sizes["replicate"] if "bootstrap" in tree else 0
         notes = [
             *counts._notes,
@@ -72,12 +84,32 @@ class Run:
             *unsuited.values(),
             *method._notes(counts, engines),
             *self.grouping.notes,
-            *group_notes(answers),
+            *group_notes(found),
             *idle_options(method, engines, method._idle(counts, engines)),
-            *idle_priors(method.priors, tables["priors"], method._prior_aliases),
+            *idle_priors(method.priors, tables["priors"]),
             *idle_call(self.given, engines, call.resamples if self.resample else None, drawn),
         ]
-        return Result(tree, counts, tables, self._record(notes))
+        further = {
+            group: each.answer.further
+            for group, own in found.items()
+            for each in own.values()
+            if each.answer.further
+        }
+        return Result(tree, counts, tables, self._record(notes, tables["summary"]), further)
+
+    def models(self) -> dict[str, Model]:
+        """Of the groups that can be fitted."""
+        if why := self.method._unsuited(self.counts, "bayes"):
+            raise InputError(f"There is no model here: {why}.")
+        found, refusals = {}, []
+        for group in self.grouping.samples:
+            try:
+                found[group] = self.method._model(self._design(group))
+            except Unfittable as refusal:
+                refusals.append(refusal)
+        if not found:
+            raise InputError(f"{self.counts._source}: {refusals[0]}")
+        return found
 
     @property
     def _workers(self) -> int:
@@ -90,48 +122,84 @@ class Run:
     @cached_property
     def _sampling(self) -> Sampling:
         call, cores = self.call, math.ceil(self.call.cores / self._workers)
-        extras = frozenset(call.include), self._console.print, threading.Event()
-        return Sampling(call.draws, call.chains, cores, call.level, *extras)
+        return Sampling(
+            call.draws, call.chains, cores, call.level, call.backend, self._console.print
+        )
 
-    def _analyse(self, engines: list[str], group: str) -> dict[str, Answer]:
+    def _design(self, group: str) -> Any:
+        return self.method._group_design(self.counts, self.grouping, group)
+
+    def _together(self, engine: str) -> dict[str, Answer]:
+        """The answers of a model that the user gave, which holds all the groups."""
+        if self.call.model is None or engine == "classical":
+            return {}
+        sampling, rng = replace(self._sampling, cores=self.call.cores), self.call.rng("", engine)
+        with one_blas_thread():
+            return strategies.together(self.call.model, self.models(), engine, sampling, rng)
+
+    def _analyse(
+        self, engines: list[str], together: Mapping[str, Answer], group: str
+    ) -> dict[str, Summarised]:
         """An engine that refuses is flagged, unless that leaves the user with nothing."""
-        design = cache(partial(self.method._group, self.counts, self.grouping, group))
-        answers, refusals = {}, []
+        design, about = cache(partial(self._design, group)), self.method._about
+        cautions = self._cautions(group)
+        shared, found, refusals = list(self._remarks(group, cautions)), {}, []
         for engine in engines:
             try:
-                answers[engine] = self._answer(design(), group, engine)
-                if "observed_data" not in answers[engine].datasets:
-                    answers[engine].datasets["observed_data"] = self._observed(group)
+                answer = self._answer(design(), group, engine, together).remarked(shared)
+                rows = summarise(answer, about.quantities, self.call.level)
             except Unfittable as refusal:
                 refusals.append(refusal)
+                answer = Answer(xr.Dataset(), remarks=(Flag("not_fitted"), str(refusal), *shared))
                 keys = self.method._keys(self.counts, engine)
-                answers[engine] = Answer([Row(key, flags=["not_fitted"]) for key in keys])
-                answers[engine].notes.append(str(refusal))
-            if self._scaled:
-                answers[engine].flag("scaled_counts")
-            if (self.grouping.unused["group"] == group).any():
-                answers[engine].flag("rows_unused")
-        cautions = self._cautions(group)
+                rows = with_flags((Row(*key) for key in keys), answer.remarks)
+            found[engine] = Summarised(answer, rows)
         if not group and len(refusals) == len(engines):
             # A warning is often the cause of the refusal, and there is no result to carry it.
             causes = [*self._warnings, *(caution.note for caution in cautions)]
             raise InputError(" ".join([f"{self.counts._source}: {refusals[0]}", *causes]))
-        for answer in answers.values():
-            if self._warnings or group in self._spellings:
-                answer.flag("suspect_data")
-            for caution in cautions:
-                answer.notes.append(caution.note)
-                answer.flag(caution.flag, caution.stages)
-        if {"classical", "bayes"} <= {*answers}:
-            flag_disagreements(
-                answers["classical"], answers["bayes"], self.method._about.difference
+        if {"classical", "bayes"} <= {*found}:
+            said = disagreements(found["classical"].rows, found["bayes"].rows, about.difference)
+            found = {
+                engine: Summarised(answer.remarked(said), with_flags(rows, said))
+                for engine, (answer, rows) in found.items()
+            }
+        return found
+
+    def _answer(
+        self, design: Any, group: str, engine: str, together: Mapping[str, Answer]
+    ) -> Answer:
+        method, rng = self.method, self.call.rng(group, engine)
+        if engine == "classical":
+            resampling = Resampling(self.call.resamples, self.call.level, rng)
+            answer = method._classical(design, resampling if self.resample else None)
+            more = {"observed_data": self._observed(group)}
+        else:
+            answer = together.get(group) or strategies.apart(
+                method._model(design), engine, self._sampling, rng
             )
-        return answers
+            more = answer.further(self.call.include) if answer.further else {}
+        # The method's conventions are said before what an engine found under them.
+        own = [] if engine == "prior" else list(method._remarks(design))
+        said = [each for each in own if isinstance(each, str)]
+        remarks = (*said, *answer.remarks, *(each for each in own if not isinstance(each, str)))
+        return replace(answer, datasets={**answer.datasets, **more}, remarks=remarks)
+
+    def _remarks(self, group: str, cautions: list[Caution]) -> Iterator[Remark]:
+        """On the data themselves."""
+        raised = {
+            "scaled_counts": self._scaled,
+            "rows_unused": (self.grouping.unused["group"] == group).any(),
+            "suspect_data": self._warnings or group in self._spellings,
+        }
+        yield from (Flag(code, always=True) for code, holds in raised.items() if holds)
+        for caution in cautions:
+            yield Flag(caution.flag, stages=caution.stages or None, always=True)
+            yield caution.note
 
     def _cautions(self, group: str) -> list[Caution]:
         # The rows that cannot be used are evidence too, such as those of a net with one stage.
-        own = self.counts._take(np.flatnonzero(self._labels == group))
-        return self.method._cautions(own)
+        return self.method._cautions(self.counts._take(np.flatnonzero(self._labels == group)))
 
     @cached_property
     def _labels(self) -> NDArray[np.object_]:
@@ -145,32 +213,27 @@ class Run:
     def _warnings(self) -> list[str]:
         return [note for note in self.counts._notes if note.startswith(WARNING)]
 
-    def _answer(self, design: Any, group: str, engine: str) -> Answer:
-        rng = self.call.rng(group, engine)
-        if engine == "classical":
-            resampling = Resampling(self.call.resamples, self.call.level, rng)
-            return self.method._classical(design, resampling if self.resample else None)
-        if engine == "prior":
-            return self.method._twin(design).prior(self._sampling, rng)
-        return self.method._bayes(design, self._sampling, rng)
-
     @cached_property
     def _scaled(self) -> bool:
-        return self.counts.kind == "counts" and look_scaled(self.counts.values)
+        counts = self.counts
+        counted = isinstance(counts, StageCounts) and counts.kind == "counts"
+        return counted and look_scaled(counts.values)
 
     def _observed(self, group: str) -> xr.Dataset:
         counts, used = self.counts, self.grouping.samples[group]
-        labels = {"row": counts._rows[used], "stage": counts.stages}
+        labels = {"row": counts._rows[used], "stage": counts._columns}
         return xr.Dataset({"abundance": (list(labels), counts.values[used])}, labels)
 
-    def _record(self, notes: list[str]) -> Record:
-        about, unit = self.method._about, self.counts._time_unit
-        call = {n: value for n, value in plain(self.call).items() if n not in ("cores", "progress")}
+    def _record(self, notes: list[str], summary: pd.DataFrame) -> Record:
+        about, time = self.method._about, self.counts._time_unit
+        options = plain(self.method) | plain(self.call.recorded)
+        if len(ran := {*summary.get("backend", ())} - {""}) == 1:
+            options["backend"] = ran.pop()
         return Record(
             method=self.method._name,
             title=about.title,
-            units={name: each.format(time=unit) for name, each in about.units.items()},
-            options=plain(self.method) | call,
+            units={n: q.unit.format(time=time) for n, q in about.quantities.items() if q.unit},
+            options=options,
             level=self.call.level,
             seed=self.call.seed if self.resample else None,
             versions=_versions(),

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stagebayes._checks import Unfittable, quoted
-from stagebayes.data.counts import StageCounts
+from stagebayes.data.counts import AgeCounts
 from stagebayes.data.life_cycle import ranks
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
@@ -63,12 +63,12 @@ def age_starts(ages: Sequence[str]) -> NDArray[np.float64] | None:
     return starts
 
 
-def age_classes(counts: StageCounts) -> AgeClasses:
+def age_classes(counts: AgeCounts) -> AgeClasses:
     """Rows that share an age are added up, but for fecundity, which must agree."""
-    frame = pd.DataFrame(counts.values, columns=counts.stages)
-    by_age = frame.groupby(counts.dataset["age"].values, sort=False)
+    frame = pd.DataFrame(counts.values, columns=counts.roles)
+    by_age = frame.groupby(counts.ages, sort=False)
     pooled = by_age.agg(lambda column: column.sum(skipna=False))
-    for role in {"fecundity", "lx"} & {*counts.stages}:
+    for role in {"fecundity", "lx"} & {*counts.roles}:
         if (differs := by_age[role].nunique() > 1).any():
             raise Unfittable(
                 f'Age "{differs.idxmax()}" has several values of {role}. Give one, or separate the '
@@ -79,7 +79,7 @@ def age_classes(counts: StageCounts) -> AgeClasses:
     order = stage_order(ages) if starts is None else np.argsort(starts, kind="stable").tolist()
     ages = [ages[i] for i in order]
     rows = counts._rows[[by_age.indices[age][0] for age in ages]]
-    columns = {role: pooled[role].to_numpy()[order] for role in counts.stages}
+    columns = {role: pooled[role].to_numpy()[order] for role in counts.roles}
     if starts is None:
         return AgeClasses(ages, rows, None, None, columns)
     if sum(map(is_open, ages)) == 1 and not is_open(ages[-1]):

@@ -1,7 +1,7 @@
 """From a table by age to `AgeCounts`."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from stagebayes._checks import WARNING, InputError, names, no_effect, one_of, quoted
 from stagebayes.data.age_classes import age_starts, is_age, is_open, stage_order
 from stagebayes.data.age_tables import catches_by_row, class_width, died
-from stagebayes.data.counts import BLANKS, StageCounts, as_dataset
+from stagebayes.data.counts import BLANKS, AgeCounts, as_dataset
 from stagebayes.data.life_cycle import ranks
 from stagebayes.io.cells import as_text
-from stagebayes.io.files import Source, read_table
+from stagebayes.io.files import FileKeywords, Source, read_table
 from stagebayes.io.names import has_word, spelled, words
 from stagebayes.io.table import Table
 
@@ -26,16 +26,6 @@ _USUAL = {
 }
 _SIZES = r"\w*length\w*|len|[tfs]l|size\w*|weight|mass|width|[cm]m|kg"
 _AGES = r"age\w*|days?|weeks?|months?|years?|time|stage|instar"
-
-
-class AgeCounts(StageCounts):
-    """Numbers by age. Made by `read_ages`.
-
-    `dataset` holds each row's `age` as text. Its `stage` labels are the roles of the columns.
-    """
-
-    def __repr__(self) -> str:
-        return f"<AgeCounts: {len(self)} rows of {', '.join(self.stages) or 'ages'}>"
 
 
 def read_ages(
@@ -54,7 +44,7 @@ def read_ages(
     exposure: str | None = None,
     blank: Literal["missing", "zero"] | None = None,
     mix: str | Sequence[str] | None = None,
-    **file_options: Any,
+    **file_options: Unpack[FileKeywords],
 ) -> AgeCounts:
     """Read a table with a row for each age, or for each animal. Most options name a column.
 
@@ -62,6 +52,8 @@ def read_ages(
 
     Parameters
     ----------
+    source
+        A path, or a DataFrame.
     age
         Numbers, intervals such as "0-1", "<1" and "10+", or the names of stages in order.
     alive, deaths
@@ -83,6 +75,20 @@ def read_ages(
         default those are all that were alive.
     blank, mix, sheet, encoding, delimiter, decimal, header, transposed
         As for `read_counts`.
+
+    Returns
+    -------
+    AgeCounts
+        The verbs of `LifeTable` and `CatchCurve` take it.
+
+    Examples
+    --------
+    >>> sb.read_ages(sb.example("catchcurve"), catch="catch")
+    <AgeCounts: 7 rows of catch>
+
+    References
+    ----------
+    The manual, "Preparing data".
     """
     one_of("blank", blank or "missing", BLANKS)
     main = {"alive": alive, "deaths": deaths, "lx": lx, "catch": catch, "event": event}

@@ -12,7 +12,7 @@ from scipy.special import gammaln
 from stagebayes._checks import WARNING, InputError, no_effect, quoted
 from stagebayes.data.age_classes import is_range
 from stagebayes.data.columns import GROUPS, depth_limits, labels, species_columns, varying
-from stagebayes.data.counts import StageCounts
+from stagebayes.data.counts import Samples, StageCounts
 from stagebayes.data.life_cycle import breaks, is_juvenile
 from stagebayes.io.names import bare, has_word
 from stagebayes.io.table import Table
@@ -30,7 +30,7 @@ class Caution(NamedTuple):
         return f"{WARNING}{self.words}"
 
 
-def require_one_species(counts: StageCounts, by: Sequence[str]) -> None:
+def require_one_species(counts: Samples, by: Sequence[str]) -> None:
     table = counts._covariates
     columns = [c for c in species_columns(table.columns) if c not in counts._listed("mix")]
     groups = counts._labels(by)
@@ -44,7 +44,7 @@ def require_one_species(counts: StageCounts, by: Sequence[str]) -> None:
         )
 
 
-def design_notes(counts: StageCounts, by: Sequence[str]) -> list[str]:
+def design_notes(counts: Samples, by: Sequence[str]) -> list[str]:
     """Which sorts of sample are analysed together."""
     table, mixed = counts._covariates, counts._listed("mix")
     taken = {*counts._listed("roles"), *map(table.find, by)}
@@ -62,7 +62,7 @@ def design_notes(counts: StageCounts, by: Sequence[str]) -> list[str]:
     return notes
 
 
-def spelling_cautions(counts: StageCounts, by: Sequence[str]) -> dict[str, Caution]:
+def spelling_cautions(counts: Samples, by: Sequence[str]) -> dict[str, Caution]:
     """By group. They stay apart, since "Aa" and "AA" may well be two genotypes."""
     alike: dict[tuple[str, ...], list[str]] = {}
     for group in filter(None, dict.fromkeys(counts._labels(by))):

@@ -1,4 +1,4 @@
-"""Numbers by sample and life stage."""
+"""Labelled numbers: by sample and life stage, or by age."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,36 +17,42 @@ BLANKS = ("missing", "zero")  # what an empty cell, or a row that is absent, may
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StageCounts:
-    """Counts, densities or shares of each stage in each sample. Made by `read_counts`.
+class Samples:
+    """What every kind of data shares: rows of numbers, and the table's other columns as text.
 
-    `dataset` holds `abundance` (sample, stage), with NaN for a missing cell, and the table's other
-    columns as text in `covariate` (sample, column). A sample is labelled by its row in the source.
+    `dataset` holds the numbers in `abundance` (sample, stage), with NaN for a missing cell, and the
+    text in `covariate` (sample, column). A sample is labelled by its row in the source.
     """
 
     dataset: xr.Dataset
 
     @property
     def values(self) -> NDArray[np.float64]:
+        """The numbers, by row and column, with NaN for a missing cell."""
         return self.dataset["abundance"].values
 
-    @property
-    def stages(self) -> list[str]:
-        return [str(stage) for stage in self.dataset["stage"].values]
-
-    @property
-    def kind(self) -> Kind:
-        return self.dataset.attrs["kind"]
-
     def to_frame(self) -> pd.DataFrame:
-        """One row for each sample: the other columns, as text, and then the stages."""
+        """The data as they were read.
+
+        Returns
+        -------
+        DataFrame
+            A row for each sample: the other columns, as text, and then the numbers.
+
+        Examples
+        --------
+        >>> list(sb.read_counts(sb.example("vertical")).to_frame())[:3]
+        ['haul', 'C1', 'C2']
+        """
         return pd.concat([self._covariates.cells, self.dataset["abundance"].to_pandas()], axis=1)
 
     def __len__(self) -> int:
         return self.dataset.sizes["sample"]
 
-    def __repr__(self) -> str:
-        return f"<StageCounts: {len(self)} samples of {', '.join(self.stages)}, as {self.kind}>"
+    @property
+    def _columns(self) -> list[str]:
+        """The names of the columns of `values`."""
+        return [str(name) for name in self.dataset["stage"].values]
 
     @property
     def _source(self) -> str:
@@ -66,21 +72,8 @@ class StageCounts:
         return self.dataset.attrs.get(name, "").splitlines()
 
     @property
-    def _counted(self) -> NDArray[np.float64] | None:
-        """The number of animals behind each sample, if that is known."""
-        return self.dataset["counted"].values if "counted" in self.dataset else None
-
-    @property
-    def _times(self) -> NDArray[np.float64]:
-        return self.dataset["time"].values
-
-    @property
     def _time_unit(self) -> str:
         return self.dataset.attrs.get("time_unit", "time unit")
-
-    @property
-    def _effort(self) -> NDArray[np.float64]:
-        return self.dataset["effort"].values if "effort" in self.dataset else np.ones(len(self))
 
     @property
     def _covariates(self) -> Table:
@@ -110,10 +103,101 @@ class StageCounts:
         return np.array([labels.get(key, "") for key in keys], dtype=object)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class StageCounts(Samples):
+    """Counts, densities or shares of each stage in each sample. Made by `read_counts`.
+
+    Attributes
+    ----------
+    dataset : xarray.Dataset
+        The numbers are in `abundance`, and the table's other columns in `covariate`.
+
+    Examples
+    --------
+    >>> counts = sb.read_counts(sb.example("vertical"))
+    >>> counts.kind, counts.values.shape
+    ('counts', (8, 6))
+
+    References
+    ----------
+    The manual, "Preparing data".
+    """
+
+    @property
+    def stages(self) -> list[str]:
+        """Their names, youngest first."""
+        return self._columns
+
+    @property
+    def kind(self) -> Kind:
+        """What the numbers are: "counts", "densities" or "composition"."""
+        return self.dataset.attrs["kind"]
+
+    def __repr__(self) -> str:
+        return f"<StageCounts: {len(self)} samples of {', '.join(self.stages)}, as {self.kind}>"
+
+    @property
+    def _counted(self) -> NDArray[np.float64] | None:
+        """The number of animals behind each sample, if that is known."""
+        return self.dataset["counted"].values if "counted" in self.dataset else None
+
+    @property
+    def _times(self) -> NDArray[np.float64]:
+        return self.dataset["time"].values
+
+    @property
+    def _effort(self) -> NDArray[np.float64]:
+        return self.dataset["effort"].values if "effort" in self.dataset else np.ones(len(self))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AgeCounts(Samples):
+    """Numbers by age. Made by `read_ages`.
+
+    Attributes
+    ----------
+    dataset : xarray.Dataset
+        The numbers are in `abundance`, and the table's other columns in `covariate`.
+
+    Examples
+    --------
+    >>> thar = sb.read_ages(sb.example("lifetable"))
+    >>> thar.roles, str(thar.ages[0])
+    (['alive'], '0')
+
+    References
+    ----------
+    The manual, "Preparing data".
+    """
+
+    @property
+    def ages(self) -> NDArray[np.str_]:
+        """Each row's age, as it was written."""
+        return self.dataset["age"].values
+
+    @property
+    def roles(self) -> list[str]:
+        """What each column of `values` holds, such as "alive" or "fecundity"."""
+        return self._columns
+
+    @property
+    def stages(self) -> list[str]:
+        """Another name for `roles`."""
+        return self.roles
+
+    @property
+    def kind(self) -> str:
+        """Always "ages"."""
+        return self.dataset.attrs["kind"]
+
+    def __repr__(self) -> str:
+        return f"<AgeCounts: {len(self)} rows of {', '.join(self.roles) or 'ages'}>"
+
+
 def as_dataset(
     numbers: pd.DataFrame, others: Table, kind: str, notes: Sequence[str], mix: Sequence[str]
 ) -> xr.Dataset:
-    """What `StageCounts` wraps, from the numbers and the table's other columns."""
+    """What `Samples` wraps, from the numbers and the table's other columns."""
     return xr.Dataset(
         {
             "abundance": (("sample", "stage"), numbers.to_numpy(float)),

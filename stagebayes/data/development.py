@@ -23,7 +23,21 @@ _HOTTEST = 50.0  # °C; above it, a reading is in another unit or is a code for 
 class Belehradek:
     """Bělehrádek's function: an animal enters a stage c (T + alpha)^b days after it was laid.
 
-    `c` lists the stages in order, and ends with the adult. T is in °C.
+    Parameters
+    ----------
+    c : dict
+        For each stage in order, ending with the adult.
+    alpha, b : float
+        Shared by the stages. T is in °C.
+
+    Examples
+    --------
+    >>> growth = sb.Belehradek({"larva": 100, "pupa": 400, "adult": 600}, alpha=0, b=-1)
+    >>> vertical = sb.Vertical(temperature="T", development=growth)
+
+    References
+    ----------
+    Campbell et al. (2001), whose coefficients for Calanus finmarchicus are built in.
     """
 
     c: Mapping[str, float]
@@ -41,7 +55,24 @@ class Belehradek:
             )
 
     def durations(self, temperature: ArrayLike) -> dict[str, NDArray[np.float64]]:
-        """Days in each stage: infinite for the adult, and NaN at an impossible temperature."""
+        """The days in each stage.
+
+        Parameters
+        ----------
+        temperature : array-like
+            In °C.
+
+        Returns
+        -------
+        dict of arrays
+            Infinite for the adult, and NaN at an impossible temperature.
+
+        Examples
+        --------
+        >>> growth = sb.Belehradek({"larva": 100, "pupa": 400, "adult": 600}, alpha=0, b=-1)
+        >>> growth.durations([10, 20])["larva"].tolist()
+        [30.0, 15.0]
+        """
         celsius = np.asarray(temperature, dtype=float)
         possible = (celsius > -self.alpha) & (celsius <= _HOTTEST)
         pace = np.where(possible, celsius + self.alpha, np.nan) ** self.b
@@ -54,6 +85,22 @@ class DevelopmentTable:
     """Days in each juvenile stage, measured at several temperatures.
 
     Log durations are interpolated in a straight line, and never extrapolated.
+
+    Parameters
+    ----------
+    temperature : list of float
+        In °C.
+    days : dict
+        For each stage, its duration at each of those temperatures.
+
+    Examples
+    --------
+    >>> reared = sb.DevelopmentTable([10, 20], {"larva": [40, 10]})
+    >>> vertical = sb.Vertical(temperature="T", development=reared)
+
+    References
+    ----------
+    The manual, "Preparing data".
     """
 
     temperature: Sequence[float]
@@ -76,7 +123,24 @@ class DevelopmentTable:
         object.__setattr__(self, "days", days)
 
     def durations(self, temperature: ArrayLike) -> dict[str, NDArray[np.float64]]:
-        """Days in each stage, and NaN outside the table's temperatures."""
+        """The days in each stage.
+
+        Parameters
+        ----------
+        temperature : array-like
+            In °C.
+
+        Returns
+        -------
+        dict of arrays
+            NaN outside the table's temperatures.
+
+        Examples
+        --------
+        >>> reared = sb.DevelopmentTable([10, 20], {"larva": [40, 10]})
+        >>> reared.durations([15, 25])["larva"].round().tolist()
+        [20.0, nan]
+        """
         order = np.argsort(self.temperature)
         at, known = np.asarray(temperature, dtype=float), np.array(self.temperature)[order]
         return {

@@ -9,21 +9,15 @@ from stagebayes.io.names import (
     ADULT,
     PHASE,
     Rank,
-    counts_no_animals,
     has_word,
     last_number,
+    may_be_stage,
     numbered,
     spelled,
     stage_parts,
     stage_rank,
 )
 
-_NOT_STAGES = (
-    r"(?:sub|grand)?totals?|sum|all|mean|dead\w*|\w*depth\w*|temp\w*|t0|sst|sal\w*|chl\w*|lat\w*"
-    r"|lon\w*|year|month|day|doy|week|date\w*|time|ordinal|julian|id|index|unnamed|no|station|site"
-    r"|haul|tow|sample|rep|replicate|trial|plot|vol\w*|effort|elev\w*|cdd|gdd|dd|mesh|cast|cruise"
-    r"|top|bottom|upper|lower|unknown|unidentified|unstaged|undetermined|indet\w*"
-)
 # A letter is a stage only beside one of these phases, since P may as well be phosphorus.
 _LETTERS = {
     "e": ("egg", ("nauplius", "larva", "copepodite")),
@@ -57,13 +51,7 @@ def ranks(names: Sequence[str]) -> dict[str, Rank]:
 def likely_stages(names: Sequence[str], stated: Sequence[str] = ()) -> list[str]:
     """Among the names of numeric columns, as they come. The `stated` have durations."""
     known = {*ranks(names), *among(stated, names)}
-    kept = [
-        name
-        for name in names
-        if name in known
-        # T is a temperature, and X is R's index.
-        or not (has_word(name, _NOT_STAGES) or counts_no_animals(name) or name in ("T", "X"))
-    ]
+    kept = [name for name in names if name in known or may_be_stage(name)]
     stems = Counter(found[0] for name in kept if (found := numbered(name)))
     sure = [
         i

@@ -8,11 +8,9 @@ from numpy.typing import NDArray
 
 from stagebayes._checks import WARNING, InputError, quoted
 from stagebayes.data.columns import species_columns
-from stagebayes.io.names import has_word, spelled
+from stagebayes.io.names import STAGE_COLUMNS, VALUE_COLUMNS, has_word, spelled
 from stagebayes.io.table import Table
 
-STAGE_COLUMNS = ("stage", "lifeStage", "instar")
-VALUE_COLUMNS = ("count", "counts", "n", "number", "abundance", "density", "value")
 _QUANTITY, _COUNT = "organismQuantity", "individualCount"
 _UNIT_COLUMNS = ("organismQuantityType", "unit", "units", "measurementUnit")
 _NOT_ANIMALS = (

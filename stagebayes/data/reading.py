@@ -1,7 +1,7 @@
 """From a wide or long table to `StageCounts`."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, get_args
+from typing import Literal, Unpack, get_args
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,7 @@ from stagebayes.data.stages import StageReader
 from stagebayes.data.times import read_record, read_times
 from stagebayes.data.widening import REPEATS
 from stagebayes.io.dates import DATE_ORDERS
-from stagebayes.io.files import Source, read_table
+from stagebayes.io.files import FileKeywords, Source, read_table
 from stagebayes.io.names import stage_parts, words
 from stagebayes.io.table import Table
 
@@ -43,12 +43,14 @@ def read_counts(
     blank: Literal["missing", "zero"] | None = None,
     mix: str | Sequence[str] | None = None,
     _hints: Hints | None = None,
-    **file_options: Any,
+    **file_options: Unpack[FileKeywords],
 ) -> StageCounts:
     """Read stage counts from a text file, a spreadsheet or a DataFrame; wide, long or transposed.
 
     Parameters
     ----------
+    source
+        A path, or a DataFrame.
     stages
         Youngest first. "A+B" pools two columns into a stage of that name. By default, the numeric
         columns that have no other role and are not such as a total or a depth.
@@ -81,6 +83,20 @@ def read_counts(
     sheet, encoding, delimiter, decimal, header, transposed
         How the file is stored, where that cannot be found from it. `decimal` is "point" or
         "comma", and `header` is the number of the row that holds the column names.
+
+    Returns
+    -------
+    StageCounts
+        Any verb takes it. Whatever the reader guessed goes into the result's notes.
+
+    Examples
+    --------
+    >>> sb.read_counts(sb.example("vertical"), stages=["C4+C5", "adult"])
+    <StageCounts: 8 samples of C4+C5, adult, as counts>
+
+    References
+    ----------
+    The manual, "Preparing data".
     """
     choices = {
         "kind": (kind, get_args(Kind)),

@@ -121,10 +121,33 @@ def read_record(
 def degree_days(record: Source, threshold: float, date_order: str | None = None) -> pd.DataFrame:
     """Degree-days above a threshold, summed from the first day of a record of temperatures.
 
-    The record's first column holds dates or days. Its other is the daily mean, or there are two
-    with "min" and "max" in their names, between which the temperature follows a sine. To use them
-    as the samples' time, give `temperature_record` and `threshold` to `read_counts` or any verb.
-    `date_order` is "dmy", "mdy" or "ymd", for dates that do not show it.
+    To use them as the samples' time, give `temperature_record` and `threshold` to any verb.
+
+    Parameters
+    ----------
+    record : path or DataFrame
+        Its first column holds dates or days. Its other is the daily mean; or there are two with
+        "min" and "max" in their names, between which the temperature follows a sine.
+    threshold : float
+        In the unit of the temperatures.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        For dates that do not show it.
+
+    Returns
+    -------
+    DataFrame
+        The record's days, and the `degree_days` so far.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> record = pd.DataFrame({"day": [1, 2, 3], "mean": [15, 15, 15]})
+    >>> sb.degree_days(record, 10)["degree_days"].tolist()
+    [0.0, 5.0, 10.0]
+
+    References
+    ----------
+    The manual, "Preparing data".
     """
     table = read_table(record)
     when = table.columns[0]

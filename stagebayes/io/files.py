@@ -5,22 +5,32 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from stagebayes._checks import InputError, no_effect, one_of, printable, quoted, whole_number
-from stagebayes.data.life_cycle import likely_stages
 from stagebayes.io import spreadsheets, text_files
 from stagebayes.io.cells import MARKS, as_text, decimal_mark, is_number
 from stagebayes.io.layout import find_table, tidied
 from stagebayes.io.limits import within_limit
-from stagebayes.io.names import spelled
+from stagebayes.io.names import may_be_stage, spelled
 from stagebayes.io.table import Table
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _SEEN = 10_000  # rows that decide the decimal mark
+
+
+class FileKeywords(TypedDict, total=False):
+    """`FileOptions`, as the keywords of a reader."""
+
+    sheet: str | None
+    encoding: str | None
+    delimiter: str | None
+    decimal: str | None
+    header: int | None
+    transposed: bool | None
 
 
 @dataclass(frozen=True)
@@ -109,7 +119,7 @@ def _from_frame(frame: pd.DataFrame, how: FileOptions) -> Table:
     # An index may hold times or groups. It joins the columns unless it could pass for a stage.
     for level, name in enumerate(frame.index.names):
         labels = frame.index.get_level_values(level)
-        harmless = not pd.api.types.is_numeric_dtype(labels) or not likely_stages([str(name)])
+        harmless = not pd.api.types.is_numeric_dtype(labels) or not may_be_stage(str(name))
         if harmless and (name or "index") not in frame.columns:
             frame = frame.copy(deep=False)
             frame.insert(0, name or "index", labels)

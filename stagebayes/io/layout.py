@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from stagebayes._checks import InputError, printable
-from stagebayes.data.long import STAGE_COLUMNS, VALUE_COLUMNS
 from stagebayes.io.cells import MISSING, as_number, is_number
 from stagebayes.io.limits import within_limit
-from stagebayes.io.names import spelled, stage_rank
+from stagebayes.io.names import STAGE_COLUMNS, VALUE_COLUMNS, spelled, stage_rank
 from stagebayes.io.table import Table
 from stagebayes.io.text_files import Rows
 

@@ -35,6 +35,14 @@ _PHASES = {
 }
 PHASE = {name: i for i, name in enumerate(_PHASES)}
 _NOT_ANIMALS = {"total", "sum", "dead", "biomass", "mass", "weight", "carbon", "length", "duration"}
+_NOT_STAGES = (
+    r"(?:sub|grand)?totals?|sum|all|mean|dead\w*|\w*depth\w*|temp\w*|t0|sst|sal\w*|chl\w*|lat\w*"
+    r"|lon\w*|year|month|day|doy|week|date\w*|time|ordinal|julian|id|index|unnamed|no|station|site"
+    r"|haul|tow|sample|rep|replicate|trial|plot|vol\w*|effort|elev\w*|cdd|gdd|dd|mesh|cast|cruise"
+    r"|top|bottom|upper|lower|unknown|unidentified|unstaged|undetermined|indet\w*"
+)
+STAGE_COLUMNS = ("stage", "lifeStage", "instar")
+VALUE_COLUMNS = ("count", "counts", "n", "number", "abundance", "density", "value")
 
 Rank = tuple[int, int]
 ADULT: Rank = (PHASE["adult"], 0)
@@ -117,3 +125,9 @@ def last_number(name: str) -> int:
 def stage_parts(stage: str) -> list[str]:
     """The columns that a name such as "female+male" pools."""
     return [part.strip() for part in stage.split("+")]
+
+
+def may_be_stage(name: str) -> bool:
+    """False for such as a depth or a total. T is a temperature, and X is R's index."""
+    other = has_word(name, _NOT_STAGES) or counts_no_animals(name) or name in ("T", "X")
+    return bool(stage_rank(name)) or not other

@@ -1,17 +1,24 @@
 """Join the answers of each engine and group into one table and one tree."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stagebayes.summary.answer import Answer, PriorRange, Row
+from stagebayes.summary.answer import Answer, PriorRange
+from stagebayes.summary.remarks import Row
 
-Answers = Mapping[str, Mapping[str, Answer]]  # by group, then by engine
 
-_BY_ROW = ("observed_data", "posterior_predictive", "prior_predictive", "log_likelihood")
+class Summarised(NamedTuple):
+    answer: Answer
+    rows: list[Row]
+
+
+Answers = Mapping[str, Mapping[str, Summarised]]  # by group, then by engine
+
+_BY_DRAW = ("posterior", "prior")  # a variable that a user adds for each row must not move them
 _RAGGED = {"time", "step_time", "future_time", "point", "age"}  # these can differ between groups
 
 
@@ -20,9 +27,9 @@ def summary_row(group: str, engine: str, row: Row, level: float) -> dict[str, An
     failed = {} if np.isnan(interval.failed_share) else {"failed_share": interval.failed_share}
     return {
         "group": group,
-        "quantity": row.key.quantity,
-        "stage": row.key.stage,
-        "time": row.key.time,
+        "quantity": row.quantity,
+        "stage": row.stage,
+        "time": row.time,
         "engine": engine,
         "estimate": float(row.estimate),
         "lower": float(interval.lower),
@@ -40,19 +47,19 @@ def summary_table(answers: Answers, level: float) -> pd.DataFrame:
     records = []
     for group, engines in answers.items():
         by_key: dict[str, list[dict[str, Any]]] = {}
-        for engine, answer in engines.items():
-            for row in answer.rows:
+        for engine, (_, rows) in engines.items():
+            for row in rows:
                 record = summary_row(group, engine, row, level)
                 by_key.setdefault(repr(row.key), []).append(record)
         records += [record for each in by_key.values() for record in each]
-    return pd.DataFrame(records)
+    return pd.DataFrame(records).fillna({"backend": ""})
 
 
 def prior_table(answers: Answers) -> pd.DataFrame:
     ranges = [
         (group, *each)
         for group, engines in answers.items()
-        for answer in engines.values()
+        for answer, _ in engines.values()
         for each in answer.priors
     ]
     return pd.DataFrame(ranges, columns=["group", *PriorRange._fields])
@@ -62,20 +69,22 @@ def group_notes(answers: Answers) -> list[str]:
     notes = (
         f'Group "{group}": {note}' if group else note
         for group, engines in answers.items()
-        for answer in engines.values()
+        for answer, _ in engines.values()
         for note in answer.notes
     )
     return list(dict.fromkeys(notes))
 
 
-def arviz_tree(answers: Answers) -> xr.DataTree:
-    """Groups stack along `group`, or along `row` where the values belong to the samples."""
+def arviz_tree(datasets: Mapping[str, Iterable[Mapping[str, xr.Dataset]]]) -> xr.DataTree:
+    """From each group's, by engine. They stack along `group`; or along `row`, if they have one."""
     parts: dict[str, dict[str, xr.Dataset]] = {}
-    for group, engines in answers.items():
-        for answer in engines.values():
-            for name, dataset in answer.datasets.items():
+    for group, engines in datasets.items():
+        for own in engines:
+            for name, dataset in own.items():
                 parts.setdefault(name, {})[group] = dataset
-    return xr.DataTree.from_dict({name: _indexed(_stack(name, by)) for name, by in parts.items()})
+    return xr.DataTree.from_dict(
+        {name: _indexed(_stack(by, name not in _BY_DRAW)) for name, by in parts.items()}
+    )
 
 
 def one_group(tree: xr.DataTree, group: str) -> xr.DataTree:
@@ -87,7 +96,7 @@ def one_group(tree: xr.DataTree, group: str) -> xr.DataTree:
         dataset = node.to_dataset()
         if group in dataset["group"].values:
             mine = np.flatnonzero(dataset["group"].values == group)
-            where = {"row": mine} if name in _BY_ROW else {"group": mine[0]}
+            where = {"row": mine} if dataset["group"].dims == ("row",) else {"group": mine[0]}
             found[name] = dataset.isel(where).drop_vars("group")
             for dim in _RAGGED & set(dataset.dims):
                 own = [n for n, variable in found[name].items() if dim in variable.dims]
@@ -95,10 +104,10 @@ def one_group(tree: xr.DataTree, group: str) -> xr.DataTree:
     return xr.DataTree.from_dict(found)
 
 
-def _stack(name: str, by_group: Mapping[str, xr.Dataset]) -> xr.Dataset:
+def _stack(by_group: Mapping[str, xr.Dataset], by_row: bool) -> xr.Dataset:
     if "" in by_group:
         return by_group[""]
-    if name in _BY_ROW:
+    if all("row" in each.dims for each in by_group.values()) and by_row:
         labelled = [
             each.assign_coords(group=("row", [group] * each.sizes["row"]))
             for group, each in by_group.items()

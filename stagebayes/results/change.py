@@ -7,7 +7,9 @@ import xarray as xr
 from stagebayes._checks import InputError
 from stagebayes.results.assembly import one_group, summary_row
 from stagebayes.results.flags import codes
-from stagebayes.summary.answer import Key, Row, draws_of, equal_tailed
+from stagebayes.summary.quantities import Key, draws_of
+from stagebayes.summary.remarks import Row
+from stagebayes.summary.rows import equal_tailed
 
 
 def change(
@@ -26,14 +28,18 @@ def change(
         for both in rows.itertuples():
             flags = codes(both.flags_a, both.flags_b)
             key = Key(both.quantity, both.stage, both.time_b)
-            row = Row(key, both.estimate_b - both.estimate_a, flags=flags)
-            row.diagnostics["differs"] = both.lower_a > both.upper_b or both.lower_b > both.upper_a
+            apart = both.lower_a > both.upper_b or both.lower_b > both.upper_a
+            rise = both.estimate_b - both.estimate_a
+            row = Row(*key, rise, flags=tuple(flags), diagnostics={"differs": apart})
             if both.engine == "bayes" and "none" not in (both.interval_a, both.interval_b):
                 draws = own["posterior"].dataset[both.quantity]
                 first = draws_of(draws, key._replace(time=both.time_a))
                 second = draws_of(draws, key)
-                row.estimate, row.interval = equal_tailed(second - first, level)
-                row.diagnostics["differs"] = row.interval.lower > 0 or row.interval.upper < 0
-                row.diagnostics["p_greater"] = float(np.mean(second > first))
+                rise, interval = equal_tailed(second - first, level)
+                diagnostics = {
+                    "differs": interval.lower > 0 or interval.upper < 0,
+                    "p_greater": float(np.mean(second > first)),
+                }
+                row = Row(*key, rise, interval, row.flags, diagnostics)
             records.append(summary_row(group, both.engine, row, level))
     return pd.DataFrame(records)

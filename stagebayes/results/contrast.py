@@ -1,4 +1,4 @@
-"""The difference between two groups that were fitted independently."""
+"""The difference between two groups."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,9 @@ import xarray as xr
 from stagebayes.bootstrap.bca import Interval, bca
 from stagebayes.results.assembly import one_group, summary_row
 from stagebayes.results.flags import codes
-from stagebayes.summary.answer import Key, Row, draws_of, equal_tailed
+from stagebayes.summary.quantities import Key, draws_of
+from stagebayes.summary.remarks import Row
+from stagebayes.summary.rows import equal_tailed
 
 _DRAWS = {"bayes": "posterior", "prior": "prior"}
 
@@ -23,17 +25,17 @@ def contrast(
     for both in paired.itertuples():
         flags = codes(both.flags_a, both.flags_b)
         key = Key(both.quantity, both.stage, both.time)
-        row = Row(key, both.estimate_a - both.estimate_b, flags=flags)
+        row = Row(*key, both.estimate_a - both.estimate_b, flags=tuple(flags))
         if "none" in (both.interval_a, both.interval_b):
             pass  # the side that has no interval brings the flag that says why
         elif both.engine == "classical":
-            row.interval = _two_sample_bca(row, trees, level)
+            row = row._replace(interval=_two_sample_bca(row, trees, level))
         else:
             first, second = (
                 draws_of(t[_DRAWS[both.engine]].dataset[key.quantity], key) for t in trees
             )
-            row.estimate, row.interval = equal_tailed(_difference(first, second), level)
-            row.diagnostics["p_greater"] = float(np.mean(first > second))
+            numbers = equal_tailed(_difference(first, second), level)
+            row = Row(*key, *numbers, row.flags, {"p_greater": float(np.mean(first > second))})
         records.append(summary_row(f"{a} - {b}", both.engine, row, level))
     return pd.DataFrame(records)
 
@@ -41,7 +43,7 @@ def contrast(
 def _two_sample_bca(row: Row, trees: tuple[xr.DataTree, xr.DataTree], level: float) -> Interval:
     (first, second), (influence_a, influence_b) = (
         [draws_of(tree["bootstrap"].dataset[name], row.key) for tree in trees]
-        for name in (row.key.quantity, f"{row.key.quantity}_influence")
+        for name in (row.quantity, f"{row.quantity}_influence")
     )
     # The second group enters with a minus sign, which its cubes keep and its squares lose.
     influence = influence_a + influence_b * np.array([1, -1])

@@ -3,17 +3,18 @@
 import base64
 import io
 import json
+from collections.abc import Callable, Mapping
 from html import escape
-from typing import TYPE_CHECKING
+from typing import Any, NamedTuple
 
 import pandas as pd
+import xarray as xr
 
 from stagebayes.bayes.diagnostics import MAX_R_HAT, MIN_ESS
+from stagebayes.data.counts import Samples
+from stagebayes.results.about import Record
 from stagebayes.results.display import Sheet
-from stagebayes.results.flags import FAILURES
-
-if TYPE_CHECKING:
-    from stagebayes.results.result import Result
+from stagebayes.results.flags import FAILURES, codes
 
 _MOST_ROWS = 500
 _WORST = {
@@ -39,25 +40,37 @@ dt { font-weight: 600; margin-top: .6rem }
 """
 
 
-def report(result: "Result") -> str:
-    sheet, summary = result._sheet(notes=False), result.summary()
+class Page(NamedTuple):
+    """What a report shows of a result. Each of the `figures` is drawn when it is called."""
+
+    record: Record
+    tables: Mapping[str, pd.DataFrame]
+    data: Samples
+    idata: xr.DataTree
+    sheet: Sheet
+    notes: list[str]
+    figures: Mapping[str, Callable[[], Any]]
+
+
+def report(page: Page) -> str:
+    sheet, summary = page.sheet, page.tables["summary"]
     flags = [(marker, *text.split(": ", 1)) for marker, text in sheet.footnotes]
     alarms = [words for _, code, words in flags if code in FAILURES]
     meanings = {f"{marker} {code}": words for marker, code, words in flags}
-    as_read = result.data.to_frame().rename_axis("source row").reset_index(allow_duplicates=True)
+    as_read = page.data.to_frame().rename_axis("source row").reset_index(allow_duplicates=True)
     sections = {
         "Answer": _paragraphs(alarms, "alarm") + _paragraphs([sheet.title]) + _table(sheet),
-        "Figures": "".join(_figure(result, kind) for kind in result._figure_kinds),
+        "Figures": "".join(map(_figure, page.figures.values())),
         "Flags": _definitions(meanings) or "<p>None.</p>",
-        "Notes": _paragraphs(result._shown_notes),
+        "Notes": _paragraphs(page.notes),
         "Diagnostics": _diagnostics(summary),
         "The data as read": _frame(as_read, digits=""),
-        "Rows not used": _frame(result.unused),
-        "Priors, as central 95% ranges": _frame(result.priors),
-        "To repeat this": _provenance(result),
-        "Methods, to adapt for a paper": _paragraphs(_methods(result)),
+        "Rows not used": _frame(page.tables["unused"]),
+        "Priors, as central 95% ranges": _frame(page.tables["priors"]),
+        "To repeat this": _provenance(page.record),
+        "Methods, to adapt for a paper": _paragraphs(_methods(page)),
     }
-    title = escape(f"{result._record.title}: {result.data._source}")
+    title = escape(f"{page.record.title}: {page.data._source}")
     body = "".join(f"<h2>{name}</h2>{html}\n" for name, html in sections.items() if html)
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -67,31 +80,34 @@ def report(result: "Result") -> str:
     )
 
 
-def _provenance(result: "Result") -> str:
-    given = {name: value for name, value in result.options.items() if value not in (None, [], {})}
+def _provenance(record: Record) -> str:
+    given = {name: value for name, value in record.options.items() if value not in (None, [], {})}
     options = json.dumps(given, ensure_ascii=False)
-    versions = ", ".join(f"{name} {version}" for name, version in result.versions.items())
-    return _definitions({"Seed": str(result.seed), "Options": options, "Versions": versions})
+    versions = ", ".join(f"{name} {version}" for name, version in record.versions.items())
+    return _definitions({"Seed": str(record.seed), "Options": options, "Versions": versions})
 
 
-def _methods(result: "Result") -> list[str]:
-    about, options, summary = result._about, result.options, result.summary()
-    text = [f"We analysed the data with stagebayes {result.versions['stagebayes']}."]
-    references, level = list(about.references), f"{100 * result.level:g}%"
+def _methods(page: Page) -> list[str]:
+    record, summary = page.record, page.tables["summary"]
+    about, options = record.about, record.options
+    text = [f"We analysed the data with stagebayes {record.versions['stagebayes']}."]
+    references, level = list(about.references), f"{100 * record.level:g}%"
     if "classical" in set(summary["engine"]):
         text.append(about.classical.format(**options))
-    if "bootstrap" in result.idata:
-        size = result.idata["bootstrap"].sizes["replicate"]
+    if "bootstrap" in page.idata:
+        size = page.idata["bootstrap"].sizes["replicate"]
         text.append(
             f"Intervals are {level} BCa intervals (Efron 1987) from {size} resamples, "
             "unless flagged."
         )
         references.append("Efron (1987), J. Am. Stat. Assoc. 82:171–185.")
-    if "posterior" in result.idata:
-        verdict = "Not every fit" if "not_converged" in result.flags else "Every fit"
+    if "posterior" in page.idata:
+        verdict = "Not every fit" if "not_converged" in codes(*summary["flags"]) else "Every fit"
         text += [
             about.bayes.format(**options),
-            "The model was written in PyMC and sampled by NUTS (Hoffman & Gelman 2014) in nutpie,",
+            *["We then changed that model. [Say how.]"] * ("model" in options),
+            "The model was written in PyMC and sampled by NUTS (Hoffman & Gelman 2014) in",
+            f"{page.idata['sample_stats'].attrs.get('inference_library', 'nutpie')},",
             f"with {options['chains']} chains of {options['draws']} draws.",
             f"We report medians and {level} equal-tailed intervals.",
             f"{verdict} had R-hat at most {MAX_R_HAT}, bulk and tail ESS of at least {MIN_ESS}",
@@ -112,10 +128,10 @@ def _diagnostics(summary: pd.DataFrame) -> str:
     return caption + _frame(posteriors.agg(_WORST).reset_index())
 
 
-def _figure(result: "Result", kind: str) -> str:
+def _figure(draw: Callable[[], Any]) -> str:
     import matplotlib.pyplot as plt
 
-    figure, image = result.plot(kind), io.BytesIO()
+    figure, image = draw(), io.BytesIO()
     figure.savefig(image, format="png", dpi=120)
     plt.close(figure)
     alt, encoded = escape(figure.get_suptitle()), base64.b64encode(image.getvalue()).decode()

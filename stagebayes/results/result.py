@@ -4,91 +4,100 @@ import copy
 import os
 import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stagebayes._checks import InputError, names, no_effect, number, one_of
-from stagebayes.data.ages import AgeCounts
-from stagebayes.data.counts import StageCounts
+from stagebayes._checks import InputError, names, no_effect, number, one_of, quoted
+from stagebayes.bayes.posterior import FURTHER_GROUPS
+from stagebayes.data.counts import AgeCounts, StageCounts
 from stagebayes.io.cells import as_text
 from stagebayes.plots.side_by_side import plot_side_by_side
 from stagebayes.results import storage
-from stagebayes.results.assembly import one_group
+from stagebayes.results.about import About, Record
+from stagebayes.results.assembly import arviz_tree, one_group
 from stagebayes.results.change import change
 from stagebayes.results.contrast import contrast
 from stagebayes.results.display import Sheet, gathered, side_by_side
 from stagebayes.results.encoding import encodable
 from stagebayes.results.flags import codes
-from stagebayes.results.report import report
+from stagebayes.results.for_arviz import for_arviz
+from stagebayes.results.report import Page, report
+from stagebayes.summary.answer import Further
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True)
-class About:
-    """How a method's results are presented.
-
-    `headline` is what the side-by-side figure shows, if not everything. `classical` and `bayes`
-    describe the engines for a paper, and may name options in braces. `difference` is the usual
-    reason why they disagree.
-    """
-
-    title: str
-    units: Mapping[str, str]
-    flags: Mapping[str, str]
-    figures: Mapping[str, Callable[["Result", "Axes | None"], "Figure"]]
-    classical: str
-    bayes: str
-    difference: str
-    references: Sequence[str]
-    headline: Sequence[str] = ()
-
-
-@dataclass(frozen=True)
-class Record:
-    """How a result came about, in values that JSON can hold."""
-
-    method: str
-    title: str
-    units: dict[str, str]
-    options: dict[str, Any]
-    level: float
-    seed: int | None
-    versions: dict[str, str]
-    flags: dict[str, str]
-    notes: list[str]
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """Estimates from one engine or both, with all that is needed to check and repeat them.
 
-    `idata` is an `xarray.DataTree` in ArviZ's schema, and `data` the counts that were analysed.
+    Attributes
+    ----------
+    idata : xarray.DataTree
+        The draws and the replicates. For ArviZ's own functions, use `to_arviz`.
+    data : StageCounts or AgeCounts
+        What was analysed.
+
+    Examples
+    --------
+    >>> result = sb.CatchCurve().bootstrap(sb.example("catchcurve"), seed=1)
+    >>> result.method, result.level, result.seed
+    ('catchcurve', 0.95, 1)
+
+    References
+    ----------
+    The manual, "Reading a result".
     """
 
     idata: xr.DataTree
-    data: StageCounts
+    data: Any
     _tables: Mapping[str, pd.DataFrame]
     _record: Record
-
-    _methods: ClassVar[dict[str, About]] = {}  # filled when the methods are registered
+    _further: Mapping[str, Further] = field(default_factory=dict)  # by group, until it is saved
 
     def summary(self) -> pd.DataFrame:
-        """One row for each group, quantity, stage, time and engine."""
+        """Every number, as a tidy table.
+
+        Returns
+        -------
+        DataFrame
+            A row for each group, quantity, stage, time and engine, with its `estimate`, `lower`,
+            `upper` and `flags`. Diagnostics follow.
+
+        Examples
+        --------
+        >>> result = sb.CatchCurve().bootstrap(sb.example("catchcurve"), seed=1)
+        >>> result.summary()["quantity"].tolist()
+        ['Z', 'S', 'A']
+        """
         return self._tables["summary"].copy()
 
     def table(self, engine: str | None = None) -> pd.DataFrame:
         """The estimates with a column for each quantity, as a life table is printed.
 
-        There is a row for each age or stage. By default the engine is the first that answered.
+        Parameters
+        ----------
+        engine : {"classical", "bayes", "prior"}, optional
+            By default, the first that answered.
+
+        Returns
+        -------
+        DataFrame
+            A row for each age or stage.
+
+        Examples
+        --------
+        >>> sb.LifeTable().estimate(sb.example("lifetable")).table()["nx"].round().tolist()[:2]
+        [205.0, 96.0]
         """
         summary = self.summary()
         engines = list(summary["engine"].unique())
@@ -133,6 +142,7 @@ class Result:
 
     @property
     def method(self) -> str:
+        """The name of the method's command, such as "vertical"."""
         return self._record.method
 
     @property
@@ -142,6 +152,7 @@ class Result:
 
     @property
     def level(self) -> float:
+        """The probability of the intervals."""
         return self._record.level
 
     @property
@@ -150,11 +161,40 @@ class Result:
         return self._record.seed
 
     @property
+    def backend(self) -> str | None:
+        """The back end that drew the posterior: "fast", "pymc", or "auto" if groups differ.
+
+        It is None without a posterior. The summary's column `backend` gives each group's.
+        """
+        return self._record.options.get("backend", "fast") if "posterior" in self.idata else None
+
+    @property
     def versions(self) -> dict[str, str]:
+        """Of stagebayes, Python and the libraries that made it."""
         return dict(self._record.versions)
 
     def select(self, group: Any) -> Self:
-        """One group's part of the result, with an `idata` that has no `group` dimension."""
+        """One group's part of the result.
+
+        Parameters
+        ----------
+        group : str or tuple
+            One of `groups`. For several `by` columns, a tuple of their values will do.
+
+        Returns
+        -------
+        Result
+            Its `idata` has no `group` dimension.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> hauls = pd.read_csv(sb.example("vertical")).assign(site=["bay", "shelf"] * 4)
+        >>> vertical = sb.Vertical(durations={"C5": 12})
+        >>> result = vertical.bootstrap(hauls, stages=["C5", "adult"], by="site", progress=False)
+        >>> len(result.select("bay").data)
+        4
+        """
         label = self._label(group)
         tables = {
             name: table[table["group"] == label].reset_index(drop=True)
@@ -164,13 +204,84 @@ class Result:
         others = tuple(f'Group "{other}": ' for other in self.groups if other != label)
         notes = [note for note in self.notes if not note.startswith(others)]
         idata = one_group(self.idata, label)
-        return type(self)(idata, self.data._take(mine), tables, replace(self._record, notes=notes))
+        further = {"": self._further[label]} if label in self._further else {}
+        record = replace(self._record, notes=notes)
+        return type(self)(idata, self.data._take(mine), tables, record, further)
+
+    def to_arviz(
+        self, *, include: Sequence[str] | None = None, unit: Literal["cell", "sample"] = "cell"
+    ) -> Any:
+        """The draws, in the form that the installed ArviZ's own functions take.
+
+        ArviZ reserves the name `group`, so that dimension is called `by`. The data's cells line up
+        along a dimension `cell`, without the missing ones. A constant quantity is left out.
+
+        Parameters
+        ----------
+        include : list of str, optional
+            Which of "prior", "posterior_predictive", "log_likelihood" and "log_prior" to add. By
+            default, all. A result that was loaded has only those that it was fitted with.
+        unit : {"cell", "sample"}
+            What the log likelihood is by, and so what LOO leaves out. LOO-PIT needs cells.
+
+        Returns
+        -------
+        InferenceData or DataTree
+            The first for ArviZ 0, and the second for later versions.
+
+        Examples
+        --------
+        >>> import arviz as az
+        >>> result = sb.CatchCurve().sample(sb.example("catchcurve"), seed=1, progress=False)
+        >>> az.summary(result.to_arviz(), var_names=["Z"]).index.tolist()
+        ['Z']
+
+        References
+        ----------
+        The manual, "Reading a result".
+        """
+        if not {"posterior", "prior"} & {*self.idata.children}:
+            raise InputError("This result has no draws for ArviZ. Use sample or compare.")
+        asked = [one_of("include", name, FURTHER_GROUPS) for name in names("include", include)]
+        lacking = [n for n in (FURTHER_GROUPS if include is None else asked) if n not in self.idata]
+        if lacking and not self._further and "posterior" in self.idata:
+            complaint = (
+                f"A result that was saved has only the groups that include named, and this one "
+                f"lacks {quoted(lacking)}. To have them, fit it again."
+            )
+            if include is not None:
+                raise InputError(complaint)
+            warnings.warn(complaint, stacklevel=2)
+        made = arviz_tree({group: [make(lacking)] for group, make in self._further.items()})
+        tree = xr.DataTree.from_dict({**made.children, **self.idata.children})
+        return for_arviz(tree, one_of("unit", unit, ("cell", "sample")) == "cell")
 
     def contrast(self, a: Any, b: Any) -> pd.DataFrame:
-        """Group `a` minus group `b`, with an interval from each engine, in the summary's columns.
+        """One group minus another, with an interval from each engine.
 
-        The classical interval is the two-sample BCa. `p_greater` is the posterior probability that
-        `a` is the larger. The flags are those of either group.
+        Parameters
+        ----------
+        a, b : str or tuple
+            The two groups, as for `select`.
+
+        Returns
+        -------
+        DataFrame
+            In the summary's columns. The classical interval is the two-sample BCa. `p_greater` is
+            the posterior probability that `a` is the larger. The flags are those of either group.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> hauls = pd.read_csv(sb.example("vertical")).assign(site=["bay", "shelf"] * 4)
+        >>> vertical = sb.Vertical(durations={"C5": 12})
+        >>> result = vertical.bootstrap(hauls, stages=["C5", "adult"], by="site", progress=False)
+        >>> result.contrast("bay", "shelf")["group"].tolist()
+        ['bay - shelf']
+
+        References
+        ----------
+        Efron (1987), J. Am. Stat. Assoc. 82:171–185.
         """
         a, b = self._label(a), self._label(b)
         if a == b:
@@ -178,11 +289,26 @@ class Result:
         return contrast(self._tables["summary"], self.idata, a, b, self.level)
 
     def change(self, start: float, end: float) -> pd.DataFrame:
-        """Each quantity at the time `end` minus that at `start`, in the summary's columns.
+        """Each quantity at one time, minus its value at an earlier one.
 
-        `differs` is the published test for the classical engine, that the two intervals do not
-        overlap. For the posterior it is that the difference's interval excludes zero, and
-        `p_greater` is the probability of a rise.
+        Parameters
+        ----------
+        start, end : float
+            Two of the summary's times.
+
+        Returns
+        -------
+        DataFrame
+            In the summary's columns. For the classical engine, `differs` is the published test,
+            that the two intervals do not overlap. For the posterior it is that the difference's
+            interval excludes zero, and `p_greater` is the probability of a rise.
+
+        Examples
+        --------
+        >>> ruesink = sb.Ruesink(durations={"larva": 10, "pupa": 8}, at=[40, 80])
+        >>> result = ruesink.bootstrap(sb.example("ruesink"), time="day", seed=1)
+        >>> (result.change(40, 80)["estimate"] > 0).tolist()
+        [True]
         """
         times = number("start", start), number("end", end)
         return change(self._tables["summary"], self.idata, times, self.level)
@@ -194,9 +320,27 @@ class Result:
         quantity: str | Sequence[str] | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """The estimates of both engines side by side, or one of the method's own figures.
+        """Draw the estimates of both engines side by side, or one of the method's own figures.
 
-        `quantity` chooses among the estimates. `ax` takes a figure that has one panel.
+        Parameters
+        ----------
+        kind : str
+            "estimates", or the name of such a figure.
+        quantity : str or list of str, optional
+            Chooses among the estimates.
+        ax : matplotlib Axes, optional
+            Takes a figure that has one panel.
+
+        Returns
+        -------
+        matplotlib Figure
+            In the estimates, a hollow marker is one whose row has a warning.
+
+        Examples
+        --------
+        >>> result = sb.CatchCurve().bootstrap(sb.example("catchcurve"), seed=1)
+        >>> result.plot("catch_curve").get_suptitle()
+        'Catch curve'
         """
         if one_of("kind", kind, self._figure_kinds) != "estimates":
             if quantity is not None:
@@ -212,17 +356,49 @@ class Result:
     def report(self, path: str | os.PathLike[str] | None = None) -> str:
         """One HTML page with the answer, figures, flags, data and a methods paragraph.
 
-        It is returned, and also written if there is a `path`.
+        Parameters
+        ----------
+        path : str or Path, optional
+            Where to write it.
+
+        Returns
+        -------
+        str
+            The page, which needs no network.
+
+        Examples
+        --------
+        >>> result = sb.CatchCurve().bootstrap(sb.example("catchcurve"), seed=1)
+        >>> page = result.report("report.html")
         """
-        html = report(self)
+        figures = {kind: partial(self.plot, kind) for kind in self._figure_kinds}
+        sheet, notes = self._sheet(notes=False), self._shown_notes
+        html = report(
+            Page(self._record, self._tables, self.data, self.idata, sheet, notes, figures)
+        )
         if path is not None:
-            with storage.replacing(Path(path)) as partial:
-                partial.write_text(html, "utf-8")
+            with storage.replacing(Path(path)) as unfinished:
+                unfinished.write_text(html, "utf-8")
         return html
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one netCDF file. An older file at that path stays whole until this one is."""
+        """Write one netCDF file, which `load` opens.
+
+        Parameters
+        ----------
+        path : str or Path
+            An older file there stays whole until this one is.
+
+        Examples
+        --------
+        >>> result = sb.CatchCurve().bootstrap(sb.example("catchcurve"), seed=1)
+        >>> result.save("fit.nc")
+        """
         storage.write(Path(path), self.idata, self.data.dataset, self._tables, asdict(self._record))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The models behind `_further` may be the user's own, which cannot always be pickled.
+        return type(self), (self.idata, self.data, self._tables, self._record)
 
     def __repr__(self) -> str:
         return encodable(self._sheet().text(), sys.stdout)
@@ -232,7 +408,7 @@ class Result:
 
     @property
     def _about(self) -> About:
-        return self._methods[one_of("The result's method", self.method, self._methods)]
+        return self._record.about
 
     @property
     def _shown_notes(self) -> list[str]:
@@ -276,7 +452,28 @@ class Result:
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """Open a result that `Result.save` wrote."""
+    """Open a result that `Result.save` wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+        Of a file from this release or any earlier one.
+
+    Returns
+    -------
+    Result
+        As it was saved.
+
+    Examples
+    --------
+    >>> sb.CatchCurve().estimate(sb.example("catchcurve")).save("fit.nc")
+    >>> sb.load("fit.nc").method
+    'catchcurve'
+
+    References
+    ----------
+    The manual, "Reading a result".
+    """
     idata, data, tables, record = storage.read(Path(path))
     try:
         counts = (AgeCounts if data.attrs["kind"] == "ages" else StageCounts)(data)

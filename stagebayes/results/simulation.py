@@ -1,18 +1,35 @@
 """Simulated data, with the values that made them."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from stagebayes.data.counts import StageCounts
-from stagebayes.summary.answer import Key
+from stagebayes.summary.quantities import Key
 
 
 class Simulation(NamedTuple):
-    """`truth` has the columns `quantity, stage, time, truth`, and so merges with a summary."""
+    """Simulated data, with the values that made them.
 
-    data: StageCounts
+    Attributes
+    ----------
+    data : StageCounts or AgeCounts
+        Any verb takes them.
+    truth : DataFrame
+        With the columns `quantity`, `stage`, `time` and `truth`, so that it merges with a summary.
+
+    Examples
+    --------
+    >>> data, truth = sb.CatchCurve().simulate(Z=0.4, seed=1)
+    >>> sb.CatchCurve().estimate(data).summary().merge(truth)["truth"].tolist()[0]
+    0.4
+
+    References
+    ----------
+    The manual, "Studies".
+    """
+
+    data: Any  # `StageCounts`, or `AgeCounts`
     truth: pd.DataFrame
 
 

@@ -25,6 +25,20 @@ class Population:
 
     Each method is told what it needs: the vertical life table and Ruesink's method, the `duration`.
     Use it as `Study(population.simulate, population.estimators)`.
+
+    Parameters
+    ----------
+    duration : float
+        Of each juvenile stage, in days.
+
+    Examples
+    --------
+    >>> population = sb.Population(duration=6)
+    >>> study = sb.Study(population.simulate, population.estimators)
+
+    References
+    ----------
+    The manual, "Studies".
     """
 
     duration: float = 8.0
@@ -32,7 +46,27 @@ class Population:
     def simulate(
         self, *, mortality: float = 0.06, seed: int | None = None, **options: Any
     ) -> Simulation:
-        """`options` are those of `Cohort.simulate`, or `catchability`."""
+        """Samples of the generation. The truth is the survival through its two middle stages.
+
+        Parameters
+        ----------
+        mortality : float
+            Of the juveniles, per day. The adults' is twice that.
+        seed : int, optional
+            Fixes every number.
+        **options
+            Those of `Cohort.simulate`, or `catchability`.
+
+        Returns
+        -------
+        Simulation
+            The `data`, and their `truth`.
+
+        Examples
+        --------
+        >>> sb.Population().simulate(seed=1).truth["stage"].tolist()
+        ['B', 'C']
+        """
         durations = dict.fromkeys(_JUVENILES, number("duration", self.duration, "positive"))
         design: dict[str, Any] = {
             "durations": durations,

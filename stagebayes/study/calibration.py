@@ -12,10 +12,12 @@ from scipy.special import chdtr, ndtri
 from threadpoolctl import threadpool_limits
 
 from stagebayes._checks import InputError, Unfittable, whole_number
-from stagebayes.bayes.backends.fast.density import Draws
-from stagebayes.bayes.model import Twin
-from stagebayes.bayes.sampler import Sampling, draw, subsample
-from stagebayes.core.method import Data, Method
+from stagebayes._numeric import Draws
+from stagebayes.bayes.model import GenerativeModel
+from stagebayes.bayes.sampler import draw, subsample
+from stagebayes.bayes.target import Sampling
+from stagebayes.core.contract import Data
+from stagebayes.core.method import Method
 from stagebayes.study.running import each_task
 
 if TYPE_CHECKING:
@@ -27,10 +29,26 @@ _ALARM = 0.01
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
-    """`ranks` holds each truth's rank among its posterior's draws, from 0 to 1, as `prior_sbc`.
+    """Whether a sampler finds its model's posterior. Made by `calibrate`.
 
-    `refused` counts the simulated data sets that the method does not take, such as those that lack
-    a stage. Leaving them out does not disturb the ranks, since it depends on the data alone.
+    Attributes
+    ----------
+    ranks : xarray.DataTree
+        In its group `prior_sbc`, each truth's rank among its posterior's draws, from 0 to 1.
+    refused : int
+        The simulated data sets that the method does not take, such as those that lack a stage.
+        Leaving them out does not disturb the ranks, since it depends on the data alone.
+
+    Examples
+    --------
+    >>> method, trout = sb.CatchCurve(), sb.example("catchcurve")
+    >>> found = sb.calibrate(method, trout, replicates=20, cores=1, progress=False)
+    >>> found.passed
+    True
+
+    References
+    ----------
+    Talts et al. (2018), on simulation-based calibration.
     """
 
     ranks: xr.DataTree
@@ -40,6 +58,18 @@ class Calibration:
         """For each variable, the chance of ranks so uneven, corrected for its many elements.
 
         Each element is tested for its shape (Kolmogorov–Smirnov) and for its spread.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `variable`, with its `elements` and `p`.
+
+        Examples
+        --------
+        >>> method, trout = sb.CatchCurve(), sb.example("catchcurve")
+        >>> found = sb.calibrate(method, trout, replicates=20, cores=1, progress=False)
+        >>> list(found.table())
+        ['variable', 'elements', 'p']
         """
         from scipy.stats import kstest
 
@@ -58,7 +88,24 @@ class Calibration:
         return bool(table["p"].min() * len(table) > _ALARM)
 
     def plot(self, **options: Any) -> "Figure":
-        """ArviZ's `plot_ecdf_pit`, with its `options`, such as `var_names`."""
+        """Draw the ranks against the uniform ones that a right sampler gives.
+
+        Parameters
+        ----------
+        **options
+            Those of ArviZ's `plot_ecdf_pit`, such as `var_names`.
+
+        Returns
+        -------
+        matplotlib Figure
+            With a panel for each element.
+
+        Examples
+        --------
+        >>> method, trout = sb.CatchCurve(), sb.example("catchcurve")
+        >>> found = sb.calibrate(method, trout, replicates=20, cores=1, progress=False)
+        >>> figure = found.plot(var_names=["Z"])
+        """
         import arviz_plots
         from arviz_base import rc_context
 
@@ -89,15 +136,50 @@ def calibrate(
     progress: bool = True,
     **reading: Any,
 ) -> Calibration:
-    """Draw truths from the prior, fit data like `data` from each, and rank the truth.
+    """Draw truths from the prior, fit data from each, and rank each truth in its posterior.
 
-    The priors stay as `data` set them. The derived quantities and the log likelihood are ranked
-    too. With another method as `simulator`, the data come from that one's model, to see whether
-    this one's error would show.
+    The derived quantities and the log likelihood are ranked too.
+
+    Parameters
+    ----------
+    method : Method
+        Such as `Vertical(...)`.
+    data : path, DataFrame, StageCounts or AgeCounts
+        They give the design, and any priors that scale with the data.
+    replicates, seed : int
+        The number of fits, and what fixes every number.
+    simulator : Method, optional
+        The data then come from this one's model, to see whether the other's error would show.
+    cores : int, optional
+        Local cores to use. By default, all.
+    client : dask.distributed.Client, optional
+        Runs the work on a cluster. The numbers are the same either way.
+    progress : bool
+        Whether to report progress on standard error.
+    **reading
+        Any option of the method's reader.
+
+    Returns
+    -------
+    Calibration
+        The ranks, and a verdict on them.
+
+    Examples
+    --------
+    >>> method, trout = sb.CatchCurve(), sb.example("catchcurve")
+    >>> found = sb.calibrate(method, trout, replicates=20, cores=1, progress=False)
+    >>> found.ranks["prior_sbc"].sizes["draw"] + found.refused
+    20
+
+    References
+    ----------
+    Talts et al. (2018), on simulation-based calibration.
     """
-    twin, source = (each._whole_twin(data, reading) for each in (method, simulator or method))
+    fitting, source = (each._models(data, reading)[""] for each in (method, simulator or method))
+    if not (isinstance(fitting, GenerativeModel) and isinstance(source, GenerativeModel)):
+        raise InputError("calibrate needs a method whose model is a GenerativeModel.")
     tasks = [(seed, i) for i in range(whole_number("replicates", replicates, 20, 100_000))]
-    found = dict(each_task(partial(_ranks, twin, source), tasks, cores, client, progress))
+    found = dict(each_task(partial(_ranks, fitting, source), tasks, cores, client, progress))
     fitted = [found[i] for i in sorted(found) if found[i] is not None]
     if len(fitted) < 10:
         raise InputError("Nearly all data from this prior lack a stage. Narrow the priors.")
@@ -109,20 +191,20 @@ def calibrate(
     return Calibration(xr.DataTree.from_dict({"prior_sbc": ranks}), len(found) - len(fitted))
 
 
-def _ranks(twin: Twin, source: Twin, seed: int, replicate: int) -> tuple[int, xr.Dataset | None]:
+def _ranks(
+    fitting: GenerativeModel, source: GenerativeModel, seed: int, replicate: int
+) -> tuple[int, xr.Dataset | None]:
     rng = np.random.default_rng([seed, replicate])
     with threadpool_limits(1):
         truth = source.draw_priors(1, rng)
         try:
-            fresh = twin.given(next(source.replicate(truth, rng))[0])
+            fresh = fitting.with_abundance(next(source.replicate(truth, rng))[0])
         except Unfittable:
             return replicate, None
-        draws = subsample(
-            draw(fresh.target(), Sampling(_DRAWS, 2, 1, 0.9), fresh.tunings[0], rng), _KEPT
-        )
+        draws = subsample(draw(fresh.target(), Sampling(_DRAWS, 2, 1, 0.9), rng), _KEPT)
     observed = fresh.data["observed"]
 
-    def measures(model: Twin, some: Draws) -> xr.Dataset:
+    def measures(model: GenerativeModel, some: Draws) -> xr.Dataset:
         fit = model.observation.likelihood.logp(observed, *model.parameters(model.data | some))
         chain = {name: each[None] for name, each in some.items()}
         return (

@@ -23,7 +23,7 @@ from stagebayes.results.result import Result
 from stagebayes.study.fingerprint import fingerprint
 from stagebayes.study.outcome import LIMITS, StudyResult
 from stagebayes.study.running import run_study
-from stagebayes.summary.answer import Key
+from stagebayes.summary.quantities import Key
 
 Settings = Mapping[str, Any]
 
@@ -47,6 +47,17 @@ class Study:
         which then describe the world and are not told to the estimators: a broken assumption.
     quantities
         Those to score. By default, all that the truth has.
+    replicates, level, seed
+        The data sets in each scenario, the probability of the intervals, and the study's seed.
+
+    Examples
+    --------
+    >>> method = sb.CatchCurve()
+    >>> study = sb.Study(method, {"BCa": method.bootstrap}, quantities=["Z"], replicates=3)
+
+    References
+    ----------
+    The manual, "Studies".
     """
 
     simulator: Method | Callable[..., Any]
@@ -83,9 +94,31 @@ class Study:
         client: Any = None,
         progress: bool = True,
     ) -> StudyResult:
-        """On all local cores, or through a Dask `client`. The numbers are the same either way.
+        """Simulate every replicate, and give each to every estimator.
 
-        Each replicate is written to the folder `out` as it finishes. Run again, the study resumes.
+        Parameters
+        ----------
+        out : str or Path, optional
+            A folder, to which each replicate is written as it finishes. Run again, the study
+            resumes.
+        cores : int, optional
+            Local cores to use. By default, all.
+        client : dask.distributed.Client, optional
+            Runs the work on a cluster. The numbers are the same either way.
+        progress : bool
+            Whether to report progress on standard error.
+
+        Returns
+        -------
+        StudyResult
+            Every estimate, and each estimator's performance.
+
+        Examples
+        --------
+        >>> method = sb.CatchCurve()
+        >>> study = sb.Study(method, {"BCa": method.bootstrap}, quantities=["Z"], replicates=3)
+        >>> study.run(cores=1, progress=False).dataset.sizes["replicate"]
+        3
         """
         for scenario in self._scenarios:  # a wrong setting should fail now, and only once
             known = list(self._simulate(scenario, 0)[1]["quantity"].unique())

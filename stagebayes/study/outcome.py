@@ -12,7 +12,7 @@ import xarray as xr
 from stagebayes._checks import InputError, number, one_of
 from stagebayes.study.figures import plot_performance, plot_widths
 from stagebayes.study.journal import Journal
-from stagebayes.summary.answer import Key
+from stagebayes.summary.quantities import Key
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +23,25 @@ _MEASURES = ("bias", "rmse", "coverage", "width", "interval_score", "failed", "n
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StudyResult:
-    """`dataset` is by scenario, estimator, replicate and target: a quantity, stage and time."""
+    """What a study found.
+
+    Attributes
+    ----------
+    dataset : xarray.Dataset
+        By scenario, estimator, replicate and target. A target is a quantity, stage and time.
+
+    Examples
+    --------
+    >>> method = sb.CatchCurve()
+    >>> study = sb.Study(method, {"BCa": method.bootstrap}, quantities=["Z"], replicates=3)
+    >>> found = study.run(cores=1, progress=False)
+    >>> found.dataset["estimate"].shape
+    (1, 1, 3, 1)
+
+    References
+    ----------
+    The manual, "Studies".
+    """
 
     dataset: xr.Dataset
 
@@ -32,6 +50,24 @@ class StudyResult:
 
         A failed fit counts in `failed` and in no other measure. Of the rest, `no_interval` is the
         share of estimates that have none, and coverage, width and score are those of the others.
+
+        Parameters
+        ----------
+        by_stage : bool
+            Whether to keep a quantity's stages apart.
+
+        Returns
+        -------
+        DataFrame
+            With `bias`, `rmse`, `coverage`, `width` and `interval_score`, each beside its `_mcse`.
+
+        Examples
+        --------
+        >>> method = sb.CatchCurve()
+        >>> study = sb.Study(method, {"BCa": method.bootstrap}, quantities=["Z"], replicates=3)
+        >>> found = study.run(cores=1, progress=False)
+        >>> found.table()["failed"].tolist()
+        [0.0]
         """
         data, labels = self.dataset, ["quantity", "stage"] if by_stage else ["quantity"]
         targets = pd.DataFrame({name: data[name].values for name in labels})
@@ -44,7 +80,21 @@ class StudyResult:
         return table.iloc[order.argsort(kind="stable")].reset_index(drop=True)
 
     def failures(self) -> pd.DataFrame:
-        """Each reason for a failed fit, and how often it arose."""
+        """Each reason for a failed fit, and how often it arose.
+
+        Returns
+        -------
+        DataFrame
+            A row for each scenario, estimator and reason.
+
+        Examples
+        --------
+        >>> method = sb.CatchCurve()
+        >>> study = sb.Study(method, {"BCa": method.bootstrap}, quantities=["Z"], replicates=3)
+        >>> found = study.run(cores=1, progress=False)
+        >>> len(found.failures())
+        0
+        """
         reasons = self.dataset["failure"].to_series().reset_index()
         failed = reasons[reasons["failure"] != ""]
         return failed.value_counts(["scenario", "estimator", "failure"]).reset_index()
@@ -54,6 +104,26 @@ class StudyResult:
 
         That must hold for every stage. List the designs from the smallest to the largest, and read
         the coverage too: a narrow interval that misses is no precision.
+
+        Parameters
+        ----------
+        width : float
+            In the unit of the quantity.
+        quantity : str, optional
+            By default, the first.
+
+        Returns
+        -------
+        DataFrame
+            A row for each estimator, which is empty if no scenario is enough.
+
+        Examples
+        --------
+        >>> method = sb.CatchCurve()
+        >>> study = sb.Study(method, {"BCa": method.bootstrap}, quantities=["Z"], replicates=3)
+        >>> found = study.run(cores=1, progress=False)
+        >>> found.smallest(1.0)["scenario"].tolist()
+        ['base']
         """
         table = self._widest(quantity)
         enough = table[table["width"] <= number("width", width, "positive")]
@@ -62,7 +132,27 @@ class StudyResult:
         return first[columns].reindex(self.dataset["estimator"].values).reset_index()
 
     def plot(self, kind: str = "performance", *, quantity: str | None = None) -> "Figure":
-        """For one quantity, by default the first: its "performance", or its "width"."""
+        """Draw how the estimators did on one quantity.
+
+        Parameters
+        ----------
+        kind : {"performance", "width"}
+            Their error and coverage; or how the intervals narrow from one scenario to the next.
+        quantity : str, optional
+            By default, the first.
+
+        Returns
+        -------
+        matplotlib Figure
+            With bars for the Monte Carlo error.
+
+        Examples
+        --------
+        >>> method = sb.CatchCurve()
+        >>> study = sb.Study(method, {"BCa": method.bootstrap}, quantities=["Z"], replicates=3)
+        >>> found = study.run(cores=1, progress=False)
+        >>> figure = found.plot("width")
+        """
         if one_of("kind", kind, ("performance", "width")) == "width":
             return plot_widths(self._widest(quantity))
         table = self.table()
@@ -99,7 +189,30 @@ class StudyResult:
 
 
 def load_study(folder: str | os.PathLike[str]) -> StudyResult:
-    """What a study has written to its folder. A replicate that has not run yet counts as failed."""
+    """Open what a study has written.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The `out` of `Study.run`.
+
+    Returns
+    -------
+    StudyResult
+        A replicate that has not run yet counts as failed.
+
+    Examples
+    --------
+    >>> method = sb.CatchCurve()
+    >>> study = sb.Study(method, {"BCa": method.bootstrap}, quantities=["Z"], replicates=3)
+    >>> found = study.run("study", cores=1, progress=False)
+    >>> sb.load_study("study").table().equals(found.table())
+    True
+
+    References
+    ----------
+    The manual, "Studies".
+    """
     journal = Journal(Path(folder).expanduser())
     definition = journal.definition
     scenarios, estimators = list(definition["scenarios"]), list(definition["estimators"])

@@ -1,9 +1,10 @@
 """Where the two engines give different answers, and the likely cause."""
 
 import math
+from collections.abc import Sequence
 
 from stagebayes._checks import quoted
-from stagebayes.summary.answer import Answer, Row
+from stagebayes.summary.remarks import Flag, Remark, Row
 
 # The flags that point to a cause, on either engine's row
 _CAUSES = {
@@ -25,23 +26,23 @@ _CAUSES = {
 }
 
 
-def flag_disagreements(classical: Answer, bayes: Answer, otherwise: str) -> None:
-    """Flag both rows of each such pair. `otherwise` is the cause where no flag points to one."""
-    posterior = {repr(row.key): row for row in bayes.rows}
-    by_cause: dict[str, list[str]] = {}
-    for row in classical.rows:
-        twin = posterior.get(repr(row.key))
-        if twin is None or not disagree(row, twin):
+def disagreements(classical: Sequence[Row], bayes: Sequence[Row], otherwise: str) -> list[Remark]:
+    """A flag for both rows of each such pair. `otherwise` is the cause where no flag shows one."""
+    posterior = {repr(row.key): row for row in bayes}
+    by_cause: dict[str, list[Row]] = {}
+    for row in classical:
+        other = posterior.get(repr(row.key))
+        if other is None or not disagree(row, other):
             continue
-        flags = {flag for each in (row, twin) for flag in (*each.flags, *each.interval.flags)}
+        flags = {flag for each in (row, other) for flag in (*each.flags, *each.interval.flags)}
         causes = [words for codes, words in _CAUSES.items() if flags & {*codes}]
-        by_cause.setdefault("; and ".join(causes or [otherwise]), []).append(_name(row))
-        row.flags.append("engines_disagree")
-        twin.flags.append("engines_disagree")
-    bayes.notes += [
-        f"The engines disagree on {quoted(names, 6)}. The likely cause: {cause}."
-        for cause, names in by_cause.items()
-    ]
+        by_cause.setdefault("; and ".join(causes or [otherwise]), []).append(row)
+    keys = {repr(row.key) for rows in by_cause.values() for row in rows}
+    notes = (
+        f"The engines disagree on {quoted(map(_name, rows), 6)}. The likely cause: {cause}."
+        for cause, rows in by_cause.items()
+    )
+    return [Flag("engines_disagree", where=lambda row: repr(row.key) in keys), *notes]
 
 
 def disagree(first: Row, second: Row) -> bool:

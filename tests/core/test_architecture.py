@@ -1,26 +1,54 @@
-"""The import directions of docs/architecture.md, and the docs' list of flags."""
+"""The import directions of docs/architecture.md, and what the docs must list."""
 
 import ast
+import inspect
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
-from stagebayes.methods import METHODS
+import stagebayes as sb
+from stagebayes.core.keywords import Reading
+from stagebayes.core.registry import METHODS
 from stagebayes.results.flags import FLAGS
 
 ROOT = Path(__file__).parents[2]
-LAYERS = {"data": 1, "plots": 2, "results": 2, "methods": 3, "study": 4, "cli": 5}
+LAYERS = ["io", "data", "bootstrap", "summary", "bayes", "plots", "results", "core", "methods"]
+LAYERS += ["study", "cli"]
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "stagebayes").rglob("*.py")
+}
 
 
-@pytest.mark.parametrize("package", LAYERS)
-def test_imports_run_one_way(package):
-    for path in (ROOT / "stagebayes" / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("stagebayes."):
-                _, layer, part, *_ = [*node.module.split("."), ""]
-                assert LAYERS.get(layer, 0) <= LAYERS[package], path
-                if layer == "methods" and part in METHODS and path.parent.name in METHODS:
-                    assert part == path.parent.name, path
+def imported(module):
+    """Wherever it happens: at the top, in a function, or only for type checking."""
+    found = set()
+    for node in ast.walk(ast.parse(MODULES[module].read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            named = (f"{node.module}.{each.name}" for each in node.names)
+            found |= {name if name in MODULES else node.module for name in named}
+        elif isinstance(node, ast.Import):
+            found |= {each.name for each in node.names}
+    return found & MODULES.keys()
+
+
+def test_no_files_import_each_other():
+    order = list(TopologicalSorter({name: imported(name) for name in MODULES}).static_order())
+    assert len(order) == len(MODULES)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    own = [name for name in MODULES if f"{name}.".startswith(f"stagebayes.{layer}.")]
+    assert own
+    for module in own:
+        method = [*module.split("."), ""][2]
+        for name in imported(module):
+            _, other, part, *_ = [*name.split("."), "", ""]
+            assert other not in LAYERS[LAYERS.index(layer) + 1 :], (module, name)
+            if layer == other == "methods" and method and part in METHODS:
+                assert part == method, (module, name)
 
 
 def test_every_flag_is_explained_in_the_docs():
@@ -30,3 +58,9 @@ def test_every_flag_is_explained_in_the_docs():
     }
     for page, flags in pages.items():
         assert [flag for flag in flags if f"`{flag}`" not in page.read_text("utf-8")] == [], page
+
+
+def test_the_verbs_name_every_keyword():
+    assert {*Reading.__annotations__} == {*sb.Vertical._reading(), *sb.LifeTable._reading()}
+    named = "by level seed resamples draws chains include backend model cores progress"
+    assert list(inspect.signature(sb.Vertical.compare).parameters)[2:-1] == named.split()

@@ -56,7 +56,7 @@ def test_it_is_private_and_a_shared_folder_is_not_trusted(folder):
 def test_other_options_or_versions_miss(monkeypatch):
     cache.store(KEY, "source")
     assert cache.load((*KEY, "more")) is None
-    monkeypatch.setattr(cache, "_versions", lambda _: "newer")
+    monkeypatch.setattr(cache, "_versions", lambda *_: "newer")
     assert cache.load(KEY) is None
 
 

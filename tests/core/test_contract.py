@@ -10,8 +10,8 @@ import pytest
 import xarray as xr
 
 import stagebayes as sb
-from stagebayes.bayes.backends.fast.density import Density
-from stagebayes.methods import METHODS
+from stagebayes.bayes.backends.fast.tracing import TracedTarget
+from stagebayes.core.registry import METHODS
 
 # Each with the options that add most to its model, and a small design
 CASES = {
@@ -123,32 +123,40 @@ def test_groups_of_different_designs_and_one_that_fails(case, tmp_path):
         (sb.Ruesink(durations={"A": 10, "B": 8, "C": 5}), {"kind": "counts"}),
         (sb.LifeTable(), {}),
         (sb.LifeTable(r=0.1, r_sd=0.02), {}),
+        (sb.LifeTable(last_class="open"), {"qx": [0.2] * 6}),
         (sb.Lefkovitch(), {"censuses": 6, "replicates": 1}),
     ],
     ids=lambda each: getattr(each, "_name", ""),
 )
-def test_the_sampler_sees_the_pymc_models_density_through_the_right_jacobian(method, design):
+def test_the_built_model_has_the_samplers_density_and_the_summarys_quantities(method, design):
     from pymc.model.transform.conditioning import remove_value_transforms
 
     data = method.simulate(seed=1, **design).data
-    target = method._whole_twin(data, {}).target()
-    model = remove_value_transforms(method.build_model(data))
+    own, built = method._models(data, {})[""], method.build_model(data)
+    traced, model = TracedTarget(own.target()), remove_value_transforms(built)
     logp = model.compile_logp(mode="FAST_COMPILE")
-    ours, start = Density.of(target).function(), target.flat(target.starts[0])
-
-    def variables(point):
-        return target.constrain(target.named(point))[0]
+    ours, start = traced.density.function(), traced.starts[0]
 
     def flat(points):
-        found = variables(points)
-        return np.hstack([found[name].reshape(len(points), -1) for name in target.starts[0]])
+        return np.hstack([x.reshape(len(points), -1) for x in traced.variables(points).values()])
 
-    gaps = []
-    for point in start + np.random.default_rng(0).normal(0, 0.2, (3, start.size)):
+    gaps, points = [], start + np.random.default_rng(0).normal(0, 0.2, (3, start.size))
+    for point in points:
         steps = 1e-6 * np.eye(start.size)
         jacobian = np.linalg.slogdet((flat(point + steps) - flat(point - steps)) / 2e-6)[1]
-        gaps.append(ours(point)[0] - logp(variables(point)) - jacobian)
+        gaps.append(ours(point)[0] - logp(traced.variables(point)) - jacobian)
     assert np.ptp(gaps) < 1e-4
+
+    # PyTensor finds roots and eigenvalues in its own way, so this compares two solvers as well.
+    reported = own.report(traced.variables(points[None])).isel(chain=0, draw=0)
+    outputs = model.replace_rvs_by_values([model[name] for name in reported])
+    found = model.compile_fn(
+        outputs, inputs=model.value_vars, mode="FAST_COMPILE", on_unused_input="ignore"
+    )(traced.variables(points[0]))
+    for (name, variable), value in zip(reported.items(), found, strict=True):
+        assert tuple(built.named_vars_to_dims.get(name, ())) == variable.dims
+        assert all(list(built.coords[dim]) == list(variable[dim].values) for dim in variable.dims)
+        np.testing.assert_allclose(value, variable, rtol=1e-6, atol=1e-9, err_msg=name)
 
 
 @pytest.mark.parametrize("form", ["png", "svg", "pdf"])

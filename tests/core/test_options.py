@@ -9,7 +9,7 @@ import pytest
 
 import stagebayes as sb
 from stagebayes.cli.commands import stagebayes as commands
-from stagebayes.methods import METHODS
+from stagebayes.core.registry import METHODS
 
 # A value that is not the default. FIRST and SECOND stand for stages, and "other" is a column.
 VALUES = {
@@ -19,6 +19,7 @@ VALUES = {
     "ages": "1:5",
     "alive": "other",
     "at": "30,50",
+    "backend": "pymc",
     "bias_correction": "",
     "birth_age_offset": "0.5",
     "blank": "zero",
@@ -102,7 +103,7 @@ ELSEWHERE = {"file", "cores", "out", "engine"}
 
 
 def flags(name):
-    return [each for each in commands.commands[name].params if each.name not in ELSEWHERE]
+    return [each for each in commands.get_command(None, name).params if each.name not in ELSEWHERE]
 
 
 def value_of(flag, name):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stagebayes.bayes.backends.fast import whitening
-from stagebayes.bayes.backends.fast.density import Density, Target
+from stagebayes.bayes.backends.fast.density import Density
 from stagebayes.bayes.backends.fast.tape import Tape
 
 MEAN = np.array([1.0, -2.0, 0.5, 0.0, 3.0, -1.0])
@@ -40,8 +40,7 @@ def test_whitening_is_a_linear_change_of_coordinates(count):
 
 @pytest.mark.parametrize("states", [0, 4])
 def test_a_normal_posterior_becomes_standard_though_its_states_have_no_axes(states):
-    target = Target((), None, {}, [{"x": np.zeros(6)}], None, states)
-    found = whitening.by_curvature(normal(), target)
+    found = whitening.by_curvature(normal(), [np.zeros(6)], states)
     assert len(found.axes) == 6 - states
     np.testing.assert_allclose(found.centre, MEAN, atol=1e-2)
     assert_standard(found)
@@ -49,7 +48,7 @@ def test_a_normal_posterior_becomes_standard_though_its_states_have_no_axes(stat
 
 
 def test_axes_stretch_to_draws_that_spread_beyond_the_curvature():
-    found = whitening.by_curvature(normal(), Target((), None, {}, [{"x": np.zeros(6)}], None, 4))
+    found = whitening.by_curvature(normal(), [np.zeros(6)], 4)
     z = np.random.default_rng(1).normal(size=(2, 5000, 6)) * [3, 1, 1, 1, 1, 1]
     axes = whitening.by_draws(found, z).axes
     np.testing.assert_allclose(axes, found.axes * [[3], [1]], rtol=0.05, atol=0.1)

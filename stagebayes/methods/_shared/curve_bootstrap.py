@@ -10,26 +10,25 @@ from numpy.typing import NDArray
 from stagebayes.bootstrap.bca import Resampling, batches
 from stagebayes.methods._shared.series import Series
 from stagebayes.summary.answer import Answer, classical_answer
+from stagebayes.summary.remarks import flags_if
 
 Estimator = Callable[[NDArray[np.float64]], xr.Dataset]  # from (replicate, date, stage) curves
 
 
 def bootstrap_curves(series: Series, estimator: Estimator, resampling: Resampling | None) -> Answer:
     estimates = estimator(series.curves[None])
+    flags = flags_if(
+        parametric_bootstrap=resampling and (np.bincount(series.date_of) == 1).any(),
+        interpolated=np.isnan(series.means).any(),
+    )
     if resampling is None:
-        answer = classical_answer(estimates)
-    else:
-        sizes = batches(resampling.resamples, 4 * series.abundance.size)
-        replicates = [estimator(_resampled(series, size, resampling.rng)) for size in sizes]
-        jackknife = estimator(_each_left_out(series))
-        answer = classical_answer(
-            estimates, xr.concat(replicates, "replicate"), jackknife, resampling
-        )
-        if (np.bincount(series.date_of) == 1).any():
-            answer.flag("parametric_bootstrap")
-    if np.isnan(series.means).any():
-        answer.flag("interpolated")
-    return answer
+        return classical_answer(estimates).remarked(flags)
+    sizes = batches(resampling.resamples, 4 * series.abundance.size)
+    replicates = [estimator(_resampled(series, size, resampling.rng)) for size in sizes]
+    jackknife = estimator(_each_left_out(series))
+    return classical_answer(estimates, xr.concat(replicates, "replicate"), jackknife).remarked(
+        flags
+    )
 
 
 def curve_variance(series: Series) -> NDArray[np.float64]:

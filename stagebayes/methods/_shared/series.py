@@ -1,27 +1,27 @@
 """Samples taken through a season, as the methods that follow a population in time need them."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, TypeVar
+from typing import Self
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, Unfittable, quoted
-from stagebayes.bayes.model import POOR_FIT_TAIL
 from stagebayes.bayes.observation import Observation, observe_numbers, observe_shares
-from stagebayes.bayes.priors import Priors
-from stagebayes.bootstrap.bca import tails
+from stagebayes.bayes.prior_options import Priors
 from stagebayes.core.groups import Unusable
-from stagebayes.data.cautions import Caution, series_cautions
+from stagebayes.data.cautions import Caution, life_cycle_cautions, sample_cautions, series_cautions
 from stagebayes.data.counts import Kind, StageCounts
-from stagebayes.methods._shared.stages import StageMethod, counted_stages, require_every_stage
-from stagebayes.summary.answer import Answer
+from stagebayes.methods._shared.stages import (
+    Catchability,
+    catchabilities,
+    counted_stages,
+    require_every_stage,
+    unusable_samples,
+)
 
-Design = TypeVar("Design")
 _CUT_OFF = 0.02  # of a curve's peak; a long tail at that height still moves its variance by a fifth
 
 
@@ -39,9 +39,11 @@ class Series:
     catchability: NDArray[np.float64]
 
     @classmethod
-    def of(cls, counts: StageCounts, catchability: NDArray[np.float64]) -> Self:
-        sampled = counts.stages, counts._rows, counts._times, counts.values
-        return cls(*sampled, counts.kind, counts._effort, counts._counted, catchability)
+    def of(cls, counts: StageCounts, catchability: Catchability, kept: slice = slice(None)) -> Self:
+        """Of the stages that are `kept`."""
+        caught = catchabilities(catchability, counts.stages)[kept]
+        sampled = counts.stages[kept], counts._rows, counts._times, counts.values[:, kept]
+        return cls(*sampled, counts.kind, counts._effort, counts._counted, caught)
 
     @cached_property
     def dates(self) -> NDArray[np.float64]:
@@ -95,7 +97,7 @@ class Series:
             ends[1, -1] -= np.interp(self.dates[-1] - self.span / 10, self.dates, curves[:, -1])
         return np.array(self.stages)[ends.max(axis=0) > _CUT_OFF].tolist()
 
-    def given(self, abundance: NDArray[np.float64]) -> Self:
+    def with_abundance(self, abundance: NDArray[np.float64]) -> Self:
         require_every_stage(self.stages, abundance)
         return replace(self, abundance=abundance)
 
@@ -115,44 +117,32 @@ class Series:
         require_every_stage(self.stages, self.abundance)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class SeriesMethod(StageMethod[Design]):
-    """A method for samples that have a time."""
+def unusable_in_series(
+    counts: StageCounts, catchability: Catchability, *, reads_weather: bool = False
+) -> Unusable:
+    """A method that `reads_weather` turns days into degree-days itself."""
+    if "time" not in counts.dataset:
+        raise InputError(
+            f"{counts._source}: this method needs the time of each sample. Name its column "
+            "with the time option."
+        )
+    unconverted = "record" in counts.dataset and counts._time_unit != "degree-day"
+    if unconverted != reads_weather:
+        raise InputError(
+            "A temperature_record needs either a threshold, or Ruesink's thresholds by stage; "
+            "and those need the record. Give it with one of them."
+        )
+    reasons = {
+        "the time is missing": np.isnan(counts._times),
+        "the effort is missing": np.isnan(counts._effort),
+    }
+    if counts.kind == "composition":
+        reasons["every stage is zero"] = np.nansum(counts.values, axis=1) == 0
+    return {**unusable_samples(counts, catchability), **reasons}
 
-    def _unusable(self, counts: StageCounts) -> Unusable:
-        if "time" not in counts.dataset:
-            raise InputError(
-                f"{counts._source}: this method needs the time of each sample. Name its column "
-                "with the time option."
-            )
-        attrs = counts.dataset.attrs
-        if (
-            "record" in counts.dataset and attrs.get("time_unit") != "degree-day"
-        ) != self._reads_weather:
-            raise InputError(
-                "A temperature_record needs either a threshold, or Ruesink's thresholds by stage; "
-                "and those need the record. Give it with one of them."
-            )
-        reasons = {
-            "the time is missing": np.isnan(counts._times),
-            "the effort is missing": np.isnan(counts._effort),
-        }
-        if counts.kind == "composition":
-            reasons["every stage is zero"] = np.nansum(counts.values, axis=1) == 0
-        return {**super()._unusable(counts), **reasons}
 
-    @property
-    def _reads_weather(self) -> bool:
-        """True if the method turns days into degree-days itself."""
-        return False
-
-    def _cautions(self, counts: StageCounts) -> list[Caution]:
-        return [*super()._cautions(counts), *series_cautions(counts)]
-
-    def _series(self, counts: StageCounts, kept: slice = slice(None)) -> Series:
-        """Of the stages that are `kept`."""
-        own = StageCounts(counts.dataset.isel(stage=kept))
-        return Series.of(own, self._catchability(counts.stages)[kept])
+def cautions_in_series(counts: StageCounts) -> list[Caution]:
+    return [*life_cycle_cautions(counts), *sample_cautions(counts), *series_cautions(counts)]
 
 
 def counted_span(counts: StageCounts) -> slice:
@@ -166,31 +156,3 @@ def uncounted_cautions(counts: StageCounts, kept: slice) -> list[Caution]:
     left = [stage for stage in counts.stages if stage not in counts.stages[kept]]
     words = f"{quoted(left)} was not counted, so the analysis is of the other stages."
     return [Caution(words, "not_counted", left)] * bool(left)
-
-
-def bands(
-    curves: Mapping[str, NDArray], times: NDArray, stages: Sequence[str], level: float
-) -> xr.Dataset:
-    """For figures: the limits and median of draws that are by draw, time and stage."""
-    at = np.insert(tails(level), 1, 0.5)
-    limits = {
-        n: (("band", "point", "stage"), np.quantile(c, at, axis=0)) for n, c in curves.items()
-    }
-    labels = {"band": ["lower", "median", "upper"], "point": np.arange(len(times))}
-    return xr.Dataset({**limits, "at": ("point", times)}, {**labels, "stage": list(stages)})
-
-
-def flag_poor_curves(answer: Answer, series: Series, replicated: NDArray[np.float64]) -> None:
-    """Flag each stage whose misses run together in time more than those of replicated seasons do.
-
-    Overdispersion can absorb the size of a systematic miss, but not its order.
-    """
-    roots = np.sqrt(np.concatenate([series.abundance[None], replicated]))
-    misses = np.nan_to_num((roots - roots[1:].mean(axis=0)) / (roots[1:].std(axis=0) + 1e-300))
-    weight = np.nan_to_num((replicated > 0).mean(axis=0))  # a run of zeros is no run of misses
-    by_date = np.eye(len(series.dates))[series.date_of].T @ (np.tanh(misses) * weight)
-    runs = (by_date[:, 1:] * by_date[:, :-1]).sum(axis=1)
-    poor = np.array(series.stages)[(runs[1:] >= runs[0]).mean(axis=0) < POOR_FIT_TAIL].tolist()
-    for row in answer.rows:
-        if any(row.key.stage == s or f"/{s}/" in f"/{row.key.stage}/" for s in poor):
-            row.flags.append("poor_fit")

@@ -1,11 +1,12 @@
 """The words and figures that present this method's results."""
 
 from stagebayes.methods.catchcurve.figures import plot_catch_curve
-from stagebayes.results.result import About
+from stagebayes.methods.catchcurve.quantities import QUANTITIES
+from stagebayes.results.about import About
 
 ABOUT = About(
     title="Catch curve",
-    units=dict.fromkeys(("Z", "S", "A"), "per unit of age"),
+    quantities=QUANTITIES,
     flags={
         "ages_left_out": (
             "A regression on the log catch cannot use an age with none, so it flattens the curve. "

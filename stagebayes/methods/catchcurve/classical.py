@@ -12,7 +12,10 @@ from stagebayes.bootstrap.bca import Resampling, tails
 from stagebayes.methods.catchcurve.checks import counting_error, overdispersion, z_if_cut
 from stagebayes.methods.catchcurve.equations import Line, chapman_robson, regression
 from stagebayes.methods.catchcurve.limb import Limb
-from stagebayes.summary.answer import Answer, classical_answer, labelled_replicates
+from stagebayes.methods.catchcurve.quantities import QUANTITIES
+from stagebayes.summary.answer import Answer, classical_answer
+from stagebayes.summary.quantities import labelled
+from stagebayes.summary.remarks import Diagnostic, Flag, Remark, flags_if
 
 SCALED = (
     "Chapman–Robson needs whole numbers of fish, and this catch is scaled. Give the counts, or set "
@@ -23,13 +26,8 @@ SCALED = (
 def classical(limb: Limb, name: str, resampling: Resampling | None) -> Answer:
     with np.errstate(divide="ignore", invalid="ignore"):  # a resample may have a single age
         if name == "chapman-robson":
-            answer = _geometric(limb, resampling)
-        else:
-            answer = _regression(limb, name == "weighted", resampling)
-    if answer.rows[0].estimate < 0:
-        for row, flag in zip(answer.rows, ("negative", "out_of_range", "negative"), strict=True):
-            row.flags.append(flag)
-    return answer
+            return _geometric(limb, resampling)
+        return _regression(limb, name == "weighted", resampling)
 
 
 def _geometric(limb: Limb, resampling: Resampling | None) -> Answer:
@@ -43,7 +41,7 @@ def _geometric(limb: Limb, resampling: Resampling | None) -> Answer:
         )
     z, survival = chapman_robson(catch[None], limb.steps, limb.ending)
     estimates = _rates(limb, z, survival)
-    answer = classical_answer(estimates)
+    answer, remarks = classical_answer(estimates), list[Remark]()
     if resampling is not None:
         drawn, kept = chapman_robson(_fish(catch, resampling), limb.steps, limb.ending)
         stretch = overdispersion(limb, z[0]) ** 0.5
@@ -51,26 +49,26 @@ def _geometric(limb: Limb, resampling: Resampling | None) -> Answer:
             limb, z + stretch * (drawn - z), survival * (kept / survival) ** stretch
         )
         jackknife = _rates(limb, *chapman_robson(_each_left_out(catch), limb.steps, limb.ending))
-        answer = classical_answer(estimates, replicates, jackknife, resampling, catch[catch > 0])
+        answer = classical_answer(estimates, replicates, jackknife, catch[catch > 0])
         if stretch > 1:
-            answer.notes.append(
+            remarks.append(
                 f"The catches scatter {stretch:.2f} times as much as counts would, and the "
                 "bootstrap of fish is widened by that."
             )
     if (cut := z_if_cut(limb)) is not None:
-        answer.flag("ends_early")
-        answer.notes.append(
+        remarks.append(Flag("ends_early"))
+        remarks.append(
             f"The catch stops at age {limb.ages[-1]:g}, though older fish would be expected. If "
             f'they were left out, Z is {cut / limb.step:.3g}: set last_class to "cut".'
         )
-    return answer
+    return answer.remarked(remarks)
 
 
 def _regression(limb: Limb, weighted: bool, resampling: Resampling | None) -> Answer:
-    notes = []
+    remarks: list[Remark] = []
     if limb.ending == "open":
         limb = replace(limb, ages=limb.ages[:-1], catch=limb.catch[:-1], ending="cut")
-        notes.append("The regression leaves out the plus group, which is not on its line.")
+        remarks.append("The regression leaves out the plus group, which is not on its line.")
     catch = np.nan_to_num(limb.catch)
     if (catch > 0).sum() < 2:
         raise Unfittable("A regression needs a catch at two ages before the plus group.")
@@ -86,29 +84,27 @@ def _regression(limb: Limb, weighted: bool, resampling: Resampling | None) -> An
                 _rates(limb, regression(each, limb.steps, weighted).z)
                 for each in (_fish(catch, resampling), _each_left_out(catch))
             )
-            answer = classical_answer(estimates, drawn, jackknife, resampling, catch[catch > 0])
-            notes.append("The catches scatter less than counts would, so fish are resampled.")
+            answer = classical_answer(estimates, drawn, jackknife, catch[catch > 0])
+            remarks.append("The catches scatter less than counts would, so fish are resampled.")
         elif np.isfinite(error):
             drawn, jackknife = (_rates(limb, z) for z in _new_residuals(line, error, resampling))
-            answer = classical_answer(estimates, drawn, jackknife, resampling)
-            notes.append("The bootstrap resamples residuals, to the regression's standard error.")
-        if not np.isfinite(line.error):
-            answer.flag("two_ages")
-    answer.notes += notes
-    answer.rows[0].diagnostics["se"] = line.error / limb.step
+            answer = classical_answer(estimates, drawn, jackknife)
+            remarks.append("The bootstrap resamples residuals, to the regression's standard error.")
+        remarks += flags_if(two_ages=not np.isfinite(line.error))
+    remarks.append(Diagnostic("se", {"Z": line.error / limb.step}))
     if empty := len(catch) - points:
-        answer.flag("ages_left_out")
-        answer.notes.append(f"The regression left out {empty} of the ages, which have no catch.")
+        remarks.append(Flag("ages_left_out"))
+        remarks.append(f"The regression left out {empty} of the ages, which have no catch.")
     if light := int(((catch > 0) & (line.fitted <= 0)).sum()) * weighted:
-        answer.notes.append(f"{light} ages get next to no weight, as their catch is 1 or less.")
-    return answer
+        remarks.append(f"{light} ages get next to no weight, as their catch is 1 or less.")
+    return answer.remarked(remarks)
 
 
 def _rates(limb: Limb, z: Floats, survival: Floats | None = None) -> xr.Dataset:
     """For a unit of age, from those for a step."""
     survival = (np.exp(-z) if survival is None else survival) ** (1 / limb.step)
     found = {"Z": z / limb.step, "S": survival, "A": 1 - survival}
-    return labelled_replicates({name: ([], each) for name, each in found.items()}, {})
+    return labelled(found, QUANTITIES, {})
 
 
 def _fish(catch: Floats, resampling: Resampling) -> Floats:

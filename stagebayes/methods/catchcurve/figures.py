@@ -27,7 +27,8 @@ def _panel(axes: "Axes", result: Result) -> None:
         return
     classes = age_classes(result.data._take(np.flatnonzero(result.data.dataset["age"] != "")))
     ages, catch = np.asarray(classes.starts), classes.columns["catch"]
-    used = (ages >= rates["first_age"].iloc[0]) & (ages <= rates["last_age"].iloc[0])
+    limb = rates.reindex(columns=["first_age", "last_age"]).iloc[0]  # a prior has none
+    used = ~((ages < limb["first_age"]) | (ages > limb["last_age"]))
     plus = (
         used
         & (ages == ages[-1])
@@ -50,7 +51,8 @@ def _panel(axes: "Axes", result: Result) -> None:
             label="no catch",
         )
 
-    for row in rates[rates["engine"] != "prior"].itertuples():
+    drawn = ["classical", *["bayes"] * ("fitted" in result.idata)]
+    for row in rates[rates["engine"].isin(drawn)].itertuples():
         if row.engine == "bayes":
             fitted = result.idata["fitted"].dataset
             x, bands = fitted["at"].values, fitted["abundance"].values[..., 0]

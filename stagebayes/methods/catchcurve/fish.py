@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stagebayes._checks import InputError, quoted
-from stagebayes.data.ages import AgeCounts
-from stagebayes.data.counts import StageCounts
+from stagebayes.data.counts import AgeCounts
 from stagebayes.io.names import has_word
 from stagebayes.methods._shared.ages import other_numbers, with_note
 
@@ -15,9 +14,9 @@ _COUNTS = r"n|num\w*|counts?|freq\w*|catch\w*|caught|cpue|abundance|density|tota
 _LABELS = r"id|no|tag|fish|sample|trip|haul|rings?|annuli"
 
 
-def count_rows(counts: StageCounts, by: Sequence[str]) -> AgeCounts:
+def count_rows(counts: AgeCounts, by: Sequence[str]) -> AgeCounts:
     """Refuses a table whose rows look like totals, which counting would turn into a flat curve."""
-    numbers, ages = other_numbers(counts, by), counts.dataset["age"].values
+    numbers, ages = other_numbers(counts, by), counts.ages
     columns = numbers or counts._covariates.columns
     totals = [c for c in numbers if has_word(c, _COUNTS) and not has_word(c, _LABELS)]
     rows = pd.Series(ages[ages != ""]).value_counts()

@@ -7,30 +7,29 @@ import numpy as np
 import xarray as xr
 
 from stagebayes._checks import Unfittable
-from stagebayes._numeric import NUMPY, Array, Namespace
-from stagebayes.bayes.backends.fast.density import Arrays, Draws
-from stagebayes.bayes.model import Twin
+from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Namespace
+from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.observation import observe_numbers
-from stagebayes.bayes.priors import Prior, Priors
-from stagebayes.bayes.sampler import CAREFUL, Fit, Tuning, merge_chains
-from stagebayes.methods._shared.series import bands
+from stagebayes.bayes.prior_options import Priors
+from stagebayes.bayes.priors import Prior
+from stagebayes.bayes.sampler import merge_chains
+from stagebayes.bayes.target import CAREFUL, Tuning
+from stagebayes.methods._shared.fitted import bands
 from stagebayes.methods.catchcurve.checks import expected_catch
 from stagebayes.methods.catchcurve.equations import chapman_robson, decline
 from stagebayes.methods.catchcurve.limb import Limb
-from stagebayes.summary.answer import Answer
-
-Z_FOR_A_STEP = (0.02, 4.0)  # the reason is in the model card
+from stagebayes.methods.catchcurve.quantities import QUANTITIES, Z
 
 
 @dataclass(frozen=True)
-class Decline(Twin):
+class CatchCurveModel(GenerativeModel):
     """`level` is the expected catch at the mean age of the catch."""
 
     limb: Limb
 
-    method = "catchcurve"
+    quantities = QUANTITIES
     tunings = (Tuning(400, 0.9, 1), CAREFUL)
-    quantities = ("Z", "S", "A")
+    shown = ("level",)
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
         z, steps = values["Z"][..., None] * values["step"], values["ages"] / values["step"]
@@ -65,31 +64,32 @@ class Decline(Twin):
         values["level"] = np.exp(log_level)
         return values, [*jacobian, np.log(error * spread) - NUMPY.softplus(-distance) + log_level]
 
-    def given(self, abundance: Array) -> Self:
+    def with_abundance(self, abundance: Array) -> Self:
         if not np.nansum(abundance[1:]):
             raise Unfittable("Only the first age has a catch.")
-        return replace(super().given(abundance), limb=replace(self.limb, catch=abundance[:, 0]))
+        return replace(
+            super().with_abundance(abundance), limb=replace(self.limb, catch=abundance[:, 0])
+        )
 
-    def report(self, draws: Draws) -> xr.Dataset:
-        found = {"S": ((), np.exp(-draws["Z"])), "A": ((), -np.expm1(-draws["Z"]))}
-        return self.labelled({**found, **self.as_drawn(draws, "Z", "level")})
+    def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
+        return {"Z": values["Z"], "S": xp.exp(-values["Z"]), "A": -xp.expm1(-values["Z"])}
 
-    def review(self, answer: Answer, fitted: Fit, level: float, rng: np.random.Generator) -> None:
-        curve = self.expected(self.data | merge_chains(fitted.parameters))
-        answer.datasets["fitted"] = bands({"abundance": curve}, self.limb.ages, ["catch"], level)
+    def curves(self, draws: Draws, level: float) -> xr.Dataset:
+        curve = self.expected(self.data | merge_chains(draws))
+        return bands({"abundance": curve}, self.limb.ages, ["catch"], level)
 
 
-def describe(limb: Limb, stated: Priors) -> Decline:
+def make_model(limb: Limb, stated: Priors) -> CatchCurveModel:
     catch = np.nan_to_num(limb.catch)
     priors = {
-        "Z": Prior.between(stated.get("Z", np.divide(Z_FOR_A_STEP, limb.step))),
+        "Z": Z.prior(stated, np.array(Z.default) / limb.step),
         "level": Prior.between(catch.max() * np.array([0.005, 50])),
     }
     effort = np.ones(len(catch)) if limb.whole else None
     observation = observe_numbers(limb.catch[:, None], effort, None, stated)
     ages = limb.ages - np.average(limb.ages, weights=catch)
     data = {"ages": ages, "plus": limb.plus, "step": np.array(limb.step)}
-    return Decline(observation, priors, data, {"row": limb.rows, "stage": ["catch"]}, limb)
+    return CatchCurveModel(observation, priors, data, {"row": limb.rows, "stage": ["catch"]}, limb)
 
 
 def _rough(limb: Limb) -> float:

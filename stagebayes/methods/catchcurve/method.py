@@ -1,6 +1,6 @@
 """The options of a catch curve, and the wiring of its parts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,26 +8,32 @@ import numpy as np
 import pandas as pd
 
 from stagebayes._checks import WARNING, InputError, number, whole_number
-from stagebayes.bayes.priors import checked_range
-from stagebayes.bayes.sampler import Sampling
+from stagebayes.bayes.prior_options import checked_range
 from stagebayes.bootstrap.bca import Resampling
+from stagebayes.core.groups import Unusable
+from stagebayes.core.method import Method
 from stagebayes.core.options import option
+from stagebayes.core.registry import register
 from stagebayes.data.age_classes import age_classes, is_open
 from stagebayes.data.ages import read_ages
-from stagebayes.data.counts import StageCounts
-from stagebayes.methods._shared.ages import AgeMethod, pooling_notes, with_note
+from stagebayes.data.counts import AgeCounts
+from stagebayes.methods._shared.ages import pooling_notes, unusable_ages, with_note
 from stagebayes.methods.catchcurve.about import ABOUT
 from stagebayes.methods.catchcurve.checks import piles_up
 from stagebayes.methods.catchcurve.classical import SCALED, classical
 from stagebayes.methods.catchcurve.fish import count_rows
-from stagebayes.methods.catchcurve.generative import Decline, describe
+from stagebayes.methods.catchcurve.generative import CatchCurveModel, make_model
 from stagebayes.methods.catchcurve.limb import Limb, descending_limb
+from stagebayes.methods.catchcurve.quantities import PRIORS
 from stagebayes.results.simulation import Simulation, truth_table
-from stagebayes.summary.answer import Answer, Key
+from stagebayes.summary.answer import Answer
+from stagebayes.summary.quantities import Key
+from stagebayes.summary.remarks import Diagnostic, Flag, Remark
 
 
+@register
 @dataclass(frozen=True, kw_only=True, eq=False)
-class CatchCurve(AgeMethod[Limb]):
+class CatchCurve(Method[AgeCounts, Limb]):
     """Total mortality Z, survival S and the share that die, A, from the catch at each age.
 
     The table may have a row for each age, a column for each age or year, or a row for each fish.
@@ -45,6 +51,16 @@ class CatchCurve(AgeMethod[Limb]):
         leaves out older fish.
     priors
         Central 95% ranges of "Z", "concentration" and "detection".
+
+    Examples
+    --------
+    >>> result = sb.CatchCurve(ages=(2, 6)).estimate(sb.example("catchcurve"))
+    >>> result.summary()["estimate"].round(3).tolist()
+    [0.702, 0.495, 0.505]
+
+    References
+    ----------
+    Ricker (1975), Bull. Fish. Res. Board Can. 191.
     """
 
     ages: tuple[float, float] | None = option(None, "range", "First and last age to use.")
@@ -57,7 +73,9 @@ class CatchCurve(AgeMethod[Limb]):
     _name = "catchcurve"
     _about = ABOUT
     _roles = ("catch",)
-    _prior_names = ("Z", "concentration", "detection")
+    _prior_options = PRIORS
+    _container = AgeCounts
+    _reader = staticmethod(read_ages)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -74,9 +92,28 @@ class CatchCurve(AgeMethod[Limb]):
         trend: float = 0.0,
         seed: int | None = None,
     ) -> Simulation:
-        """A catch of so many fish, aged 0 to `oldest`, and its truth.
+        """A catch at each age, from 0 to the oldest.
 
-        Year classes differ by `recruitment_cv`, about a recruitment that grows at the rate `trend`.
+        Parameters
+        ----------
+        Z : float
+            Total mortality, for a unit of age.
+        fish, oldest : int
+            The number caught, and the oldest age.
+        recruitment_cv, trend : float
+            Year classes differ by this CV, about a recruitment that grows at this rate.
+        seed : int, optional
+            Fixes every number.
+
+        Returns
+        -------
+        Simulation
+            The `data`, and their `truth`.
+
+        Examples
+        --------
+        >>> sb.CatchCurve().simulate(oldest=8, seed=1).data
+        <AgeCounts: 9 rows of catch>
         """
         rng, ages = np.random.default_rng(seed), np.arange(whole_number("oldest", oldest, 2) + 1)
         spread = np.sqrt(np.log1p(number("recruitment_cv", recruitment_cv, "non-negative") ** 2))
@@ -88,12 +125,12 @@ class CatchCurve(AgeMethod[Limb]):
             data, truth_table({Key("Z"): Z, Key("S"): np.exp(-Z), Key("A"): -np.expm1(-Z)})
         )
 
-    def _completed(self, counts: StageCounts, by: Sequence[str]) -> StageCounts:
-        if not counts.stages:
+    def _completed(self, counts: AgeCounts, by: Sequence[str]) -> AgeCounts:
+        if not counts.roles:
             return count_rows(counts, by)
         return with_note(counts, *pooling_notes(counts, by))
 
-    def _require(self, counts: StageCounts, engines: Sequence[str], by: Sequence[str]) -> None:
+    def _require(self, counts: AgeCounts, engines: Sequence[str], by: Sequence[str]) -> None:
         fractions = (counts.values % 1 > 0).any(axis=1)
         if (
             "classical" in engines
@@ -103,9 +140,9 @@ class CatchCurve(AgeMethod[Limb]):
         ):
             raise InputError(f"{counts._source}, row {counts._rows[fractions][0]}: {SCALED}")
 
-    def _idle(self, counts: StageCounts, engines: Sequence[str]) -> dict[str, Any]:
+    def _idle(self, counts: AgeCounts, engines: Sequence[str]) -> dict[str, Any]:
         geometric = "classical" in engines and self.estimator == "chapman-robson"
-        plus = any(map(is_open, counts.dataset["age"].values))
+        plus = any(map(is_open, counts.ages))
         return {
             "estimator": "classical" not in engines
             and self.ages
@@ -114,32 +151,28 @@ class CatchCurve(AgeMethod[Limb]):
             and "only Chapman–Robson needs to know whether older fish were left out",
         }
 
-    def _design(self, counts: StageCounts) -> Limb:
+    def _design(self, counts: AgeCounts) -> Limb:
         after_peak = self.estimator == "chapman-robson"
         return descending_limb(age_classes(counts), self.ages, after_peak, self.last_class)
 
-    def _keys(self, counts: StageCounts, engine: str) -> list[Key]:
-        return [Key("Z"), Key("S"), Key("A")]
+    def _unusable(self, counts: AgeCounts) -> Unusable:
+        return unusable_ages(counts, self._name, self._roles)
 
     def _classical(self, design: Limb, resampling: Resampling | None) -> Answer:
-        return _with_ages(classical(design, self.estimator, resampling), design)
+        return classical(design, self.estimator, resampling)
 
-    def _twin(self, design: Limb) -> Decline:
-        return describe(design, self.priors)
+    def _make_model(self, design: Limb) -> CatchCurveModel:
+        return make_model(design, self.priors)
 
-    def _bayes(self, design: Limb, sampling: Sampling, rng: np.random.Generator) -> Answer:
-        return _with_ages(super()._bayes(design, sampling, rng), design)
-
-
-def _with_ages(answer: Answer, limb: Limb) -> Answer:
-    answer.notes[:0] = limb.notes
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if piles_up(limb):
-            answer.flag("suspect_data")
-            answer.notes.append(
-                f"{WARNING}The catch at age {limb.ages[-1]:g} is far above the line of the others. "
-                f'If it holds older fish too, write the age as "{limb.ages[-1]:g}+".'
+    def _remarks(self, design: Limb) -> Iterator[Remark]:
+        first, last = design.ages[[0, -1]]
+        yield from design.notes
+        yield from (Diagnostic("first_age", first), Diagnostic("last_age", last))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            suspect = piles_up(design)
+        if suspect:
+            yield Flag("suspect_data")
+            yield (
+                f"{WARNING}The catch at age {last:g} is far above the line of the others. "
+                f'If it holds older fish too, write the age as "{last:g}+".'
             )
-    for row in answer.rows:
-        row.diagnostics |= {"first_age": limb.ages[0], "last_age": limb.ages[-1]}
-    return answer

@@ -2,12 +2,12 @@
 
 from stagebayes.methods._shared.figures import plot_curves
 from stagebayes.methods.cohort.figures import plot_survivorship
-from stagebayes.methods.cohort.generative import TIMING
-from stagebayes.results.result import About
+from stagebayes.methods.cohort.quantities import QUANTITIES
+from stagebayes.results.about import About
 
 ABOUT = About(
     title="Cohort analysis",
-    units=dict.fromkeys(TIMING, "in {time}s") | {"mortality": "per {time}"},
+    quantities=QUANTITIES,
     flags={
         "solver_ran_away": (
             "The equations have no sensible solution for these curves: a parameter ran to its "

@@ -5,7 +5,13 @@ from numpy.typing import NDArray
 
 from stagebayes.methods.cohort.season import Season
 
-Estimates = dict[str, tuple[list[str], NDArray[np.float64]]]
+Estimates = dict[str, NDArray[np.float64]]
+# The dimensions of those quantities that an estimator gives for only some of the stages
+REACH = {
+    "rigler-cooley": dict.fromkeys(("entrants", "entry_time"), ("juvenile",))
+    | dict.fromkeys(("mortality", "survival"), ("earlier",)),
+    "mean-median": {"mortality": ("adult",)},
+}
 
 
 def rigler_cooley(season: Season, curves: NDArray[np.float64]) -> Estimates:
@@ -23,18 +29,18 @@ def rigler_cooley(season: Season, curves: NDArray[np.float64]) -> Estimates:
     entrants = np.exp(log_area) / duration
     survival = entrants[..., 1:] / entrants[..., :-1]
     return {
-        "entrants": (["juvenile"], entrants),
-        "entry_time": (["juvenile"], mean - duration / 2),
-        "duration": (["juvenile"], duration),
-        "mortality": (["earlier"], -np.log(survival) / duration[..., :-1]),
-        "survival": (["earlier"], survival),
+        "entrants": entrants,
+        "entry_time": mean - duration / 2,
+        "duration": duration,
+        "mortality": -np.log(survival) / duration[..., :-1],
+        "survival": survival,
     }
 
 
 def mean_median(season: Season, curves: NDArray[np.float64]) -> Estimates:
     """Eq. 10, for the adults. It is too high unless they all enter at once (Table 1)."""
     gap = season.moments(curves)[..., -1:, 1] - season.medians(curves)[..., -1:]
-    return {"mortality": (["adult"], (1 - np.log(2)) / gap)}
+    return {"mortality": (1 - np.log(2)) / gap}
 
 
 def kiritani_nakasuji_manly(season: Season, curves: NDArray[np.float64]) -> Estimates:
@@ -47,9 +53,9 @@ def kiritani_nakasuji_manly(season: Season, curves: NDArray[np.float64]) -> Esti
     centre, survival = timed / onward, onward[..., 1:] / onward[..., :-1]
     rate = np.log(onward[..., :1] / onward[..., -1:]) / (centre[..., -1:] - centre[..., :1])
     return {
-        "entrants": (["stage"], rate * onward),
-        "entry_time": (["stage"], centre - 1 / rate),
-        "duration": (["juvenile"], -np.log(survival) / rate),
-        "mortality": (["stage"], np.broadcast_to(rate, onward.shape)),
-        "survival": (["juvenile"], survival),
+        "entrants": rate * onward,
+        "entry_time": centre - 1 / rate,
+        "duration": -np.log(survival) / rate,
+        "mortality": np.broadcast_to(rate, onward.shape),
+        "survival": survival,
     }

@@ -1,6 +1,7 @@
 """The published estimators, with their bootstrap and their flags."""
 
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -10,9 +11,12 @@ from stagebayes._checks import quoted
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.methods._shared.curve_bootstrap import bootstrap_curves
 from stagebayes.methods.cohort import baselines
-from stagebayes.methods.cohort.season import Season, quantities
+from stagebayes.methods.cohort.quantities import QUANTITIES
+from stagebayes.methods.cohort.season import Season, reported
 from stagebayes.methods.cohort.solver import Solver
-from stagebayes.summary.answer import Answer, labelled_replicates
+from stagebayes.summary.answer import Answer
+from stagebayes.summary.quantities import labelled
+from stagebayes.summary.remarks import Flag, Given, Remark
 
 _CLOSED_FORM = {
     "rigler-cooley": baselines.rigler_cooley,
@@ -30,32 +34,29 @@ def classical(season: Season, name: str, one_sigma: bool, resampling: Resampling
         "earlier": stages[:-2],
         "adult": stages[-1:],
     }
-    solver = Solver(season, one_sigma, by_median)
-
-    def solved(curves: NDArray[np.float64]) -> baselines.Estimates:
-        found = quantities(solver(curves))
-        return {n: each for n, each in found.items() if not (by_median and n == "entry_sd")}
+    solver, reach = Solver(season, one_sigma, by_median), baselines.REACH.get(name, {})
+    quantities = {n: replace(q, dims=reach.get(n, q.dims)) for n, q in QUANTITIES.items()}
 
     def estimator(curves: NDArray[np.float64]) -> xr.Dataset:
         with np.errstate(all="ignore"):  # a resample may lack a stage, and is then undefined
-            estimate = partial(_CLOSED_FORM[name], season) if name in _CLOSED_FORM else solved
-            return labelled_replicates(estimate(curves), labels)
+            found = (
+                _CLOSED_FORM[name](season, curves)
+                if name in _CLOSED_FORM
+                else reported(solver(curves))
+            )
+        if by_median:
+            del found["entry_sd"]
+        return labelled(found, quantities, labels)
 
-    answer = bootstrap_curves(season.series, estimator, resampling)
+    answer, remarks = bootstrap_curves(season.series, estimator, resampling), list[Remark]()
     if name not in _CLOSED_FORM:
-        _flag_bounds(answer, solver)
+        remarks += _on_bounds(solver)
     if name not in ("knm", "mean-median"):
-        answer.fix(_given(season))
-    for row in answer.rows:
-        if row.estimate < 0 and row.key.quantity != "entry_time":
-            row.flags.append("negative")
-        if row.estimate > 1 + 1e-9 and row.key.quantity == "survival":
-            row.flags.append("out_of_range")
+        remarks.append(Given(_given(season)))
     used = {"rigler-cooley": stages[:-1], "mean-median": stages[-1:]}.get(name, stages)
     if cut := [stage for stage in season.series.cut_off(season.cumulative) if stage in used]:
-        answer.flag("cut_off")
-        answer.notes.append(f"The season cuts off the curve of {quoted(cut)}.")
-    return answer
+        remarks += [Flag("cut_off"), f"The season cuts off the curve of {quoted(cut)}."]
+    return answer.remarked(remarks)
 
 
 def _given(season: Season) -> set[tuple[str, str]]:
@@ -69,13 +70,12 @@ def _given(season: Season) -> set[tuple[str, str]]:
     return given
 
 
-def _flag_bounds(answer: Answer, solver: Solver) -> None:
+def _on_bounds(solver: Solver) -> Iterator[Remark]:
     rates = dict(zip(solver.unknowns.stages, solver.unknowns.slots["mortality"], strict=True))
     for name, label, is_zero in solver.bounded:
-        if not is_zero:
-            answer.flag("solver_ran_away")
-            answer.notes.append(f'The solver ran to its limit for the {name} of "{label}".')
-            continue
-        for row in answer.rows:
-            if row.key.quantity in ("mortality", "survival") and rates[row.key.stage] == label:
-                row.flags.append("on_bound")
+        if is_zero:
+            stages = [stage for stage in rates if rates[stage] == label]
+            yield Flag("on_bound", quantities=("mortality", "survival"), stages=stages)
+        else:
+            yield Flag("solver_ran_away")
+            yield f'The solver ran to its limit for the {name} of "{label}".'

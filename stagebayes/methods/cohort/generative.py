@@ -1,38 +1,38 @@
 """The generative model: the curves whose moments are eq. 12–16, fitted to the samples."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import xarray as xr
 
-from stagebayes._numeric import NUMPY, Array, Namespace
-from stagebayes.bayes.backends.fast.density import Arrays, Draws
-from stagebayes.bayes.model import Twin
-from stagebayes.bayes.priors import STAGE_SURVIVAL, Prior, Priors, ranges_by_stage
-from stagebayes.bayes.sampler import CAREFUL, Fit, Tuning, subsample
-from stagebayes.methods._shared.series import bands, flag_poor_curves
+from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Namespace
+from stagebayes.bayes.model import GenerativeModel
+from stagebayes.bayes.prior_options import Priors
+from stagebayes.bayes.priors import STAGE_SURVIVAL
+from stagebayes.bayes.sampler import subsample
+from stagebayes.bayes.target import CAREFUL, Sampling, Tuning
+from stagebayes.methods._shared.fitted import bands, poor_curves
 from stagebayes.methods.cohort.equations import Schedule, log_curves
-from stagebayes.methods.cohort.season import Season, quantities
-from stagebayes.methods.cohort.unknowns import PARAMETERS, assemble
-from stagebayes.summary.answer import Answer
+from stagebayes.methods.cohort.quantities import DURATION_CV, PARAMETERS, QUANTITIES, TIMING
+from stagebayes.methods.cohort.season import Season, reported
+from stagebayes.methods.cohort.unknowns import assemble
+from stagebayes.summary.remarks import Remark
 
-DURATION_CV = (0.02, 0.5)
-TIMING = ["entry_time", "entry_sd", "duration"]
-_SOFT = ("duration", "mortality", "entry_sd", "duration_cv")
+_SOFT = ("free_duration", "free_mortality", "free_entry_sd", "duration_cv")
 
 
 @dataclass(frozen=True)
-class Curves(Twin):
+class CohortModel(GenerativeModel):
+    """Each variable such as `free_duration` holds those values that are not known or shared."""
+
     season: Season
 
-    method = "cohort"
+    quantities = QUANTITIES
+    shown = ("duration_cv",)
     # Neighbouring mortalities trade off along a ridge, whose ends curve far more than its mode.
     tunings = (Tuning(steps=400, target_accept=0.95, thin=1, pilot=True), CAREFUL)
-
-    @property
-    def quantities(self) -> list[str]:
-        return TIMING if self._shares else ["entrants", *TIMING, "mortality", "survival"]
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
         return self._curves(values["dates"], values, xp)[..., values["date_of"], :]
@@ -47,49 +47,57 @@ class Curves(Twin):
             # For the first stage the data fix only (exp(θa) - 1) / θ, so that stands in for a.
             rate = self._cohort({**self.data, **values}).mortality[..., :1]
             rate = rate + 1e-9 / self.season.series.span
-            growth = np.log1p(rate * values["duration"][..., :1])
-            others = values["duration"][..., 1:]
-            values["duration"] = np.concatenate([growth / rate, others], axis=-1)
+            growth = np.log1p(rate * values["free_duration"][..., :1])
+            others = values["free_duration"][..., 1:]
+            values["free_duration"] = np.concatenate([growth / rate, others], axis=-1)
             jacobian.append(-growth)
 
-        zeroed = {"entry_time": 0 * values["entry_time"], "entrants": 1 + 0 * values["entrants"]}
+        zeroed = {
+            "free_entry_time": 0 * values["free_entry_time"],
+            "free_entrants": 1 + 0 * values["free_entrants"],
+        }
         one = self._cohort({**self.data, **values, **zeroed})
         middle = (one.entry_time[..., :-1] + one.entry_time[..., 1:]) / 2
         size = (one.log_entrants[..., :-1] + one.log_entrants[..., 1:]) / 2
         size = size + np.log(one.duration / self.season.rough()["duration"])
-        values["entry_time"] = values["entry_time"] - middle @ self._middle
-        if values["entrants"].shape[-1]:
+        values["free_entry_time"] = values["free_entry_time"] - middle @ self._middle
+        if values["free_entrants"].shape[-1]:
             size = size @ self._middle
-            values["entrants"] = values["entrants"] * np.exp(-size)
+            values["free_entrants"] = values["free_entrants"] * np.exp(-size)
             jacobian.append(-size)
         return values, jacobian
 
     def starts(self) -> list[Draws]:
         rough, (start,) = self.season.rough(), super().starts()
         log_area, mean, _ = self._middle[:, 0] @ self.season.moments(self.season.series.curves)[:-1]
-        guess = {"entry_time": mean, "entrants": np.exp(log_area) / rough["duration"]}
+        guess = {"free_entry_time": mean, "free_entrants": np.exp(log_area) / rough["duration"]}
         start |= {name: self.priors[name].score(value) for name, value in guess.items()}
-        start["entry_sd"] = self.priors["entry_sd"].soft_point(rough["entry_sd"])
+        start["free_entry_sd"] = self.priors["free_entry_sd"].soft_point(rough["entry_sd"])
         start["concentration"] = np.array(-1.0)  # forgiving, while the curves find their places
         durations = (rough["duration"] * factor for factor in (1, 0.5, 2))
-        return [start | {"duration": self.priors["duration"].soft_point(d)} for d in durations]
+        return [
+            start | {"free_duration": self.priors["free_duration"].soft_point(d)} for d in durations
+        ]
 
-    def given(self, abundance: Array) -> Self:
-        season = replace(self.season, series=self.season.series.given(abundance))
-        return replace(super().given(abundance), season=season)
+    def with_abundance(self, abundance: Array) -> Self:
+        season = replace(self.season, series=self.season.series.with_abundance(abundance))
+        return replace(super().with_abundance(abundance), season=season)
 
-    def report(self, draws: Draws) -> xr.Dataset:
-        found = quantities(self._cohort(self.data | draws))
-        return self.labelled(
-            {n: found[n] for n in self.quantities} | self.as_drawn(draws, "duration_cv")
-        )
+    def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
+        found = reported(self._cohort(values, xp), xp)
+        return {name: found[name] for name in TIMING} if self._shares else found
 
-    def review(self, answer: Answer, fitted: Fit, level: float, rng: np.random.Generator) -> None:
-        series, draws = self.season.series, subsample(fitted.parameters, 500)
+    def curves(self, draws: Draws, level: float) -> xr.Dataset:
+        series = self.season.series
         grid = np.linspace(series.dates[0], series.dates[-1], 150)
-        curves = self._curves(grid, self.data | draws)
-        answer.datasets["fitted"] = bands({"abundance": curves}, grid, series.stages, level)
-        flag_poor_curves(answer, series, np.concatenate(list(self.replicate(draws, rng))))
+        curves = self._curves(grid, self.data | subsample(draws, 500))
+        return bands({"abundance": curves}, grid, series.stages, level)
+
+    def review(
+        self, draws: Draws, curves: xr.Dataset, sampling: Sampling, rng: np.random.Generator
+    ) -> Iterator[Remark]:
+        replicated = np.concatenate(list(self.replicate(subsample(draws, 500), rng)))
+        yield poor_curves(self.season.series, replicated)
 
     @property
     def _shares(self) -> bool:
@@ -103,7 +111,8 @@ class Curves(Twin):
 
     def _cohort(self, values: Arrays, xp: Namespace = NUMPY) -> Schedule:
         equal = {"duration_cv": xp.zeros_like(values["concentration"])}
-        return assemble({**equal, **values}, xp)
+        free = {name: values[f"free_{name}"] for name in PARAMETERS}
+        return assemble({**equal, **values, **free}, xp)
 
     def _curves(self, times: Array, values: Arrays, xp: Namespace = NUMPY) -> Array:
         cohort = self._cohort(values, xp)
@@ -118,21 +127,21 @@ class Curves(Twin):
         return caught / caught.sum(axis=-1, keepdims=True)
 
 
-def describe(season: Season, stated: Priors) -> Curves:
+def make_model(season: Season, stated: Priors) -> CohortModel:
     series, unknowns = season.series, season.unknowns
     coords = {"row": series.rows, "stage": series.stages, "juvenile": series.stages[:-1]}
     priors, defaults = {}, _default_ranges(season)
-    for name in PARAMETERS:
+    for name, option in PARAMETERS.items():
         labels = list(dict.fromkeys(unknowns.slots[name]))
-        ranges = ranges_by_stage(stated, name, labels, [defaults[name](s) for s in labels])
+        ranges = option.ranges(stated, labels, [defaults[name](s) for s in labels])
         own = dict(zip(labels, ranges, strict=True)) | unknowns.stated[name]
-        free = coords[f"free_{name}"] = unknowns.free(name)
+        free = coords[f"{name}_of"] = unknowns.free(name)
         ranges = np.reshape([own[label] for label in free], (-1, 2))
-        priors[name] = Prior.between(ranges, (f"free_{name}",), log=name != "entry_time")
+        priors[f"free_{name}"] = option.between(ranges, (f"{name}_of",))
     if season.growing:
-        priors["duration_cv"] = Prior.between(stated.get("duration_cv", DURATION_CV))
+        priors["duration_cv"] = DURATION_CV.prior(stated)
     data = {"dates": series.dates, "date_of": series.date_of, "catchability": series.catchability}
-    return Curves(series.observation(stated), priors, data | unknowns.data, coords, season)
+    return CohortModel(series.observation(stated), priors, data | unknowns.data, coords, season)
 
 
 def _default_ranges(season: Season) -> dict:

@@ -9,26 +9,43 @@ from numpy.typing import ArrayLike
 
 from stagebayes._checks import InputError, Unfittable, by_stage, names, no_effect, number, quoted
 from stagebayes.bootstrap.bca import Resampling
+from stagebayes.core.groups import Unusable
+from stagebayes.core.method import Method
 from stagebayes.core.options import option
+from stagebayes.core.registry import register
 from stagebayes.data.cautions import Caution, adult_cautions
 from stagebayes.data.counts import Kind, StageCounts
-from stagebayes.methods._shared.series import SeriesMethod, counted_span, uncounted_cautions
+from stagebayes.methods._shared.series import (
+    Series,
+    cautions_in_series,
+    counted_span,
+    uncounted_cautions,
+    unusable_in_series,
+)
 from stagebayes.methods._shared.simulation import each_stage, sample_population, sampling_times
+from stagebayes.methods._shared.stages import (
+    Catchability,
+    catchabilities,
+    catchability_option,
+)
 from stagebayes.methods.cohort.about import ABOUT
 from stagebayes.methods.cohort.classical import ESTIMATORS, classical
-from stagebayes.methods.cohort.generative import TIMING, Curves, describe
+from stagebayes.methods.cohort.generative import CohortModel, make_model
+from stagebayes.methods.cohort.quantities import PARAMETERS, PRIORS, TIMING
 from stagebayes.methods.cohort.season import Season
 from stagebayes.methods.cohort.simulate import live_cohort
-from stagebayes.methods.cohort.unknowns import PARAMETERS, Unknowns, arrange, checked_known
+from stagebayes.methods.cohort.unknowns import Unknowns, arrange, checked_known
 from stagebayes.results.simulation import Simulation, truth_table
-from stagebayes.summary.answer import Answer, Key
+from stagebayes.summary.answer import Answer
+from stagebayes.summary.quantities import Key
 
 _SOLVED = ("moments", "hairston-twombly")  # the estimators that take known and shared values
 _DURATIONS = {"L1": 5.0, "L2": 4.0, "L3": 6.0, "L4": 7.0, "pupa": 8.0}
 
 
+@register
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Cohort(SeriesMethod[Season]):
+class Cohort(Method[StageCounts, Season]):
     """Entrants, timing and mortality of each stage, from one cohort's season (Manly 1977).
 
     The last stage is the adult. Rates and durations are in the unit of the time column.
@@ -49,11 +66,25 @@ class Cohort(SeriesMethod[Season]):
         The SD of entry is "equal" in all stages, or "growing" because durations vary.
     adults
         The last stage counts those "alive", or is "cumulative", as in emergence traps.
+    catchability
+        How well the gear catches a stage, relative to 1.
     priors
         Central 95% ranges of "duration" and "mortality" (one, or by stage); the first stage's
         "entrants", "entry_time" and "entry_sd"; "duration_cv", "concentration" and "detection".
+
+    Examples
+    --------
+    >>> result = sb.Cohort().estimate(sb.example("cohort"), time="day")
+    >>> list(result.table())
+    ['entrants', 'entry_time', 'entry_sd', 'duration', 'mortality', 'survival']
+
+    References
+    ----------
+    Aksnes & Høisæter (1987), Limnol. Oceanogr. 32:514–517.
+    Manly (1977), Res. Popul. Ecol. 18:177–186.
     """
 
+    catchability: Catchability = catchability_option()
     estimator: str = option("moments", ESTIMATORS, "Classical estimator.", "classical")
     known: Mapping[str, Any] | None = option(
         None, "statements", "A value or a range, as duration:B=4 or duration:B=3:5. Repeatable."
@@ -68,9 +99,7 @@ class Cohort(SeriesMethod[Season]):
 
     _name = "cohort"
     _about = ABOUT
-    _prior_names = (*PARAMETERS, "duration_cv", "concentration", "detection")
-    _staged_priors = ("duration", "mortality")
-    _signed_priors = ("entry_time",)
+    _prior_options = PRIORS
     _resamples = 2000
 
     def __post_init__(self) -> None:
@@ -96,12 +125,39 @@ class Cohort(SeriesMethod[Season]):
         kind: Kind = "counts",
         seed: int | None = None,
     ) -> Simulation:
-        """Samples from a cohort of simulated individuals, and its truth.
+        """Samples from a cohort of simulated individuals.
 
-        The stages are those with `durations`, and then "adult". `entrants` is the number for each
-        sample, `cv` the scatter between samples beyond counting, and `duration_cv` that between
-        animals: 0.2 if the spread is growing, and otherwise 0. With `cv=0` and `kind="densities"`
-        there is no sampling error.
+        Parameters
+        ----------
+        durations : dict
+            Of each juvenile stage, in order. The last stage is then "adult".
+        mortality : float, or one for each stage
+            Per unit of time.
+        entrants, entry_time, entry_sd : float
+            The number that enter the first stage, for each sample, and the mean and SD of when
+            they do.
+        duration_cv : float, optional
+            Between animals. By default 0.2 if the spread is growing, and otherwise 0.
+        times : array-like
+            The dates of sampling.
+        replicates : int
+            Samples on each date.
+        cv : float
+            The scatter between samples, beyond that of counting. With 0, densities have no error.
+        kind : {"counts", "densities", "composition"}
+            What the numbers are.
+        seed : int, optional
+            Fixes every number.
+
+        Returns
+        -------
+        Simulation
+            The `data`, and their `truth`.
+
+        Examples
+        --------
+        >>> sb.Cohort().simulate(durations={"larva": 9}, times=range(0, 60, 5), seed=1).data
+        <StageCounts: 12 samples of larva, adult, as counts>
         """
         stages, rng = [*by_stage("durations", durations), "adult"], np.random.default_rng(seed)
         rates, dates = each_stage("mortality", mortality, stages), sampling_times(times)
@@ -118,7 +174,7 @@ class Cohort(SeriesMethod[Season]):
             duration_cv=number("duration_cv", varying, "non-negative"),
             rng=rng,
         )
-        caught = numbers * self._catchability(stages)
+        caught = numbers * catchabilities(self.catchability, stages)
         data = sample_population(caught, dates, stages, replicates, cv, kind, rng)
         return Simulation(data, truth_table(truth))
 
@@ -172,14 +228,17 @@ class Cohort(SeriesMethod[Season]):
             "spread": alone and (self.estimator != "moments" or self.closure != "auto") and why,
         }
 
+    def _unusable(self, counts: StageCounts) -> Unusable:
+        return unusable_in_series(counts, self.catchability)
+
     def _cautions(self, counts: StageCounts) -> list[Caution]:
         mend = "If it is not the adult, its mortality includes those that moult out of it."
         uncounted = uncounted_cautions(counts, _from_first_counted(counts))
-        return [*super()._cautions(counts), *adult_cautions(counts.stages, mend), *uncounted]
+        return [*cautions_in_series(counts), *adult_cautions(counts.stages, mend), *uncounted]
 
     def _design(self, counts: StageCounts) -> Season:
         kept = _from_first_counted(counts)
-        series = self._series(counts, kept)
+        series = Series.of(counts, self.catchability, kept)
         series.require(4, "the curves")
         cumulative = self.adults == "cumulative"
         self._unknowns(counts)  # so that only a stage's absence can be at fault below
@@ -199,8 +258,8 @@ class Cohort(SeriesMethod[Season]):
     def _classical(self, design: Season, resampling: Resampling | None) -> Answer:
         return classical(design, self.estimator, self._one_sigma(design.unknowns), resampling)
 
-    def _twin(self, design: Season) -> Curves:
-        return describe(design, self.priors)
+    def _make_model(self, design: Season) -> CohortModel:
+        return make_model(design, self.priors)
 
     def _unknowns(self, counts: StageCounts) -> Unknowns:
         stages, known = counts.stages, dict(self.known or {})

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
+from stagebayes._numeric import NUMPY, Array, Namespace
 from stagebayes.methods._shared.series import Series
 from stagebayes.methods.cohort.equations import Schedule
 from stagebayes.methods.cohort.unknowns import Unknowns
@@ -82,13 +83,12 @@ def _quadrature(times: NDArray[np.float64]) -> NDArray[np.float64]:
     return spline if (spline**2).sum() < 1.2 * (trapezoid**2).sum() else trapezoid
 
 
-def quantities(cohort: Schedule) -> dict[str, tuple[list[str], NDArray[np.float64]]]:
-    """What is reported, with its dimension."""
+def reported(cohort: Schedule, xp: Namespace = NUMPY) -> dict[str, Array]:
     return {
-        "entrants": (["stage"], np.exp(cohort.log_entrants)),
-        "entry_time": (["stage"], cohort.entry_time),
-        "entry_sd": (["stage"], np.sqrt(cohort.entry_variance)),
-        "duration": (["juvenile"], cohort.duration),
-        "mortality": (["stage"], cohort.mortality),
-        "survival": (["juvenile"], np.exp(np.diff(cohort.log_entrants))),
+        "entrants": xp.exp(cohort.log_entrants),
+        "entry_time": cohort.entry_time,
+        "entry_sd": xp.sqrt(cohort.entry_variance),
+        "duration": cohort.duration,
+        "mortality": cohort.mortality,
+        "survival": xp.exp(cohort.log_entrants[..., 1:] - cohort.log_entrants[..., :-1]),
     }

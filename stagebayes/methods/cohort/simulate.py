@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes.summary.answer import Key
+from stagebayes.summary.quantities import Key
 
 _ANIMALS = 200_000
 

@@ -9,15 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, Sign, number, one_of, quoted
-from stagebayes._numeric import NUMPY, Array, Namespace
-from stagebayes.bayes.backends.fast.density import Arrays
-from stagebayes.bayes.priors import Range, checked_range
+from stagebayes._numeric import NUMPY, Array, Arrays, Namespace
+from stagebayes.bayes.prior_options import Range, checked_range
 from stagebayes.methods.cohort.equations import Schedule, schedule
+from stagebayes.methods.cohort.quantities import PARAMETERS
 
 Known = Mapping[str, Mapping[str, float | Range]]
 
 ALL = "all"  # the label of a value that the stages share
-PARAMETERS = ("duration", "mortality", "entry_sd", "entry_time", "entrants")
 _SIGNS: dict[str, Sign] = {"mortality": "non-negative", "entry_time": "any"}
 
 

@@ -2,14 +2,12 @@
 
 from stagebayes.methods._shared.figures import plot_curves
 from stagebayes.methods.lefkovitch.figures import plot_life_cycle
-from stagebayes.results.result import About
+from stagebayes.methods.lefkovitch.quantities import QUANTITIES
+from stagebayes.results.about import About
 
 ABOUT = About(
     title="Inverse Lefkovitch matrix",
-    units=dict.fromkeys(
-        ("survival", "growth", "stasis", "progression", "fertility", "lambda", "inflow"), "per step"
-    )
-    | dict.fromkeys(("duration", "generation_time"), "in {time}s"),
+    quantities=QUANTITIES,
     flags={
         "gap": "A census or a cell is missing in this window. The posterior bridges it.",
         "uneven_steps": "The steps are only nearly equal, and are treated as equal.",

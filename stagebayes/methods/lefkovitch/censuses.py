@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import Unfittable
+from stagebayes._numeric import NUMPY, Array, Namespace
 from stagebayes.methods._shared.series import Series
 from stagebayes.methods.lefkovitch.eggs import EggClock
 from stagebayes.methods.lefkovitch.eigen import Eigen, analyse, growth_rate
 from stagebayes.methods.lefkovitch.equations import Rates
+from stagebayes.methods.lefkovitch.quantities import QUANTITIES
 
 _UNEVEN = 0.3  # of a step; twice a week is 0.14
 _MOST_STEPS = 1000
-
-Quantities = dict[str, tuple[list[str], NDArray[np.float64]]]
 
 
 @dataclass(frozen=True)
@@ -72,13 +72,18 @@ class Censuses:
         return np.lib.stride_tricks.sliding_window_view(np.arange(len(self.times)), size)
 
     @cached_property
+    def middles(self) -> NDArray[np.float64]:
+        """The time of each window."""
+        return (self.times[self.windows[:, 0]] + self.times[self.windows[:, -1]]) / 2
+
+    @cached_property
     def labels(self) -> dict[str, Any]:
         stages, times = self.series.stages, self.times
         return {
             "stage": stages,
             "juvenile": stages[:-1],
             "parent": [stages[i] for i in self.parents],
-            "time": (times[self.windows[:, 0]] + times[self.windows[:, -1]]) / 2,
+            **({} if self.window is None else {"time": self.middles}),
             "step_time": (times[1:] + times[:-1]) / 2,
             "future_time": times[-1] + self.step * np.arange(1, self.forecast + 1),
         }
@@ -93,46 +98,50 @@ class Censuses:
         assert self.egg_time is not None
         return np.minimum(self.step / self.egg_time(windows), 1)
 
-    def quantities(self, rates: Rates) -> Quantities:
+    def reported(self, rates: Rates, xp: Namespace = NUMPY) -> dict[str, Array]:
         """From rates by window and stage."""
         with np.errstate(divide="ignore", invalid="ignore"):
             found = {
-                "survival": (["stage"], rates.survival),
-                "growth": (["juvenile"], rates.growth),
-                "duration": (["juvenile"], self.step / rates.growth),
-                "stasis": (["stage"], rates.stasis),
-                "progression": (["juvenile"], rates.progression),
-                "fertility": (["parent"], rates.fertility),
+                "survival": rates.survival(xp),
+                "growth": rates.growth(xp),
+                "duration": self.step / rates.growth(xp),
+                **rates._asdict(),
+                "lambda": self._growth_rates(rates, xp),
             }
+            if self.eigen:
+                found |= self._eigen(analyse(*self._matrices(rates, xp), xp), rates)
+        if self.window is not None:
+            return found
+        return {
+            n: x[..., 0, :] if len(QUANTITIES[n].dims) > 1 else x[..., 0] for n, x in found.items()
+        }
+
+    def _matrices(self, rates: Rates, xp: Namespace) -> tuple[Array, Array]:
+        return rates.matrices(self.parents, len(self.series.stages), xp)
+
+    def _growth_rates(self, rates: Rates, xp: Namespace) -> Array:
+        def of(some: Rates) -> Array:
+            transitions, births = self._matrices(some, xp)
+            return growth_rate(transitions + births, xp)
+
+        if xp is not NUMPY:
+            return of(rates)
         # A window at a time, since whole matrices are several times the size of the result.
         windows = map(Rates, *(np.moveaxis(each, -2, 0) for each in rates))
-        lambdas = [growth_rate(np.add(*window.matrices(self.parents))) for window in windows]
-        found["lambda"] = [], np.stack(lambdas, axis=-1)
-        if self.eigen:
-            with np.errstate(divide="ignore", invalid="ignore"):
-                found |= self._eigen(analyse(*rates.matrices(self.parents)), rates)
-        if self.window is None:
-            return {n: (dims, v.squeeze(-1 - len(dims))) for n, (dims, v) in found.items()}
-        return {name: (["time", *dims], values) for name, (dims, values) in found.items()}
+        return np.stack(list(map(of, windows)), axis=-1)
 
-    def _eigen(self, found: Eigen, rates: Rates) -> Quantities:
+    def _eigen(self, found: Eigen, rates: Rates) -> dict[str, Array]:
         at = np.arange(len(self.series.stages))
-        cells: dict[str, Any] = {
-            "stasis": (at, at),
-            "progression": (at[1:], at[:-1]),
-            "fertility": (0, self.parents),
+        cells = (at, at), (at[1:], at[:-1]), (0 * self.parents, self.parents)
+        quantities = {
+            "stable_stage": found.stable_stage,
+            "reproductive_value": found.reproductive_value,
+            "stage_survival": rates.progression / (1 - rates.stasis[..., :-1]),
+            "R0": found.R0,
+            "generation_time": found.generation_time * self.step,
         }
-        quantities: Quantities = {
-            "stable_stage": (["stage"], found.stable_stage),
-            "reproductive_value": (["stage"], found.reproductive_value),
-            "stage_survival": (["juvenile"], rates.progression / (1 - rates.stasis[..., :-1])),
-            "R0": ([], found.R0),
-            "generation_time": ([], found.generation_time * self.step),
-        }
-        for (name, cell), dim, rate in zip(
-            cells.items(), ("stage", "juvenile", "parent"), rates, strict=True
-        ):
+        for (name, rate), cell in zip(rates._asdict().items(), cells, strict=True):
             slope = found.sensitivity[..., *cell]
-            quantities[f"sensitivity_{name}"] = [dim], slope
-            quantities[f"elasticity_{name}"] = [dim], slope * rate / found.growth_rate[..., None]
+            quantities[f"sensitivity_{name}"] = slope
+            quantities[f"elasticity_{name}"] = slope * rate / found.growth_rate[..., None]
         return quantities

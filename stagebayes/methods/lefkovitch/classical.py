@@ -1,5 +1,6 @@
 """The published estimator in sliding windows, with its bootstrap of residual vectors."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -13,9 +14,13 @@ from stagebayes.bootstrap.bca import Resampling
 from stagebayes.methods.lefkovitch import regression
 from stagebayes.methods.lefkovitch.censuses import Censuses
 from stagebayes.methods.lefkovitch.equations import Rates
-from stagebayes.summary.answer import Answer, Row, classical_answer, labelled_replicates
+from stagebayes.methods.lefkovitch.quantities import QUANTITIES
+from stagebayes.summary.answer import Answer, classical_answer
+from stagebayes.summary.quantities import labelled
+from stagebayes.summary.remarks import Flag, Remark, Row, Withheld
 
-_SHARES = ("survival", "growth", "stasis", "progression")
+_BOUNDED = ("survival", "growth", "stasis", "progression", "fertility")
+_SLACK = 1e-9
 _OUTLYING = 3  # interquartile ranges
 
 
@@ -37,15 +42,13 @@ class Inverse:
             jackknife = xr.concat(
                 [self._each_window(as_seen, i) for i in range(steps)], "replicate"
             )
-            answer = classical_answer(estimates, replicates, jackknife, resampling)
+            answer = classical_answer(estimates, replicates, jackknife)
         else:
             answer = classical_answer(estimates)
         if self.bias_correction:
-            corrected = classical_answer(2 * estimates - replicates.mean("replicate")).rows
-            for row, other in zip(answer.rows, corrected, strict=True):
-                row.estimate = other.estimate
-        self._flag(answer)
-        return answer
+            corrected = 2 * answer.estimates - replicates.mean("replicate")
+            answer = replace(answer, estimates=corrected, uncorrected=answer.estimates)
+        return replace(answer, trimmed=True).remarked([*self._on_windows(), *self._on_values()])
 
     @cached_property
     def _numbers(self) -> NDArray[np.float64]:
@@ -63,13 +66,13 @@ class Inverse:
         with np.errstate(divide="ignore", invalid="ignore"):
             each = [self._window(window, assigned, without) for window in censuses.windows]
         stacked = Rates(*(np.stack(part, axis=1) for part in zip(*each, strict=True)))
-        found = censuses.quantities(stacked)
+        found = censuses.reported(stacked)
         if censuses.forecast:
             path = [np.broadcast_to(self._numbers[-1], each[-1].stasis.shape)]
             for _ in range(censuses.forecast):
                 path.append(each[-1].project(path[-1], censuses.parents))
-            found["forecast"] = ["future_time", "stage"], np.stack(path[1:], axis=1)
-        return labelled_replicates(found, censuses.labels)
+            found["forecast"] = np.stack(path[1:], axis=1)
+        return labelled(found, QUANTITIES, censuses.labels)
 
     def _window(
         self, window: NDArray[np.intp], assigned: NDArray[np.intp], without: int | None
@@ -103,7 +106,7 @@ class Inverse:
         assert self.censuses.carried is not None
         return self.censuses.on_grid(self.censuses.series.by_date(self.censuses.carried))
 
-    def _flag(self, answer: Answer) -> None:
+    def _on_windows(self) -> Iterator[Remark]:
         censuses, stages = self.censuses, self.censuses.series.stages
         tied: dict[int, set[str]] = {}
         for i, window in enumerate(censuses.windows):
@@ -114,35 +117,33 @@ class Inverse:
                 feeders = [k for j in lost for k in ([j - 1] if j else censuses.parents)]
                 tied[i] = {stages[j] for j in lost + feeders}
 
-        for row in answer.rows:
-            window = int(np.abs(np.nan_to_num(censuses.labels["time"] - row.key.time)).argmin())
-            if window not in tied:
-                row.flags = ["gap"]
-            elif row.key.stage in tied[window] or (tied[window] and not row.key.stage):
-                row.flags.append("collinear")
-            row.flags += self._own_flags(row)
-            # The paper drops outliers as a matter of course; failed_share still counts them.
-            flags = tuple(flag for flag in row.interval.flags if flag != "undefined_resamples")
-            row.interval = replace(row.interval, flags=flags)
-        if names := [stage for stage in stages if any(stage in each for each in tied.values())]:
-            answer.notes.append(
-                f"In some windows the rates of {quoted(names)} cannot be told apart."
-            )
+        def window_of(row: Row) -> int:
+            return int(np.abs(np.nan_to_num(censuses.middles - row.time)).argmin())
 
-    def _own_flags(self, row: Row) -> list[str]:
-        name, value, interval = row.key.quantity, row.estimate, row.interval
-        step, slack = self.censuses.step, 1e-9
-        is_share, too_high = name in _SHARES, value > 1 + slack
-        too_low = value < -slack and not name.startswith(("sensitivity", "elasticity"))
-        too_brief = name == "duration" and 0 < value < step * (1 - slack)
-        bounds = (0, 1) if is_share else (0,) if name == "fertility" else ()
-        raised = {
-            "out_of_range": too_low or (is_share and too_high),
-            "short_stage": too_brief or (name == "growth" and too_high),
-            "outside_interval": value < interval.lower - slack or value > interval.upper + slack,
-            "on_bound": self.constrained and any(abs(value - bound) < 1e-7 for bound in bounds),
-        }
-        return [flag for flag, holds in raised.items() if holds]
+        def collinear(row: Row) -> bool:
+            own = tied.get(window_of(row), set())
+            return row.stage in own if row.stage else bool(own)
+
+        yield Withheld("gap", where=lambda row: window_of(row) not in tied)
+        yield Flag("collinear", where=collinear)
+        if names := [stage for stage in stages if any(stage in each for each in tied.values())]:
+            yield f"In some windows the rates of {quoted(names)} cannot be told apart."
+
+    def _on_values(self) -> Iterator[Flag]:
+        brief = self.censuses.step * (1 - _SLACK)
+        yield Flag("short_stage", quantities=["duration"], where=lambda r: 0 < r.estimate < brief)
+        yield Flag("short_stage", quantities=["growth"], where=lambda r: r.estimate > 1 + _SLACK)
+        yield Flag("outside_interval", where=_outside_interval)
+        if self.constrained:
+            yield Flag("on_bound", quantities=_BOUNDED, where=_on_bound)
+
+
+def _outside_interval(row: Row) -> bool:
+    return row.estimate < row.interval.lower - _SLACK or row.estimate > row.interval.upper + _SLACK
+
+
+def _on_bound(row: Row) -> bool:
+    return any(abs(row.estimate - bound) < 1e-7 for bound in QUANTITIES[row.quantity].valid[:2])
 
 
 def _reassignments(steps: int, resampling: Resampling | None) -> NDArray[np.intp]:

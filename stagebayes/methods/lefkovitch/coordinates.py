@@ -10,14 +10,14 @@ non-centred where the process noise is small, and centred where it is large.
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from stagebayes._numeric import NUMPY, Array
-from stagebayes.bayes.backends.fast.density import Arrays
+from stagebayes._numeric import NUMPY, Array, Arrays
 from stagebayes.bayes.observation import shared_scatter
 from stagebayes.bayes.priors import Prior
 from stagebayes.bayes.smooth import partly_centred
 from stagebayes.methods.lefkovitch.censuses import Censuses
 from stagebayes.methods.lefkovitch.dynamics import (
     DRIFTS,
+    INITIAL_SD,
     LEVELS,
     linked_path,
     next_logs,
@@ -26,14 +26,13 @@ from stagebayes.methods.lefkovitch.dynamics import (
 )
 from stagebayes.methods.lefkovitch.equations import Rates
 
-INITIAL_SD = 2.0
 _SOFT, _FLOOR = 0.08, 0.2
 _HINDSIGHT = 2.0  # later censuses also inform a state
 _DWARFED = 3.0  # a stage's flow is lost in the noise of a later stage so many times as large
 _INFORMATION = {"survival": 0.005, "growth": 1.5, "fertility": 1.0}  # of the samples' own
 
 
-def landmarks(censuses: Censuses) -> Arrays:
+def approximations(censuses: Censuses) -> Arrays:
     """Rough numbers on the grid, with the samples behind each and their counting variance."""
     series = censuses.series
     on_grid = np.eye(len(censuses.times))[censuses.places[series.date_of]]

@@ -1,9 +1,9 @@
 """From the state-space model's variables to its rates and its next numbers."""
 
-from stagebayes._numeric import NUMPY, Array, Namespace
-from stagebayes.bayes.backends.fast.density import Arrays
+from stagebayes._numeric import NUMPY, Array, Arrays, Namespace
 from stagebayes.methods.lefkovitch.equations import Rates
 
+INITIAL_SD = 2.0  # of the log numbers at the first census, about its samples
 # Each rate's mean on its linked scale, and the SD of its drift about that
 LEVELS = {"survival": "logit_survival", "growth": "logit_growth", "fertility": "log_fertility"}
 DRIFTS = {"survival": "drift", "growth": "drift", "fertility": "fertility_drift"}

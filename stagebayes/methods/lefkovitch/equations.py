@@ -25,13 +25,11 @@ class Rates(NamedTuple):
         stasis = xp.concatenate([survival[..., :-1] - progression, survival[..., -1:]], axis=-1)
         return cls(stasis, progression, fertility)
 
-    @property
-    def survival(self) -> Array:
-        return self.stasis + np.insert(self.progression, self.progression.shape[-1], 0, axis=-1)
+    def survival(self, xp: Namespace = NUMPY) -> Array:
+        return self.stasis + self._moulting(xp)
 
-    @property
-    def growth(self) -> Array:
-        return self.progression / self.survival[..., :-1]
+    def growth(self, xp: Namespace = NUMPY) -> Array:
+        return self.progression / self.survival(xp)[..., :-1]
 
     def project(
         self, numbers: Array, parents: Array, inflow: Array = 0, xp: Namespace = NUMPY
@@ -42,11 +40,16 @@ class Rates(NamedTuple):
         return self.stasis * numbers + arrivals
 
     def matrices(
-        self, parents: NDArray[np.intp]
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        self, parents: NDArray[np.intp], size: int, xp: Namespace = NUMPY
+    ) -> tuple[Array, Array]:
         """The transitions and the births, which add up to the projection matrix."""
-        at = np.arange(self.stasis.shape[-1])
-        transitions, births = np.zeros((2, *self.stasis.shape, at.size))
-        transitions[..., at, at], transitions[..., at[1:], at[:-1]] = self.stasis, self.progression
-        births[..., 0, parents] = self.fertility
-        return transitions, births
+        which = np.full(size, -1)
+        which[parents] = range(len(parents))
+        staying = xp.where(np.eye(size) > 0, self.stasis[..., None, :], 0.0)
+        moving = xp.where(np.eye(size, k=-1) > 0, self._moulting(xp)[..., None, :], 0.0)
+        breeding = np.outer(np.arange(size) == 0, which >= 0)
+        return staying + moving, xp.where(breeding, self.fertility[..., which][..., None, :], 0.0)
+
+    def _moulting(self, xp: Namespace) -> Array:
+        """The progression of every stage, which for the last is none."""
+        return xp.concatenate([self.progression, xp.zeros_like(self.stasis[..., -1:])], axis=-1)

@@ -68,7 +68,7 @@ def analyse_matrix(
     Examples
     --------
     >>> leslie = [[0.6, 1.5], [0.5, 0]]
-    >>> round(analyse_matrix(leslie, fertility=[[0.6, 1.5], [0, 0]]).R0, 2)
+    >>> round(sb.Lefkovitch.analyse_matrix(leslie, fertility=[[0.6, 1.5], [0, 0]]).R0, 2)
     1.35
 
     References

@@ -1,35 +1,42 @@
 """The options of the inverse matrix method, and the wiring of its parts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from stagebayes._checks import InputError, Unfittable, names, number, one_of, whole_number
-from stagebayes.bayes.sampler import Sampling
 from stagebayes.bootstrap.bca import Resampling
-from stagebayes.core.options import option
+from stagebayes.core.groups import Unusable
+from stagebayes.core.method import Method
+from stagebayes.core.options import option, plain
+from stagebayes.core.registry import register
 from stagebayes.data.cautions import Caution, adult_cautions
 from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.data.development import Development, as_development
+from stagebayes.data.hints import Hints
 from stagebayes.io.files import Source
-from stagebayes.methods._shared.series import SeriesMethod
+from stagebayes.methods._shared.series import Series, cautions_in_series, unusable_in_series
 from stagebayes.methods._shared.simulation import sample_population
+from stagebayes.methods._shared.stages import Catchability, catchabilities, catchability_option
 from stagebayes.methods.lefkovitch.about import ABOUT
 from stagebayes.methods.lefkovitch.censuses import Censuses
-from stagebayes.methods.lefkovitch.checks import flag_undersampling
 from stagebayes.methods.lefkovitch.classical import Inverse
 from stagebayes.methods.lefkovitch.eggs import EggClock
-from stagebayes.methods.lefkovitch.generative import DEFAULTS, Assumptions, StateSpace, describe
+from stagebayes.methods.lefkovitch.generative import Assumptions, LefkovitchModel, make_model
 from stagebayes.methods.lefkovitch.matrix import analyse_matrix
+from stagebayes.methods.lefkovitch.quantities import PRIORS
 from stagebayes.methods.lefkovitch.simulate import LIFE_CYCLES, project_population, window_truth
 from stagebayes.results.simulation import Simulation, truth_table
-from stagebayes.summary.answer import Answer, Key
+from stagebayes.summary.answer import Answer
+from stagebayes.summary.quantities import Key
+from stagebayes.summary.remarks import Diagnostic, Flag, Remark
 
 
+@register
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Lefkovitch(SeriesMethod[Censuses]):
+class Lefkovitch(Method[StageCounts, Censuses]):
     """Survival, growth and fertility through time, from stage censuses (Caswell & Twombly 1989).
 
     Rates are per step between censuses, which must be shorter than the shortest stage.
@@ -56,11 +63,24 @@ class Lefkovitch(SeriesMethod[Censuses]):
         Estimate these stages' catchability, or a steady inflow to the first stage from outside.
     eigen, forecast
         Add the eigen-analysis, and a forecast of so many steps at the last rates.
+    catchability
+        How well the gear catches a stage, relative to 1.
     priors
         Central 95% ranges of "survival", "growth", "fertility" and "catchability" (one, or by
         stage); "drift", "fertility_drift", "process_cv", "inflow", "concentration", "detection".
+
+    Examples
+    --------
+    >>> result = sb.Lefkovitch(window="all").estimate(sb.example("lefkovitch"), time="day")
+    >>> list(result.table())
+    ['survival', 'growth', 'duration', 'stasis', 'progression', 'fertility']
+
+    References
+    ----------
+    Caswell & Twombly (1989), in Estimation and Analysis of Insect Populations, Springer.
     """
 
+    catchability: Catchability = catchability_option()
     window: int | Literal["all"] = option(5, "whole_or_all", "Censuses in each window.")
     truncation: float = option(
         0.2, "number", "Share of the largest singular value to keep above.", "classical"
@@ -87,9 +107,7 @@ class Lefkovitch(SeriesMethod[Censuses]):
 
     _name = "lefkovitch"
     _about = ABOUT
-    _prior_names = (*DEFAULTS, "fertility", "inflow", "concentration", "detection")
-    _staged_priors = ("survival", "growth", "fertility", "catchability")
-    _share_priors = ("survival", "growth")
+    _prior_options = PRIORS
     _resamples = 2000
 
     analyse_matrix = staticmethod(analyse_matrix)
@@ -136,11 +154,35 @@ class Lefkovitch(SeriesMethod[Censuses]):
         kind: Kind = "densities",
         seed: int | None = None,
     ) -> Simulation:
-        """Censuses of a population whose rates drift, and the truth for these windows.
+        """Censuses of a population whose rates drift. The truth is for this method's windows.
 
-        The amphipod has eggs, which last 14 days, and three reproductive stages: "small", "medium"
-        and "large". `drift` is the swing of each rate on its logit scale, `cv` the sampling error,
-        and `process_cv` the noise in each step.
+        Parameters
+        ----------
+        organism : {"copepod", "amphipod"}
+            The amphipod has eggs, which last 14 days, and three reproductive stages: "small",
+            "medium" and "large".
+        censuses, replicates : int
+            The dates, and the samples on each.
+        cv : float
+            The sampling error.
+        drift : float
+            The swing of each rate, on its logit scale.
+        process_cv : float
+            The noise in each step.
+        kind : {"counts", "densities", "composition"}
+            What the numbers are.
+        seed : int, optional
+            Fixes every number.
+
+        Returns
+        -------
+        Simulation
+            The `data`, and their `truth`.
+
+        Examples
+        --------
+        >>> len(sb.Lefkovitch().simulate(censuses=10, replicates=2, seed=1).data)
+        20
         """
         cycle = LIFE_CYCLES[one_of("organism", organism, LIFE_CYCLES)]
         rng = np.random.default_rng(seed)
@@ -153,7 +195,13 @@ class Lefkovitch(SeriesMethod[Censuses]):
         )
         stages, times = list(cycle.survival), cycle.step * np.arange(censuses, dtype=float)
         data = sample_population(
-            numbers * self._catchability(stages), times, stages, replicates, cv, kind, rng
+            numbers * catchabilities(self.catchability, stages),
+            times,
+            stages,
+            replicates,
+            cv,
+            kind,
+            rng,
         )
         return Simulation(data, truth_table(window_truth(cycle, matrices, self._window)))
 
@@ -165,14 +213,11 @@ class Lefkovitch(SeriesMethod[Censuses]):
     def _window(self) -> int | None:
         return None if self.window == "all" else self.window
 
-    @property
-    def _covariates(self) -> list[str]:
-        return [*filter(None, [self.temperature]), *(self.carried or ())]
+    def _hints(self, by: Sequence[str]) -> dict[str, Any]:
+        return {"_hints": Hints(by, [*filter(None, [self.temperature]), *(self.carried or ())])}
 
-    @property
-    def _assumptions(self) -> Assumptions:
-        varying = self.window != "all" if self.rates == "auto" else self.rates == "varying"
-        return Assumptions(varying, self.undersampled or (), self.inflow, self.priors)
+    def _unusable(self, counts: StageCounts) -> Unusable:
+        return unusable_in_series(counts, self.catchability)
 
     def _unsuited(self, counts: StageCounts, engine: str) -> str | None:
         return "composition does not show survival" if counts.kind == "composition" else None
@@ -191,10 +236,10 @@ class Lefkovitch(SeriesMethod[Censuses]):
     def _cautions(self, counts: StageCounts) -> list[Caution]:
         mend = "If it does not breed, add the adults to the stages."
         breeders = [] if self.reproductive else adult_cautions(counts.stages, mend)
-        return [*super()._cautions(counts), *breeders]
+        return [*cautions_in_series(counts), *breeders]
 
     def _design(self, counts: StageCounts) -> Censuses:
-        series, later = self._series(counts), counts.stages[1:]
+        series, later = Series.of(counts, self.catchability), counts.stages[1:]
         parents = [
             1 + later.index(one_of("reproductive", s, later))
             for s in self.reproductive or later[-1:]
@@ -233,23 +278,16 @@ class Lefkovitch(SeriesMethod[Censuses]):
     def _classical(self, design: Censuses, resampling: Resampling | None) -> Answer:
         options = self.truncation, self.smoothing, self.bias_correction
         inverse = Inverse(design, self.estimator == "constrained", *options)
-        return _with_step(inverse.answer(resampling), design)
+        return inverse.answer(resampling)
 
-    def _twin(self, design: Censuses) -> StateSpace:
-        return describe(design, self._assumptions)
+    def _make_model(self, design: Censuses) -> LefkovitchModel:
+        varying = self.window != "all" if self.rates == "auto" else self.rates == "varying"
+        assumed = Assumptions(varying, self.undersampled or (), self.inflow, plain(self.priors))
+        return make_model(design, assumed)
 
-    def _bayes(self, design: Censuses, sampling: Sampling, rng: np.random.Generator) -> Answer:
-        answer = super()._bayes(design, sampling, rng)
-        if not (self.undersampled or self.inflow):
-            flag_undersampling(answer, design, self._assumptions, sampling, rng)
-        return _with_step(answer, design)
-
-
-def _with_step(answer: Answer, censuses: Censuses) -> Answer:
-    for row in answer.rows:
-        row.diagnostics["step"] = censuses.step
-    if censuses.uneven:
-        answer.flag("uneven_steps")
-    if censuses.window and censuses.window > len(censuses.times):
-        answer.notes.append(f"The one window holds all {len(censuses.times)} censuses.")
-    return answer
+    def _remarks(self, design: Censuses) -> Iterator[Remark]:
+        yield Diagnostic("step", design.step)
+        if design.uneven:
+            yield Flag("uneven_steps", always=True)
+        if design.window and design.window > len(design.times):
+            yield f"The one window holds all {len(design.times)} censuses."

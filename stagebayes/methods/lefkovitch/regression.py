@@ -62,7 +62,7 @@ def constrained(before: Floats, after: Floats, parents: NDArray[np.intp]) -> Rat
     cuts, size = [stages, 2 * stages - 1], 2 * stages - 1 + len(parents)
     units = Rates(*np.split(np.eye(size)[:, None], cuts, axis=-1))
     design = units.project(before, parents).reshape(size, -1).T / before.max()
-    limits = np.vstack([np.eye(size), -units.survival[:, 0].T])
+    limits = np.vstack([np.eye(size), -units.survival()[:, 0].T])
     least = np.append(np.zeros(size), -np.ones(stages))
 
     q, r = np.linalg.qr(np.vstack([design, 1e-7 * np.eye(size)]))  # the ridge settles ties

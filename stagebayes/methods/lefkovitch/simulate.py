@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes.summary.answer import Key
+from stagebayes.summary.quantities import Key
 
 
 class LifeCycle(NamedTuple):

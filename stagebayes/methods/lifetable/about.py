@@ -1,13 +1,14 @@
 """The words and figures that present this method's results."""
 
 from stagebayes.methods.lifetable.figures import plot_mortality, plot_survivorship
-from stagebayes.results.result import About
+from stagebayes.methods.lifetable.quantities import QUANTITIES
+from stagebayes.results.about import About
 
 FEW_ANIMALS = 150  # Caughley (1977)
 
 ABOUT = About(
     title="Life table",
-    units={},
+    quantities=QUANTITIES,
     flags={
         "few_animals": f"With fewer than {FEW_ANIMALS} animals, a life table is imprecise.",
         "rising_counts": (

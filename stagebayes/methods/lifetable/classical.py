@@ -1,50 +1,30 @@
 """The textbook table, and its bootstrap over animals."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
 from stagebayes._numeric import Floats
 from stagebayes.bootstrap.bca import Resampling
-from stagebayes.methods.lifetable.equations import doubling_time
+from stagebayes.methods.lifetable.quantities import QUANTITIES
 from stagebayes.methods.lifetable.tally import Tally
-from stagebayes.summary.answer import Answer, classical_answer, labelled_replicates
+from stagebayes.summary.answer import Answer, classical_answer
+from stagebayes.summary.quantities import labelled
 
 
 def classical(tally: Tally, smooth: bool, resampling: Resampling | None) -> Answer:
     def estimate(animals: Floats, fecundity: Floats | None) -> xr.Dataset:
-        return labelled_replicates(tally.estimate(animals, fecundity, smooth), {"age": tally.ages})
+        found = tally.estimate(animals, fecundity, smooth)
+        return labelled(found, QUANTITIES, {"age": tally.ages})
 
     estimates = estimate(tally.animals[None], tally.fecundity)
     if resampling is None or tally.way == "lx":
         answer = classical_answer(estimates)
     else:
         animals, fecundity, weights = _each_left_out(tally)
-        answer = classical_answer(
-            estimates,
-            estimate(*_resampled(tally, resampling)),
-            estimate(animals, fecundity),
-            resampling,
-            weights,
-        )
-        _invert_r(answer)
-    answer.fix(tally.given())
-    for row in answer.rows:
-        if row.key.quantity in ("dx", "qx", "kx") and row.estimate < -1e-9:
-            row.flags.append("negative")
-        if row.key.quantity in ("sx", "lx") and row.estimate > 1 + 1e-9:
-            row.flags.append("out_of_range")
-    return answer
-
-
-def _invert_r(answer: Answer) -> None:
-    """The doubling time takes its limits from r's, so that replicates that shrink are not lost."""
-    rows = {row.key.quantity: row for row in answer.rows}
-    if "r" in rows:
-        r = rows["r"].interval
-        lower, upper = doubling_time([r.upper, r.lower])
-        rows["doubling_time"].interval = replace(r, lower=lower, upper=upper)
+        replicates = estimate(*_resampled(tally, resampling))
+        answer = classical_answer(estimates, replicates, estimate(animals, fecundity), weights)
+    done = "were smoothed" if tally.way == "standing" else "cannot rise, so were not smoothed"
+    return answer.remarked([f"The classical counts {done}."] * smooth)
 
 
 def _resampled(tally: Tally, resampling: Resampling) -> tuple[Floats, Floats | None]:

@@ -7,7 +7,7 @@ import numpy as np
 from stagebayes._checks import WARNING, InputError, Unfittable
 from stagebayes._numeric import Floats
 from stagebayes.data.age_classes import AgeClasses, age_classes
-from stagebayes.data.counts import StageCounts
+from stagebayes.data.counts import AgeCounts
 from stagebayes.methods.lifetable.equations import Conventions
 from stagebayes.methods.lifetable.gaps import on_grid
 from stagebayes.methods.lifetable.tally import Tally, Way
@@ -15,13 +15,13 @@ from stagebayes.methods.lifetable.tally import Tally, Way
 _MAIN = ("alive", "deaths", "lx", "censored", "exposure")
 
 
-def classes_of(counts: StageCounts) -> AgeClasses:
+def classes_of(counts: AgeCounts) -> AgeClasses:
     """A row for each animal becomes the deaths and the censored of each age, from birth."""
-    if counts.stages != ["event"]:
+    if counts.roles != ["event"]:
         return age_classes(counts)
     fates = np.hstack([counts.values, 1 - counts.values])
     dataset = counts.dataset.drop_dims("stage").assign(abundance=(("sample", "stage"), fates))
-    classes = age_classes(StageCounts(dataset.assign_coords(stage=["deaths", "censored"])))
+    classes = age_classes(AgeCounts(dataset.assign_coords(stage=["deaths", "censored"])))
     return on_grid(classes, 0.0, counts.dataset.attrs["class_width"])
 
 

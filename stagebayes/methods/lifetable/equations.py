@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize.elementwise import find_root
-from scipy.special import exprel, logsumexp
 
-from stagebayes._numeric import NUMPY, Array, Floats, Namespace
+from stagebayes._numeric import NUMPY, Array, Floats, Namespace, newton
 
-Columns = dict[str, tuple[list[str], Floats]]
-GROWTH = ("R0", "r", "lambda", "T", "doubling_time", "generation_time", "r_approx")
+Columns = dict[str, Array]
 _TAIL = 400  # the classes that stand for an open one
 
 
@@ -36,93 +34,109 @@ def survivorship(survival: Array, xp: Namespace = NUMPY) -> Array:
 
 
 def columns(
-    survival: Floats,
-    radix: Floats,
-    fecundity: Floats | None,
+    survival: Array,
+    radix: Array,
+    fecundity: Array | None,
     conventions: Conventions,
     measured: bool,
+    xp: Namespace = NUMPY,
 ) -> Columns:
     """A survival is NaN where nobody was alive. Unless it was `measured`, the last is 0."""
     starts, widths, is_open, offset, first_lx, steady = conventions
     with np.errstate(divide="ignore", invalid="ignore"):
-        alive = first_lx * survivorship(np.nan_to_num(survival))
+        through = xp.nan_to_num(survival)
+        alive = first_lx * survivorship(through, xp)
         by_age = {
             "nx": radix[..., None] / first_lx * alive[..., :-1],
-            "dx": radix[..., None] / first_lx * -np.diff(alive),
+            "dx": radix[..., None] / first_lx * -(alive[..., 1:] - alive[..., :-1]),
             "qx": 1 - survival,
             "sx": survival,
             "lx": alive[..., :-1],
-            "kx": 0 - np.log10(survival),
+            "kx": 0 - xp.log10(survival),
         }
         # An open class is an endless run of classes, each with the last survival that was seen.
-        onward = np.nan_to_num(survival[..., -1 if measured else -2]) * is_open
-        rounds = np.where(alive[..., -2] > 0, 1 / np.where(onward < 1, 1 - onward, np.nan), 1)
-        whole: dict[str, Floats] = {}
+        onward = through[..., -1 if measured else -2] * float(is_open)
+        rounds = xp.where(alive[..., -2] > 0, 1 / xp.where(onward < 1, 1 - onward, np.nan), 1)
+        whole: Columns = {}
         if fecundity is not None:
-            by_age["mx"] = np.broadcast_to(fecundity, survival.shape)
+            by_age["mx"] = xp.zeros_like(survival) + fecundity
             births = by_age["lx"] * by_age["mx"]
             whole["R0"] = births[..., :-1].sum(axis=-1) + births[..., -1] * rounds
-        if starts is not None and widths is not None:
-            through = np.nan_to_num(survival)
-            through[..., -1] = onward if is_open else through[..., -1]
-            lived = (
-                widths * by_age["lx"] * (exprel(np.log(through)) if steady else (1 + through) / 2)
-            )
-            lived[..., -1] *= rounds
-            left = np.cumsum(lived[..., ::-1], axis=-1)[..., ::-1]
-            by_age |= {"Lx": lived, "Tx": left, "ex": left / by_age["lx"]}
-            if fecundity is not None:
-                ages = starts[0] + np.cumsum(widths) - widths
-                stationary = widths * by_age["lx"]
-                if is_open:
-                    ages = np.append(ages, ages[-1] + widths[-1] * np.arange(1, _TAIL + 1))
-                    births, stationary = (
-                        _continued(x, onward, rounds) for x in (births, stationary)
-                    )
-                whole = _growth(births, ages + offset)
-                by_age["cx"] = _stable_ages(stationary, ages, whole["r"], len(widths))
-    return {n: ([], v) for n, v in whole.items()} | {n: (["age"], v) for n, v in by_age.items()}
+        if starts is None or widths is None:
+            return whole | by_age
+
+        through = _with_last(through, onward, xp) if is_open else through
+        share = xp.exprel(xp.log(through)) if steady else (1 + through) / 2
+        lived = widths * by_age["lx"] * share
+        lived = _with_last(lived, lived[..., -1] * rounds, xp)
+        left = xp.cumsum(lived[..., ::-1], axis=-1)[..., ::-1]
+        by_age |= {"Lx": lived, "Tx": left, "ex": left / by_age["lx"]}
+        if fecundity is not None:
+            ages = starts[0] + np.cumsum(widths) - widths
+            stationary = widths * by_age["lx"]
+            if is_open:
+                ages = np.append(ages, ages[-1] + widths[-1] * np.arange(1, _TAIL + 1))
+                births, stationary = (
+                    _continued(x, onward, rounds, xp) for x in (births, stationary)
+                )
+            whole = _growth(births, ages + offset, xp)
+            by_age["cx"] = _stable_ages(stationary, ages, whole["r"], len(widths), xp)
+    return whole | by_age
 
 
-def doubling_time(r: Array) -> Floats:
+def doubling_time(r: Array, xp: Namespace = NUMPY) -> Array:
     """Infinite for a population that does not grow."""
     with np.errstate(divide="ignore"):
-        return np.log(2) / np.where(np.asarray(r) <= 0, 0.0, r)
+        return np.log(2) / xp.where(r <= 0, 0.0, r)
 
 
-def euler_lotka(births: Floats, ages: Floats) -> Floats:
+def euler_lotka(births: Array, ages: Floats, xp: Namespace = NUMPY) -> Array:
     """The r that solves Σ exp(−r x) l m = 1, and NaN if there is none."""
+    step = np.diff(ages).min(initial=np.inf)
+    if xp is not NUMPY:  # a solver that PyTensor can differentiate, from the root's usual estimate
+        logs, net = xp.log(births + 1e-300), births.sum(axis=-1)
+        start = xp.log(net) * net / (births @ ages)
+        return newton(lambda r: xp.logsumexp(logs - r * ages, axis=-1), start, 1e-6 / step, xp)
     flat = births.reshape(-1, len(ages))
     logs = np.log(flat, out=np.full(flat.shape, -np.inf), where=flat > 0)
 
     def miss(r: Floats, row: NDArray[np.intp]) -> Floats:
-        return logsumexp(logs[row] - r[:, None] * ages, axis=-1)
+        return xp.logsumexp(logs[row] - r[:, None] * ages, axis=-1)
 
-    reach = np.full(len(flat), 100 / np.diff(ages).min(initial=np.inf))
+    reach = np.full(len(flat), 100 / step)
     root = find_root(
         miss, (-reach, reach), args=(np.arange(len(flat)),), tolerances={"fatol": 1e-13}
     )
     return np.where(root.success, root.x, np.nan).reshape(births.shape[:-1])
 
 
-def _growth(births: Floats, ages: Floats) -> dict[str, Floats]:
-    net, r = births.sum(axis=-1), euler_lotka(births, ages)
+def _growth(births: Array, ages: Floats, xp: Namespace) -> Columns:
+    net, r = births.sum(axis=-1), euler_lotka(births, ages, xp)
     generation = births @ ages / net
-    # As r tends to 0, ln R0 / r tends to the mean age of the mothers.
-    time = np.where(np.abs(np.log(net)) < 1e-7, generation, np.log(net) / r)
-    found = net, r, np.exp(r), time, doubling_time(r), generation, np.log(net) / generation
-    return dict(zip(GROWTH, found, strict=True))
+    return {
+        "R0": net,
+        "r": r,
+        "lambda": xp.exp(r),
+        # As r tends to 0, ln R0 / r tends to the mean age of the mothers.
+        "T": xp.where(abs(xp.log(net)) < 1e-7, generation, xp.log(net) / r),
+        "doubling_time": doubling_time(r, xp),
+        "generation_time": generation,
+        "r_approx": xp.log(net) / generation,
+    }
 
 
-def _stable_ages(stationary: Floats, ages: Floats, r: Floats, size: int) -> Floats:
+def _stable_ages(stationary: Array, ages: Floats, r: Array, size: int, xp: Namespace) -> Array:
     """Each class's share of a population that grows at r. The last takes in any beyond it."""
-    standing = stationary * np.exp((-r[..., None] * (ages - ages[0])).clip(max=700))
-    standing[..., size - 1] = standing[..., size - 1 :].sum(axis=-1)
-    return standing[..., :size] / standing[..., :size].sum(axis=-1, keepdims=True)
+    standing = stationary * xp.exp(xp.minimum(-r[..., None] * (ages - ages[0]), 700))
+    standing = _with_last(standing[..., :size], standing[..., size - 1 :].sum(axis=-1), xp)
+    return standing / standing.sum(axis=-1, keepdims=True)
 
 
-def _continued(by_age: Floats, onward: Floats, rounds: Floats) -> Floats:
+def _continued(by_age: Array, onward: Array, rounds: Array, xp: Namespace) -> Array:
     """Through an open class. The last of its many parts takes in all that are beyond it."""
-    tail = by_age[..., -1:] * onward[..., None] ** np.arange(1, _TAIL + 1)
-    tail[..., -1] *= rounds
-    return np.concatenate([by_age, tail], axis=-1)
+    tail = by_age[..., -1, None] * onward[..., None] ** np.arange(1, _TAIL + 1)
+    return xp.concatenate([by_age, _with_last(tail, tail[..., -1] * rounds, xp)], axis=-1)
+
+
+def _with_last(by_age: Array, last: Array, xp: Namespace) -> Array:
+    return xp.concatenate([by_age[..., :-1], last[..., None]], axis=-1)

@@ -1,46 +1,37 @@
 """The generative model: a risk for each age, seen through the way the data were collected."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
-from scipy.special import logit
 
-from stagebayes._numeric import NUMPY, Array, Namespace
-from stagebayes.bayes.backends.fast.density import Arrays, Draws
-from stagebayes.bayes.model import Twin
+from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Namespace
+from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.observation import Observation
-from stagebayes.bayes.priors import BetaPrior, Prior, Priors, ranges_by_stage
-from stagebayes.bayes.sampler import CAREFUL, Fit, Tuning
+from stagebayes.bayes.prior_options import Priors
+from stagebayes.bayes.priors import Prior
+from stagebayes.bayes.target import CAREFUL, Sampling, Tuning
 from stagebayes.methods.lifetable.coordinates import FIRST_STEP, Trends, lowered
 from stagebayes.methods.lifetable.equations import survivorship
 from stagebayes.methods.lifetable.likelihoods import BINOMIAL, POISSON
+from stagebayes.methods.lifetable.quantities import FECUNDITY, QUANTITIES, QX, ROUGHNESS
 from stagebayes.methods.lifetable.tally import Tally
-from stagebayes.summary.answer import Answer
-
-# The reasons for these are in the model card.
-RISK, ROUGHNESS = (0.005, 0.9), (0.1, 1.5)
+from stagebayes.summary.remarks import Remark
 
 
 @dataclass(frozen=True)
-class Hazards(Twin):
+class LifeTableModel(GenerativeModel):
     """Each age is a row, with the animals in its first column and any offspring in its second."""
 
     tally: Tally
 
-    method = "lifetable"
+    quantities = QUANTITIES
     tunings = (Tuning(400, 0.95, 1), CAREFUL)
-
-    @property
-    def quantities(self) -> list[str]:
-        return list(self.tally.estimate(self.tally.animals[None], self.tally.fecundity, False))
-
-    @property
-    def weighed(self) -> dict[str, Any]:
-        return {n: self.priors[n] for n in ("risk", "logit_qx", "fecundity") if n in self.priors}
+    shown = ("roughness", "growth_rate")
+    influential_priors = ("risk", "logit_qx", "fecundity")
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
         survival = _survival(values, xp)
@@ -64,18 +55,19 @@ class Hazards(Twin):
             return values | followed, [*jacobian, stretch, bend]
         return values, [*jacobian, stretch]
 
-    def report(self, draws: Draws) -> xr.Dataset:
-        values, tally = self.data | draws, self.tally
-        survival = _survival(values)
-        radix = np.full(survival.shape[:-1], tally.radix)
+    def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
+        survival = _survival(values, xp)
+        radix = xp.zeros_like(survival[..., 0]) + self.tally.radix
         if "level" in values:
-            radix = values["level"] / self._frequencies(survival, values).sum(axis=-1)
-        fecundity = _fecundity(values) if "fecundity" in draws else tally.fecundity
-        found = tally.table(survival, radix, fecundity)
-        return self.labelled({**found, **self.as_drawn(draws, "roughness", "growth_rate")})
+            radix = values["level"] / self._frequencies(survival, values, xp).sum(axis=-1)
+        fecundity = _fecundity(values) if "fecundity" in values else self.tally.fecundity
+        return self.tally.table(survival, radix, fecundity, xp)
 
-    def review(self, answer: Answer, fitted: Fit, level: float, rng: np.random.Generator) -> None:
-        answer.fix(self.tally.given())
+    def review(
+        self, draws: Draws, curves: None, sampling: Sampling, rng: np.random.Generator
+    ) -> Iterator[Remark]:
+        smooth = "roughness" in self.priors
+        yield f"The posterior's hazards are {'smooth across ages' if smooth else 'free'}."
 
     @cached_property
     def _trends(self) -> Trends:
@@ -104,21 +96,21 @@ class Hazards(Twin):
         return alive * (values["breadth"] if "breadth" in values else 1 - survival)
 
 
-def describe(tally: Tally, smooth: bool, r_sd: float, stated: Priors) -> Hazards:
+def make_model(tally: Tally, smooth: bool, r_sd: float, stated: Priors) -> LifeTableModel:
     free = tally.ages if tally.measured else tally.ages[:-1]
     coords: dict[str, Any] = {"row": tally.rows, "age": tally.ages, "free": free, "later": free[1:]}
     data: dict[str, NDArray] = {"closed": np.zeros(len(tally.ages) - len(free))}
     priors: dict[str, Any] = {}
     if smooth:
-        priors["logit_qx"] = Prior.between(logit(stated.get("qx", RISK)), log=False)
-        priors["roughness"] = Prior.between(stated.get("roughness", ROUGHNESS))
+        priors["logit_qx"] = QX.prior(stated, link="logit")
+        priors["roughness"] = ROUGHNESS.prior(stated)
         priors["steps"] = Prior.standard(coords, "later")
         data |= {
             "first": 1.0 * (np.arange(len(free) - 1) == 0),
             "widths": tally.breadth[: len(free)] / np.median(tally.breadth),
         }
     else:
-        priors["risk"] = BetaPrior.between(ranges_by_stage(stated, "qx", free, RISK), ("free",))
+        priors["risk"] = QX.prior(stated, over=("free", free))
 
     static = tally.static
     if tally.way == "exposure":
@@ -139,8 +131,8 @@ def describe(tally: Tally, smooth: bool, r_sd: float, stated: Priors) -> Hazards
         mature = np.cumsum(tally.fecundity) > 0
         typical = observed["offspring"].sum() / tally.mothers[mature].sum()
         names = coords["mature"] = np.array(tally.ages)[mature].tolist()
-        ranges = ranges_by_stage(stated, "fecundity", names, (typical / 20, typical * 10))
-        priors["fecundity"] = Prior.between(ranges, ("mature",))
+        usual = typical / 20, typical * 10
+        priors["fecundity"] = FECUNDITY.prior(stated, usual, over=("mature", names))
         data |= {
             "mothers": tally.mothers,
             "breeds": mature * 1.0,
@@ -157,7 +149,7 @@ def describe(tally: Tally, smooth: bool, r_sd: float, stated: Priors) -> Hazards
     }
     likelihood = POISSON if static or tally.way == "exposure" else BINOMIAL
     observation = Observation(likelihood, table, np.ones(len(table)), seen, {})
-    return Hazards(observation, priors, data, coords, tally)
+    return LifeTableModel(observation, priors, data, coords, tally)
 
 
 def _survival(values: Arrays, xp: Namespace = NUMPY) -> Array:

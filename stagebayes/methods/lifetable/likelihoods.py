@@ -7,13 +7,12 @@ from stagebayes._numeric import NUMPY, Array, Namespace
 from stagebayes.bayes.likelihoods import Likelihood
 
 
-def _poisson_logp(observed: Array, mean: Array, *_: Array, xp: Namespace = NUMPY) -> Array:
+def _poisson_cells(observed: Array, mean: Array, *_: Array, xp: Namespace = NUMPY) -> Array:
     mean = mean + 1e-300
-    kernel = xp.where(observed > 0, observed * xp.log(mean), 0) - mean
-    return (kernel - xp.gammaln(observed + 1)).sum(-1)
+    return xp.where(observed > 0, observed * xp.log(mean), 0) - mean - xp.gammaln(observed + 1)
 
 
-def _binomial_logp(
+def _binomial_cells(
     observed: Array,
     expected: Array,
     present: Array,
@@ -25,8 +24,8 @@ def _binomial_logp(
     living = at_risk - dead
     ways = xp.gammaln(at_risk + 1) - xp.gammaln(dead + 1) - xp.gammaln(living + 1)
     deaths = ways + dead * xp.log(risk + 1e-300) + living * xp.log(1 - risk + 1e-300)
-    births = _poisson_logp(observed[..., 1:], expected[..., 1:], xp=xp)
-    return xp.where(present[..., 0] > 0, deaths, 0) + births
+    births = _poisson_cells(observed[..., 1:], expected[..., 1:], xp=xp)
+    return xp.concatenate([xp.where(present[..., 0] > 0, deaths, 0)[..., None], births], axis=-1)
 
 
 def _binomial_random(
@@ -36,5 +35,7 @@ def _binomial_random(
     return np.concatenate([deaths[..., None], rng.poisson(expected[..., 1:])], axis=-1) * 1.0
 
 
-BINOMIAL = Likelihood("binomial", _binomial_logp, _binomial_random)
-POISSON = Likelihood("poisson", _poisson_logp, lambda mean, *rest: rest[-1].poisson(mean) * 1.0)
+BINOMIAL = Likelihood.of_cells("binomial", _binomial_cells, _binomial_random)
+POISSON = Likelihood.of_cells(
+    "poisson", _poisson_cells, lambda mean, *rest: rest[-1].poisson(mean) * 1.0
+)

@@ -1,40 +1,44 @@
 """The options of a life table, and the wiring of its parts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, by_stage, no_effect, number, whole_number
-from stagebayes.bayes.sampler import Sampling
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.groups import Unusable
+from stagebayes.core.method import Method
 from stagebayes.core.options import option
+from stagebayes.core.registry import register
 from stagebayes.data.age_classes import age_starts
 from stagebayes.data.ages import read_ages
 from stagebayes.data.cautions import Caution
-from stagebayes.data.counts import StageCounts
-from stagebayes.methods._shared.ages import AgeMethod, pooling_notes, with_note
+from stagebayes.data.counts import AgeCounts
+from stagebayes.methods._shared.ages import pooling_notes, unusable_ages, with_note
 from stagebayes.methods._shared.simulation import each_stage
 from stagebayes.methods.lifetable.about import ABOUT
 from stagebayes.methods.lifetable.classical import classical
 from stagebayes.methods.lifetable.collecting import classes_of, collect, first_lx, way_of
 from stagebayes.methods.lifetable.equations import Conventions
 from stagebayes.methods.lifetable.gaps import has_gaps, settle_gaps
-from stagebayes.methods.lifetable.generative import Hazards, describe
-from stagebayes.methods.lifetable.remarks import ends_early, remark
+from stagebayes.methods.lifetable.generative import LifeTableModel, make_model
+from stagebayes.methods.lifetable.quantities import PRIORS
+from stagebayes.methods.lifetable.remarks import ends_early, remarks
 from stagebayes.methods.lifetable.roles import column_cautions, column_notes
 from stagebayes.methods.lifetable.simulate import follow_cohort, true_table
 from stagebayes.methods.lifetable.tally import Tally
 from stagebayes.results.simulation import Simulation, truth_table
-from stagebayes.summary.answer import Answer, Key
+from stagebayes.summary.answer import Answer
+from stagebayes.summary.quantities import Key
+from stagebayes.summary.remarks import Remark
 
 
+@register
 @dataclass(frozen=True, kw_only=True, eq=False)
-class LifeTable(AgeMethod[Tally]):
+class LifeTable(Method[AgeCounts, Tally]):
     """A life table from those alive at each age, their deaths, or each animal's fate.
 
     Rows that share an age are pooled. Times and rates are in the unit of the ages.
@@ -65,6 +69,17 @@ class LifeTable(AgeMethod[Tally]):
         takes them as empty where many of the ages are one step apart.
     priors
         Central 95% ranges of "qx" and "fecundity" (one, or by age), and "roughness".
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> cohort = pd.DataFrame({"age": [0, 1, 2], "alive": [100, 50, 0]})
+    >>> sb.LifeTable().estimate(cohort).table()["ex"].tolist()[:2]
+    [1.0, 0.5]
+
+    References
+    ----------
+    Caughley (1977), Analysis of Vertebrate Populations, Wiley.
     """
 
     table: str = option("auto", ("auto", "cohort", "static"), "How the animals were sampled.")
@@ -95,10 +110,9 @@ class LifeTable(AgeMethod[Tally]):
         "censored",
         "exposure",
     )
-    _prior_names = ("qx", "roughness", "fecundity")
-    _staged_priors = ("qx", "fecundity")
-    _prior_aliases = MappingProxyType({"qx": "risk"})
-    _share_priors = ("qx",)
+    _prior_options = PRIORS
+    _container = AgeCounts
+    _reader = staticmethod(read_ages)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -122,9 +136,28 @@ class LifeTable(AgeMethod[Tally]):
         animals: int = 150,
         seed: int | None = None,
     ) -> Simulation:
-        """The survivors and offspring of a cohort, at ages 0, 1, 2…, and its true table.
+        """The survivors and offspring of a cohort, at ages 0, 1, 2…
 
-        All who reach the last age die in it. By default `mx` is 0.6 from age 2.
+        Parameters
+        ----------
+        qx : list of float
+            The risk of death at each age. All who reach the last age die in it.
+        mx : float, or one for each age, optional
+            The daughters of a female. By default 0.6, from age 2.
+        animals : int
+            The size of the cohort.
+        seed : int, optional
+            Fixes every number.
+
+        Returns
+        -------
+        Simulation
+            The `data`, and their `truth`.
+
+        Examples
+        --------
+        >>> sb.LifeTable().simulate(qx=[0.2, 0.3, 0.5, 1], seed=1).data
+        <AgeCounts: 4 rows of alive, offspring>
         """
         ages = [str(age) for age in range(len(qx))]
         risks = each_stage("qx", qx, ages)
@@ -138,24 +171,24 @@ class LifeTable(AgeMethod[Tally]):
         data.dataset.attrs["source"] = "a simulated cohort"
         return Simulation(data, truth_table(true_table(risks, fecundity, self.birth_age_offset)))
 
-    def _unsuited(self, counts: StageCounts, engine: str) -> str | None:
-        ready = "lx" in counts.stages and engine != "classical"
+    def _unsuited(self, counts: AgeCounts, engine: str) -> str | None:
+        ready = "lx" in counts.roles and engine != "classical"
         return "ready-made lx has no counts of animals to make a likelihood" if ready else None
 
-    def _completed(self, counts: StageCounts, by: Sequence[str]) -> StageCounts:
-        pooled = pooling_notes(counts, by) if counts.stages != ["event"] else []
+    def _completed(self, counts: AgeCounts, by: Sequence[str]) -> AgeCounts:
+        pooled = pooling_notes(counts, by) if counts.roles != ["event"] else []
         return with_note(counts, *pooled, *column_notes(counts, by))
 
-    def _unusable(self, counts: StageCounts) -> Unusable:
-        reasons = {**super()._unusable(counts)}
-        if counts.stages == ["event"]:
+    def _unusable(self, counts: AgeCounts) -> Unusable:
+        reasons = {**unusable_ages(counts, self._name, self._roles)}
+        if counts.roles == ["event"]:
             reasons["the event is missing"] = np.isnan(counts.values[:, 0])
         return reasons
 
-    def _cautions(self, counts: StageCounts) -> list[Caution]:
+    def _cautions(self, counts: AgeCounts) -> list[Caution]:
         return column_cautions(counts)
 
-    def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
+    def _notes(self, counts: AgeCounts, engines: Sequence[str]) -> list[str]:
         notes = {
             "The classical engine takes r as exact.": self.r_sd and "classical" in engines,
             "The classes have the widths given by durations, and not those of their ages.": (
@@ -164,8 +197,8 @@ class LifeTable(AgeMethod[Tally]):
         }
         return [note for note, holds in notes.items() if holds]
 
-    def _idle(self, counts: StageCounts, engines: Sequence[str]) -> dict[str, Any]:
-        roles, starts = {*counts.stages}, _starts(counts)
+    def _idle(self, counts: AgeCounts, engines: Sequence[str]) -> dict[str, Any]:
+        roles, starts = {*counts.roles}, _starts(counts)
         breeds, timed = {"fecundity", "offspring"} & roles, starts is not None or self.durations
         uneven = starts is not None and len({*np.diff(np.unique(starts)).round(6)}) > 1
         return {
@@ -175,7 +208,7 @@ class LifeTable(AgeMethod[Tally]):
             "gaps": (not uneven or "event" in roles) and "the classes are evenly spaced",
         }
 
-    def _design(self, counts: StageCounts) -> Tally:
+    def _design(self, counts: AgeCounts) -> Tally:
         classes, notes = classes_of(counts), list[str]()
         way = way_of(classes, self.table, self.r)
         # Those alive at a later age show the deaths in between, however far apart the ages are.
@@ -199,38 +232,27 @@ class LifeTable(AgeMethod[Tally]):
         early = (tally.measured or unsure) and ends_early(tally)
         return replace(tally, notes=[*notes, *said], ends_early=early)
 
-    def _keys(self, counts: StageCounts, engine: str) -> list[Key]:
+    def _keys(self, counts: AgeCounts, engine: str) -> list[Key]:
         return [Key("lx")]
 
     def _classical(self, design: Tally, resampling: Resampling | None) -> Answer:
-        answer = remark(classical(design, self.smooth, resampling), design)
-        if self.smooth:
-            done = (
-                "were smoothed" if design.way == "standing" else "cannot rise, so were not smoothed"
-            )
-            answer.notes.append(f"The classical counts {done}.")
-        return answer
+        return classical(design, self.smooth, resampling)
 
-    def _twin(self, design: Tally) -> Hazards:
+    def _make_model(self, design: Tally) -> LifeTableModel:
         smooth = self.hazards == "smooth" and len(design.ages) > 2
         if self.hazards == "auto":
             aged = design.conventions.starts is not None and not self.durations
             by_age = isinstance(self.priors.get("qx"), Mapping)
             smooth = aged and len(design.ages) >= 5 and not by_age
-        return describe(design, smooth, self.r_sd, self.priors)
+        return make_model(design, smooth, self.r_sd, self.priors)
 
-    def _bayes(self, design: Tally, sampling: Sampling, rng: np.random.Generator) -> Answer:
-        answer = remark(super()._bayes(design, sampling, rng), design)
-        smooth = "roughness" in answer.datasets["posterior"]
-        answer.notes.append(
-            f"The posterior's hazards are {'smooth across ages' if smooth else 'free'}."
-        )
-        return answer
+    def _remarks(self, design: Tally) -> Iterator[Remark]:
+        return remarks(design)
 
 
-def _ages(counts: StageCounts) -> list[str]:
-    return [age for age in counts.dataset["age"].values if age]
+def _ages(counts: AgeCounts) -> list[str]:
+    return [age for age in counts.ages if age]
 
 
-def _starts(counts: StageCounts) -> NDArray[np.float64] | None:
+def _starts(counts: AgeCounts) -> NDArray[np.float64] | None:
     return age_starts(list(dict.fromkeys(_ages(counts))))

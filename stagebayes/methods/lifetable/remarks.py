@@ -1,13 +1,14 @@
 """The conventions and the cautions of a life table, which hold for both engines."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from stagebayes._checks import WARNING
-from stagebayes.bootstrap.bca import Interval
 from stagebayes.methods.lifetable.about import FEW_ANIMALS
-from stagebayes.methods.lifetable.equations import GROWTH
+from stagebayes.methods.lifetable.quantities import GROWTH
 from stagebayes.methods.lifetable.tally import RADIX, Tally
-from stagebayes.summary.answer import Answer
+from stagebayes.summary.remarks import Flag, Given, Remark, flags_if
 
 _WAYS = {
     "cohort": "a cohort, or several pooled",
@@ -20,38 +21,33 @@ _WAYS = {
 _MATERIAL = 0.03  # the share of life expectancy that an early end may cost without a flag
 
 
-def remark(answer: Answer, tally: Tally) -> Answer:
-    conventions, alive = tally.conventions, tally.alive(tally.animals)
-    answer.notes += [*tally.notes, *_conventions(tally)]
-    everywhere = {
-        "no_counts": tally.way == "lx",
-        "few_animals": tally.way != "lx" and tally.size < FEW_ANIMALS,
-        "rising_counts": tally.way == "standing" and (np.diff(alive) > 0).any(),
-        "suspect_data": any(note.startswith(WARNING) for note in tally.notes),
-    }
-    late = conventions.first_lx == 1 and tally.starts_late
-    for row in answer.rows:
-        name, ranged = row.key.quantity, row.interval.kind != "none"
-        grows = name in (*GROWTH, "cx")
-        closed = (
-            row.key.stage == tally.ages[-1]
-            and not tally.measured
-            and name not in ("nx", "lx", "mx")
-        )
-        raised = {
-            **({} if "fixed" in row.flags else everywhere),
-            "exact_fecundity": grows and ranged and tally.mothers is None,
-            "mothers_pooled": (grows or name == "mx") and ranged and tally.mothers is not None,
-            "circular": grows and tally.static,
-            "starts_late": grows and late,
-            "ends_early": tally.ends_early and (grows or closed or name in ("ex", "Tx")),
-            "not_growing": name == "doubling_time" and np.inf in (row.estimate, row.interval.upper),
-        }
-        row.flags += [flag for flag, holds in raised.items() if holds]
-        if raised["not_growing"]:
-            row.flags = [flag for flag in row.flags if flag != "undefined"]
-            row.interval = Interval() if row.interval.lower == np.inf else row.interval
-    return answer
+def remarks(tally: Tally) -> Iterator[Remark]:
+    yield from (*tally.notes, *_conventions(tally))
+    yield Given(tally.given())
+    yield from flags_if(
+        no_counts=tally.way == "lx",
+        few_animals=tally.way != "lx" and tally.size < FEW_ANIMALS,
+        rising_counts=tally.way == "standing" and (np.diff(tally.alive(tally.animals)) > 0).any(),
+        suspect_data=any(note.startswith(WARNING) for note in tally.notes),
+    )
+    if tally.mothers is None:
+        yield Flag("exact_fecundity", quantities=GROWTH, where=lambda row: row.has_interval)
+    else:
+        yield Flag("mothers_pooled", quantities=[*GROWTH, "mx"], where=lambda row: row.has_interval)
+    if tally.static:
+        yield Flag("circular", quantities=GROWTH)
+    if tally.conventions.first_lx == 1 and tally.starts_late:
+        yield Flag("starts_late", quantities=GROWTH)
+    if tally.ends_early:
+        yield Flag("ends_early", quantities=[*GROWTH, "ex", "Tx"], always=True)
+    if tally.ends_early and not tally.measured:  # all in the last class are taken to die in it
+        closed = ("dx", "qx", "sx", "kx", "Lx")
+        yield Flag("ends_early", quantities=closed, stages=tally.ages[-1:], always=True)
+    yield Flag(
+        "not_growing",
+        quantities=["doubling_time"],
+        where=lambda row: np.inf in (row.estimate, row.interval.upper),
+    )
 
 
 def ends_early(tally: Tally) -> bool:
@@ -62,9 +58,7 @@ def ends_early(tally: Tally) -> bool:
     widths, first_lx = tally.conventions.widths, tally.conventions.first_lx
     if widths is None or tally.conventions.open:
         return False
-    table = {
-        n: values[0] for n, (_, values) in tally.estimate(tally.animals[None], None, True).items()
-    }
+    table = {n: each[0] for n, each in tally.estimate(tally.animals[None], None, True).items()}
     alive = table["lx"]
     if tally.measured:
         alive = np.append(alive, alive[-1] * np.nan_to_num(table["sx"][-1]))

@@ -7,16 +7,16 @@ import numpy as np
 from stagebayes._checks import WARNING, quoted
 from stagebayes.data.age_classes import age_starts
 from stagebayes.data.cautions import Caution
-from stagebayes.data.counts import StageCounts
+from stagebayes.data.counts import AgeCounts
 from stagebayes.io.names import has_word
 from stagebayes.methods._shared.ages import other_numbers
 
 _COUNTS = {"alive", "deaths", "censored", "exposure"}
 
 
-def column_notes(counts: StageCounts, by: Sequence[str]) -> list[str]:
+def column_notes(counts: AgeCounts, by: Sequence[str]) -> list[str]:
     """On the columns of numbers that play no part."""
-    unused, roles = other_numbers(counts, by), {*counts.stages}
+    unused, roles = other_numbers(counts, by), {*counts.roles}
     notes = [f"Not used: the columns {quoted(unused, 8)}."] * bool(unused)
     for column in unused:
         if has_word(column, r"[mbf]x|fec\w*|fert\w*|eggs?|offspring|births?|daughters"):
@@ -36,17 +36,17 @@ def column_notes(counts: StageCounts, by: Sequence[str]) -> list[str]:
     return notes
 
 
-def column_cautions(counts: StageCounts) -> list[Caution]:
+def column_cautions(counts: AgeCounts) -> list[Caution]:
     """For columns that seem to have been given the wrong role."""
-    if counts.stages == ["event"] or not counts.stages:
+    if counts.roles == ["event"] or not counts.roles:
         return []
-    columns = dict(zip(counts.stages, counts._listed("columns"), strict=False))
+    columns = dict(zip(counts.roles, counts._listed("columns"), strict=False))
     values, ages = (
-        dict(zip(counts.stages, counts.values.T, strict=True)),
-        counts.dataset["age"].values,
+        dict(zip(counts.roles, counts.values.T, strict=True)),
+        counts.ages,
     )
     found = []
-    for role in ("deaths", "alive") if len({*counts.stages} & _COUNTS) == 1 else ():
+    for role in ("deaths", "alive") if len({*counts.roles} & _COUNTS) == 1 else ():
         named = has_word(columns.get(role, ""), "died|dead|event|status|e")
         if role in values and {*values[role]} == {0, 1} and (named or len({*ages}) < len(ages)):
             words = (

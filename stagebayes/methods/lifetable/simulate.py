@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from stagebayes.summary.answer import Key
+from stagebayes.summary.quantities import Key
 
 
 def follow_cohort(

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 from scipy.special import exprel
 
-from stagebayes._numeric import Floats
+from stagebayes._numeric import NUMPY, Array, Floats, Namespace
 from stagebayes.methods.lifetable.equations import Columns, Conventions, columns
 
 Way = Literal["cohort", "at_risk", "exposure", "static_deaths", "standing", "lx"]
@@ -100,8 +100,10 @@ class Tally:
                 following[:, :-1] = alive[:, 1:]
             return self.table(following / alive, alive[:, 0], fecundity)
 
-    def table(self, survival: Floats, radix: Floats, fecundity: Floats | None) -> Columns:
-        return columns(survival, radix, fecundity, self.conventions, self.measured)
+    def table(
+        self, survival: Array, radix: Array, fecundity: Array | None, xp: Namespace = NUMPY
+    ) -> Columns:
+        return columns(survival, radix, fecundity, self.conventions, self.measured, xp)
 
     def given(self) -> set[tuple[str, str]]:
         """What holds by definition or by convention."""

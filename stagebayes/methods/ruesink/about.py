@@ -3,11 +3,12 @@
 from stagebayes.methods._shared.figures import plot_curves
 from stagebayes.methods.ruesink.classical import FEW_DATES
 from stagebayes.methods.ruesink.figures import plot_cumulative
-from stagebayes.results.result import About
+from stagebayes.methods.ruesink.quantities import QUANTITIES
+from stagebayes.results.about import About
 
 ABOUT = About(
     title="Ruesink's time-varying survival",
-    units={},
+    quantities=QUANTITIES,
     flags={
         "few_dates": (
             f"A stage was seen on fewer than {FEW_DATES} dates, which is too few. Pool it with a "

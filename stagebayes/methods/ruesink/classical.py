@@ -1,6 +1,7 @@
 """The published estimator, with its bootstrap and the paper's rules of thumb."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,10 @@ from stagebayes.methods._shared.curve_bootstrap import bootstrap_curves, curve_v
 from stagebayes.methods._shared.stages import pair_names
 from stagebayes.methods.ruesink import equations
 from stagebayes.methods.ruesink.moults import Moults
-from stagebayes.summary.answer import Answer, labelled_replicates
+from stagebayes.methods.ruesink.quantities import QUANTITIES
+from stagebayes.summary.answer import Answer
+from stagebayes.summary.quantities import labelled
+from stagebayes.summary.remarks import Flag, Remark
 
 FEW_DATES = 7
 
@@ -28,7 +32,7 @@ class Decomposition:
         answer = bootstrap_curves(series, self._estimates, resampling)
         curves = series.curves
         entries, exits = (each[0, self._ends.size :] for each in self._cumulative(curves[None]))
-        answer.datasets["cumulative"] = xr.Dataset(
+        cumulative = xr.Dataset(
             {
                 "entries": (("point", "stage"), entries),
                 "exits": (("point", "stage"), exits),
@@ -36,8 +40,8 @@ class Decomposition:
             },
             {"point": np.arange(len(entries)), "stage": series.stages},
         )
-        self._flag(answer, curves)
-        return answer
+        datasets = {**answer.datasets, "cumulative": cumulative}
+        return replace(answer, datasets=datasets).remarked(self._remarks(curves))
 
     @cached_property
     def _ends(self) -> Floats:
@@ -79,12 +83,10 @@ class Decomposition:
             survival = equations.survival(entries[:, 1:], exits[:, :-1])
             whole = entrants[:, 1:] / entrants[:, :-1]
         moved = np.abs(np.diff(exits[:, :-1], axis=-2)[..., 0, :]) > 1e-9 * entrants[:, :-1, None]
-        found = {"survival": (["pair", "time"], np.where(moved, survival, np.nan))}
-        return labelled_replicates(
-            found | {"generation_survival": (["pair"], whole)}, self.moults.labels
-        )
+        found = {"survival": np.where(moved, survival, np.nan), "generation_survival": whole}
+        return labelled(found, QUANTITIES, self.moults.labels)
 
-    def _flag(self, answer: Answer, curves: Floats) -> None:
+    def _remarks(self, curves: Floats) -> Iterator[Remark]:
         moults, series = self.moults, self.moults.series
         dates = (curves > 0).sum(axis=0)
         error = 100 * np.sqrt(curve_variance(series).sum(axis=0) / (curves**2).sum(axis=0))
@@ -93,13 +95,10 @@ class Decomposition:
             "imprecise": error > 2 * dates,
             "cut_off": np.isin(series.stages, series.cut_off()),
         }
+        pairs = np.array(pair_names(series.stages))
+        for code, holds in by_stage.items():
+            yield Flag(code, stages=pairs[holds[:-1] | holds[1:]].tolist())
         exits = self._at_ends(curves[None])[1, 0]
-        rate = (exits[:, 1] - exits[:, 0]) / np.diff(self._ends, axis=0)
-        trickling = moults.trickling(rate, equations.entrants(moults, curves)[:, None])
-        for row in answer.rows:
-            pair = pair_names(series.stages).index(row.key.stage)
-            row.flags += [flag for flag, holds in by_stage.items() if holds[pair : pair + 2].any()]
-            if row.estimate < -1e-9 or row.estimate > 1 + 1e-9:
-                row.flags.append("out_of_range")
-            if trickling[pair, moults.at == row.key.time].any():
-                row.flags.append("few_moults")
+        rates = (exits[:, 1] - exits[:, 0]) / np.diff(self._ends, axis=0)
+        yield moults.few_moults(rates, equations.entrants(moults, curves))
+        yield f"Classical survival is over {moults.half_width:g} either side of each time."

@@ -4,48 +4,45 @@ Animals are followed in narrow batches, by when they entered the first stage. A 
 the difference of two cumulative sums over the batches, which is eq. 1 and 2 run forwards.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.special import expit, logit
 
-from stagebayes._numeric import NUMPY, Array, Floats, Namespace, unsoftplus
-from stagebayes.bayes.backends.fast.density import Arrays, Draws
-from stagebayes.bayes.model import Twin
-from stagebayes.bayes.priors import Prior, Priors, ranges_by_stage
-from stagebayes.bayes.sampler import Fit, Tuning, subsample
+from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Floats, Namespace, unsoftplus
+from stagebayes.bayes.model import GenerativeModel
+from stagebayes.bayes.prior_options import Priors
+from stagebayes.bayes.priors import Prior
+from stagebayes.bayes.sampler import subsample
 from stagebayes.bayes.smooth import cosine_basis, partly_centred
-from stagebayes.methods._shared.series import bands, flag_poor_curves
+from stagebayes.bayes.target import Sampling, Tuning
+from stagebayes.methods._shared.fitted import bands, poor_curves
 from stagebayes.methods._shared.stages import pair_names
 from stagebayes.methods.ruesink.equations import entrants
 from stagebayes.methods.ruesink.moults import Moults
-from stagebayes.summary.answer import Answer
+from stagebayes.methods.ruesink.quantities import DRIFT, QUANTITIES, SURVIVAL
+from stagebayes.summary.remarks import Diagnostic, Remark
 
-# The reasons for these are in the model card.
-SURVIVAL, DRIFT = (0.05, 0.98), (0.05, 3.0)
 MATERIAL = 0.1  # the least change in survival that counts as one
 _BATCHES, _ENTRY_WAVES, _SURVIVAL_WAVES = 72, 20, 5
 _SHARPNESS = 6.0
 
 
 @dataclass(frozen=True)
-class Batches(Twin):
+class RuesinkModel(GenerativeModel):
     """`edges` bound the batches, and `active` is the span of entry in which survival can vary."""
 
     moults: Moults
     edges: Floats
     active: Floats
 
-    method = "ruesink"
+    quantities = QUANTITIES
     tunings = (Tuning(200, 0.9, 1, pilot=True), Tuning(600, 0.98, 3))
-    quantities = ("survival", "generation_survival")
-
-    @property
-    def weighed(self) -> dict[str, Prior]:
-        return {"logit_survival": self.priors["logit_survival"]}
+    shown = ("drift", "duration_factor")
+    influential_priors = ("logit_survival",)
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
         entries, exits = _cumulative(values, xp)
@@ -74,56 +71,57 @@ class Batches(Twin):
         start["entry_waves"] = np.linalg.solve(basis.T @ basis + ridge, basis.T @ wanted)
         return [start | {"concentration": np.array(-1.0)}]
 
-    def given(self, abundance: Array) -> Self:
-        moults = replace(self.moults, series=self.moults.series.given(abundance))
-        return replace(super().given(abundance), moults=moults)
+    def with_abundance(self, abundance: Array) -> Self:
+        moults = replace(self.moults, series=self.moults.series.with_abundance(abundance))
+        return replace(super().with_abundance(abundance), moults=moults)
 
-    def report(self, draws: Draws) -> xr.Dataset:
-        values = self.data | draws
-        delays = _delays(values)[..., None, 1:-1] * self._width
+    def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
+        delays = _delays(values, xp)[..., None, 1:-1] * self._width
         origin = self.moults.recruited(self.moults.at)[:, 1:-1] - delays
-        sizes = (_batch_sizes(values) * values["sampled"][:, None]).sum(axis=-2)
-        found = {
-            "survival": (["pair", "time"], self._survival(values, origin).swapaxes(-1, -2)),
-            "generation_survival": (["pair"], sizes[..., 1:] / sizes[..., :-1]),
+        sizes = (_batch_sizes(values, xp) * values["sampled"][:, None]).sum(axis=-2)
+        return {
+            "survival": self._survival(values, origin, xp).swapaxes(-1, -2),
+            "generation_survival": sizes[..., 1:] / sizes[..., :-1],
         }
-        return self.labelled(found | self.as_drawn(draws, "drift", "duration_factor"))
 
-    def review(self, answer: Answer, fitted: Fit, level: float, rng: np.random.Generator) -> None:
-        moults, draws = self.moults, subsample(fitted.parameters, 1000)
-        grid = moults.grid
-        values = self.data | draws | _crossings(moults, grid, self.edges, len(self.data["band"]))
-        entries, exits = _cumulative(values)
+    def curves(self, draws: Draws, level: float) -> xr.Dataset:
+        moults, grid = self.moults, self.moults.grid
+        crossings = _crossings(moults, grid, self.edges, len(self.data["band"]))
+        entries, exits = _cumulative(self.data | subsample(draws, 1000) | crossings)
         curves = {
             "abundance": moults.series.catchability * (entries - exits),
             "entries": entries,
             "exits": exits,
         }
-        answer.datasets["fitted"] = bands(curves, grid, moults.series.stages, level)
-        flag_poor_curves(answer, moults.series, np.concatenate(list(self.replicate(draws, rng))))
+        return bands(curves, grid, moults.series.stages, level)
 
-        exits, changed = np.median(exits, axis=0), self._changed(values)
-        for row in answer.rows:
-            pair = self.coords["pair"].index(row.key.stage)
-            rate = np.interp(row.key.time, grid, np.gradient(exits[:, pair], grid))
-            if row.key.quantity == "generation_survival":
-                row.diagnostics["p_changed"] = changed[pair]
-                answer.notes.append(
-                    f'The probability that survival in "{row.key.stage}" changed by more than '
-                    f"{MATERIAL} during the season is {changed[pair]:.2f}."
-                )
-            elif moults.trickling(rate, exits[-1, pair]):
-                row.flags.append("few_moults")
+    def review(
+        self, draws: Draws, curves: xr.Dataset, sampling: Sampling, rng: np.random.Generator
+    ) -> Iterator[Remark]:
+        moults, some = self.moults, subsample(draws, 1000)
+        yield poor_curves(moults.series, np.concatenate(list(self.replicate(some, rng))))
+
+        exits = curves["exits"].sel(band="median").values.T
+        rates = [np.interp(moults.at, moults.grid, np.gradient(x, moults.grid)) for x in exits]
+        yield moults.few_moults(np.array(rates), exits[:, -1])
+
+        changed = self._changed(self.data | some)
+        yield Diagnostic("p_changed", {"generation_survival": changed})
+        for pair, chance in zip(self.coords["pair"], changed, strict=True):
+            yield (
+                f'The probability that survival in "{pair}" changed by more than {MATERIAL} '
+                f"during the season is {chance:.2f}."
+            )
 
     @property
     def _width(self) -> float:
         return self.edges[1] - self.edges[0]
 
-    def _survival(self, values: Arrays, origin: Floats) -> Floats:
+    def _survival(self, values: Arrays, origin: Array, xp: Namespace = NUMPY) -> Array:
         """Of those who entered the first stage at `origin`, which is by time and pair."""
         weights = values["survival_waves"].swapaxes(-1, -2)[..., None, :, :]
-        wander = (_survival_basis(origin, self.active) * weights).sum(axis=-1)
-        return expit(
+        wander = (_survival_basis(origin, self.active, xp) * weights).sum(axis=-1)
+        return xp.sigmoid(
             values["logit_survival"][..., None, :] + values["drift"][..., None, :] * wander
         )
 
@@ -136,7 +134,7 @@ class Batches(Twin):
         return (np.ptp(self._survival(values, origin), axis=-2) > MATERIAL).mean(axis=0)
 
 
-def describe(moults: Moults, duration_cv: float, stated: Priors) -> Batches:
+def make_model(moults: Moults, duration_cv: float, stated: Priors) -> RuesinkModel:
     series, pairs = moults.series, pair_names(moults.series.stages)
     curves, origin = series.curves, moults.recruited(series.dates)
     edges = np.linspace(origin.min(), origin.max(), _BATCHES + 1)
@@ -151,11 +149,10 @@ def describe(moults: Moults, duration_cv: float, stated: Priors) -> Batches:
 
     coords = moults.labels | {"row": series.rows, "wave": range(_SURVIVAL_WAVES)}
     coords["entry_wave"] = range(1 + _ENTRY_WAVES)
-    survival = ranges_by_stage(stated, "survival", pairs, SURVIVAL)
     priors = {
         "entry_waves": Prior.standard(coords, "entry_wave"),
-        "logit_survival": Prior.between(logit(survival), ("pair",), log=False),
-        "drift": Prior.between(ranges_by_stage(stated, "drift", pairs, DRIFT), ("pair",)),
+        "logit_survival": SURVIVAL.prior(stated, over=("pair", pairs), link="logit"),
+        "drift": DRIFT.prior(stated, over=("pair", pairs)),
         "survival_waves": Prior.standard(coords, "wave", "pair"),
     }
     reach = 0
@@ -174,11 +171,11 @@ def describe(moults: Moults, duration_cv: float, stated: Priors) -> Batches:
         "date_of": series.date_of,
     }
     data |= _crossings(moults, series.dates, edges, 2 * reach + 1)
-    return Batches(series.observation(stated), priors, data, coords, moults, edges, active)
+    return RuesinkModel(series.observation(stated), priors, data, coords, moults, edges, active)
 
 
-def _survival_basis(origin: Floats, active: Floats) -> Floats:
-    return cosine_basis(((origin - active[0]) / np.ptp(active)).clip(0, 1), _SURVIVAL_WAVES)
+def _survival_basis(origin: Array, active: Floats, xp: Namespace = NUMPY) -> Array:
+    return cosine_basis(((origin - active[0]) / np.ptp(active)).clip(0, 1), _SURVIVAL_WAVES, xp)
 
 
 def _crossings(moults: Moults, times: Floats, edges: Floats, band: int) -> dict[str, NDArray]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,18 +11,33 @@ from numpy.typing import ArrayLike, NDArray
 from stagebayes._checks import InputError, Unfittable, by_stage, number, quoted
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.groups import Unusable
+from stagebayes.core.method import Method
 from stagebayes.core.options import option
+from stagebayes.core.registry import register
 from stagebayes.data.cautions import Caution
 from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.data.development import given_durations
+from stagebayes.data.hints import Hints
 from stagebayes.data.times import TemperatureRecord
-from stagebayes.methods._shared.series import SeriesMethod, counted_span, uncounted_cautions
+from stagebayes.methods._shared.series import (
+    Series,
+    cautions_in_series,
+    counted_span,
+    uncounted_cautions,
+    unusable_in_series,
+)
 from stagebayes.methods._shared.simulation import each_stage, sample_population, sampling_times
-from stagebayes.methods._shared.stages import pair_names
+from stagebayes.methods._shared.stages import (
+    Catchability,
+    catchabilities,
+    catchability_option,
+    pair_names,
+)
 from stagebayes.methods.ruesink.about import ABOUT
 from stagebayes.methods.ruesink.classical import Decomposition
-from stagebayes.methods.ruesink.generative import Batches, describe
+from stagebayes.methods.ruesink.generative import RuesinkModel, make_model
 from stagebayes.methods.ruesink.moults import Moults
+from stagebayes.methods.ruesink.quantities import PRIORS
 from stagebayes.methods.ruesink.simulate import (
     EXAMPLE_ENTRY,
     EXAMPLE_SURVIVAL,
@@ -30,13 +46,15 @@ from stagebayes.methods.ruesink.simulate import (
     live_generation,
 )
 from stagebayes.results.simulation import Simulation, truth_table
-from stagebayes.summary.answer import Answer, Key
+from stagebayes.summary.answer import Answer
+from stagebayes.summary.quantities import Key
 
 _MOST_TIMES = 15
 
 
+@register
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Ruesink(SeriesMethod[Moults]):
+class Ruesink(Method[StageCounts, Moults]):
     """Survival through each moult over a season, from curves and known durations (Ruesink 1975).
 
     Parameters
@@ -54,11 +72,24 @@ class Ruesink(SeriesMethod[Moults]):
         Classical: the n of eq. 4. By default an eighth of the season, or one step if that is more.
     monotone
         Classical: smooth the cumulative curves so that they never fall.
+    catchability
+        How well the gear catches a stage, relative to 1.
     priors
         Central 95% ranges of "survival" and "drift" (one, or one for each pair), "concentration"
         and "detection".
+
+    Examples
+    --------
+    >>> ruesink = sb.Ruesink(durations={"larva": 10, "pupa": 8}, at=[40, 80])
+    >>> ruesink.estimate(sb.example("ruesink"), time="day").summary()["quantity"].tolist()
+    ['survival', 'survival', 'generation_survival']
+
+    References
+    ----------
+    Ruesink (1975), Ecology 56:244–247.
     """
 
+    catchability: Catchability = catchability_option()
     durations: Mapping[str, float] | None = option(None, "by_stage", "Duration of every stage.")
     thresholds: Mapping[str, float] | None = option(None, "by_stage", "Of development, in °C.")
     duration_cv: float = option(0.0, "number", "Uncertainty of each duration, as a CV.", "bayes")
@@ -70,9 +101,7 @@ class Ruesink(SeriesMethod[Moults]):
 
     _name = "ruesink"
     _about = ABOUT
-    _prior_names = ("survival", "drift", "concentration", "detection")
-    _staged_priors = ("survival", "drift")
-    _share_priors = ("survival",)
+    _prior_options = PRIORS
     _resamples = 2000
 
     def __post_init__(self) -> None:
@@ -99,11 +128,37 @@ class Ruesink(SeriesMethod[Moults]):
         kind: Kind = "densities",
         seed: int | None = None,
     ) -> Simulation:
-        """Samples from a generation with these durations, and its truth.
+        """Samples from a generation with this method's durations.
 
-        `entry` is the rate into the first stage and `survival` that through a moult, each as
-        {time: value}, joined by straight lines. `survival` may be a number, or a list with one
-        for each moult. The defaults are the paper's example, whose durations are 10 and 8.
+        The defaults are the paper's example, whose durations are 10 and 8.
+
+        Parameters
+        ----------
+        entry : dict
+            The rate of entry to the first stage, as {time: value}, joined by straight lines.
+        survival : float or dict, or a list with one for each moult
+            Through a moult, in the same form.
+        times : array-like
+            The dates of sampling.
+        replicates : int
+            Samples on each date.
+        cv : float
+            The scatter between samples.
+        kind : {"counts", "densities", "composition"}
+            What the numbers are.
+        seed : int, optional
+            Fixes every number.
+
+        Returns
+        -------
+        Simulation
+            The `data`, and their `truth`.
+
+        Examples
+        --------
+        >>> ruesink = sb.Ruesink(durations={"larva": 10, "pupa": 8}, at=[40, 80])
+        >>> ruesink.simulate(survival=0.5, seed=1).truth["truth"].round(2).tolist()
+        [0.5, 0.5, 0.5]
         """
         if self.thresholds:
             raise InputError("The simulator keeps one clock. Leave out thresholds.")
@@ -120,28 +175,28 @@ class Ruesink(SeriesMethod[Moults]):
                 Key("survival", pair, t): s for t, s in zip(at, along(knots, at), strict=True)
             }
             truth[Key("generation_survival", pair)] = whole
-        caught, rng = numbers * self._catchability(stages), np.random.default_rng(seed)
+        caught, rng = (
+            numbers * catchabilities(self.catchability, stages),
+            np.random.default_rng(seed),
+        )
         return Simulation(
             sample_population(caught, dates, stages, replicates, cv, kind, rng), truth_table(truth)
         )
 
-    @property
-    def _reads_weather(self) -> bool:
-        return self.thresholds is not None
-
-    @property
-    def _stated_stages(self) -> list[str]:
-        return list(self.durations or ())
+    def _hints(self, by: Sequence[str]) -> dict[str, Any]:
+        return {"_hints": Hints(by, [], list(self.durations or ()))}
 
     def _cautions(self, counts: StageCounts) -> list[Caution]:
-        return [*super()._cautions(counts), *uncounted_cautions(counts, counted_span(counts))]
+        return [*cautions_in_series(counts), *uncounted_cautions(counts, counted_span(counts))]
 
     def _unsuited(self, counts: StageCounts, engine: str) -> str | None:
         return "composition does not show survival" if counts.kind == "composition" else None
 
     def _unusable(self, counts: StageCounts) -> Unusable:
         self._durations(counts)
-        return super()._unusable(counts)
+        return unusable_in_series(
+            counts, self.catchability, reads_weather=self.thresholds is not None
+        )
 
     def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
         unused = self.duration_cv and "classical" in engines
@@ -149,7 +204,10 @@ class Ruesink(SeriesMethod[Moults]):
 
     def _design(self, counts: StageCounts) -> Moults:
         kept = counted_span(counts)
-        series, durations = self._series(counts, kept), self._durations(counts)[kept]
+        series, durations = (
+            Series.of(counts, self.catchability, kept),
+            self._durations(counts)[kept],
+        )
         series.require(4, "the curves")
         at, ticks = self._at(series.dates), series.dates[[0, -1]]
         if at[0] < ticks[0] or at[-1] > ticks[-1]:
@@ -176,14 +234,10 @@ class Ruesink(SeriesMethod[Moults]):
         return [Key("generation_survival", pair) for pair in pair_names(counts.stages)]
 
     def _classical(self, design: Moults, resampling: Resampling | None) -> Answer:
-        answer = Decomposition(design, self.monotone).answer(resampling)
-        answer.notes.append(
-            f"Classical survival is over {design.half_width:g} either side of each time."
-        )
-        return answer
+        return Decomposition(design, self.monotone).answer(resampling)
 
-    def _twin(self, design: Moults) -> Batches:
-        return describe(design, self.duration_cv, self.priors)
+    def _make_model(self, design: Moults) -> RuesinkModel:
+        return make_model(design, self.duration_cv, self.priors)
 
     def _at(self, dates: NDArray[np.float64]) -> NDArray[np.float64]:
         if self.at:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stagebayes._numeric import Floats
 from stagebayes.methods._shared.series import Series
 from stagebayes.methods._shared.stages import pair_names
+from stagebayes.summary.remarks import Flag
 
 _TRICKLE = 0.1  # of the season's mean rate of moulting
 
@@ -55,9 +55,14 @@ class Moults:
                 columns[-1] = self.entered(stage, columns[-1])
         return np.column_stack(columns)
 
-    def trickling(self, rate: Floats, total: Floats) -> NDArray[np.bool_]:
-        """Whether too few moult, at this rate, for their survival to mean anything."""
-        return ~(rate > _TRICKLE * total / self.series.span)
+    def few_moults(self, rates: Floats, totals: Floats) -> Flag:
+        """Where too few leave a stage for their survival to mean anything.
+
+        `rates` are by stage and by time of `at`, and `totals` all that leave each stage.
+        """
+        pairs, enough = self.labels["pair"], rates > _TRICKLE * totals[:, None] / self.series.span
+        few = {(pairs[stage], self.at[time]) for stage, time in np.argwhere(~enough[:-1])}
+        return Flag("few_moults", where=lambda row: (row.stage, row.time) in few)
 
 
 def _extended(x: Floats, known: Floats, values: Floats) -> Floats:

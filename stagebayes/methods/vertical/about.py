@@ -2,11 +2,12 @@
 
 from stagebayes.methods.vertical.classical import FEW_HAULS
 from stagebayes.methods.vertical.figures import plot_composition
-from stagebayes.results.result import About
+from stagebayes.methods.vertical.quantities import QUANTITIES
+from stagebayes.results.about import About
 
 ABOUT = About(
     title="Vertical life table",
-    units=dict.fromkeys(("mortality", "stage_mortality"), "per day"),
+    quantities=QUANTITIES,
     flags={
         "contradicts_steady_state": (
             "No positive mortality explains this ratio: the older stage is too common, as with "

@@ -5,21 +5,21 @@ it is defined when one of the two is absent.
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes.bayes.backends.fast.density import Draws
-from stagebayes.bayes.model import POOR_FIT_TAIL, Twin
-from stagebayes.bayes.sampler import Sampling, Tuning, draw, subsample
+from stagebayes._numeric import Draws
+from stagebayes.bayes.model import POOR_FIT_TAIL, GenerativeModel
+from stagebayes.bayes.sampler import draw, subsample
+from stagebayes.bayes.target import Sampling, Tuning
 
 CONTRADICTION_TAIL = 0.025
 _REPLICATES = 1000
 _SCREENING = Tuning(steps=100, target_accept=0.8, thin=1)
 
 
-def contradicted_pairs(free: Twin, sampling: Sampling, rng: np.random.Generator) -> list[int]:
+def contradicted_pairs(free: GenerativeModel) -> list[int]:
     """The pairs with fewer of the younger stage than even a mortality of zero would leave.
 
     `free` leaves every pair's ratio free, so that one contradiction cannot hide in the scatter
@@ -33,8 +33,9 @@ def contradicted_pairs(free: Twin, sampling: Sampling, rng: np.random.Generator)
     if not suspects.size:
         return []
 
-    short = replace(sampling, draws=_REPLICATES // 2, chains=2)
-    draws = subsample(draw(free.target(), short, _SCREENING, rng), _REPLICATES)
+    # The seed is fixed, so that the data alone decide which model is built and fitted.
+    short, rng = Sampling(_REPLICATES // 2, 2, 2, 0.95), np.random.default_rng(0)
+    draws = subsample(draw(free.target(), short, rng, _SCREENING), _REPLICATES)
     return [
         pair
         for pair in suspects.tolist()
@@ -42,12 +43,14 @@ def contradicted_pairs(free: Twin, sampling: Sampling, rng: np.random.Generator)
     ]
 
 
-def poorly_fitted(model: Twin, draws: Draws, rng: np.random.Generator) -> NDArray[np.bool_]:
+def poorly_fitted(
+    model: GenerativeModel, draws: Draws, rng: np.random.Generator
+) -> NDArray[np.bool_]:
     """For each pair, whether hauls replicated from the posterior miss the observed statistic."""
     return _tails(model, subsample(draws, _REPLICATES), rng).min(axis=0) < POOR_FIT_TAIL
 
 
-def _without_mortality(model: Twin, draws: Draws, pairs: Iterable[int]) -> Draws:
+def _without_mortality(model: GenerativeModel, draws: Draws, pairs: Iterable[int]) -> Draws:
     trend, days = (model.data | draws)["trend"], model.data["durations"].mean(axis=0)
     excess = np.array(draws["excess"])
     for pair in pairs:
@@ -57,7 +60,7 @@ def _without_mortality(model: Twin, draws: Draws, pairs: Iterable[int]) -> Draws
     return draws | {"excess": excess}
 
 
-def _tails(model: Twin, draws: Draws, rng: np.random.Generator) -> NDArray[np.float64]:
+def _tails(model: GenerativeModel, draws: Draws, rng: np.random.Generator) -> NDArray[np.float64]:
     """The shares of replicates at or below each pair's observed statistic, and at or above it."""
     observed = _statistic(model.observation.abundance)
     replicated = np.concatenate([_statistic(hauls) for hauls in model.replicate(draws, rng)])

@@ -15,13 +15,15 @@ from stagebayes.bootstrap.bca import (
     Resampling,
     all_tied,
     batches,
-    bca,
     influence_sums,
     resampled_sums,
 )
 from stagebayes.methods.vertical.equations import solve_loss
 from stagebayes.methods.vertical.hauls import Hauls
-from stagebayes.summary.answer import Answer, Key, Row
+from stagebayes.methods.vertical.quantities import QUANTITIES
+from stagebayes.summary.answer import Answer
+from stagebayes.summary.quantities import labelled
+from stagebayes.summary.remarks import Diagnostic, Flag, Remark
 
 FEW_HAULS = 5
 
@@ -69,56 +71,44 @@ def classical(hauls: Hauls, name: str, resampling: Resampling | None) -> Answer:
     estimator = ESTIMATORS[name]
     terms = _terms(estimator, hauls, hauls.abundance, hauls.durations)
     estimates = estimator.loss(terms.sum(axis=0)) - hauls.trend
+    used = [own[own[:, 0] > 0] for own in terms.swapaxes(0, 1)]
+    counts, pairs = np.array(list(map(len, used))), np.array(hauls.pairs)
 
-    rows = []
-    for pair, estimate, own in zip(hauls.pairs, estimates, terms.swapaxes(0, 1), strict=True):
-        used = own[own[:, 0] > 0]
-        raised = {
-            "undefined": np.isnan(estimate),
-            "negative": estimate < 0,
-            "samples_left_out": len(used) < len(own),
-        }
-        diagnostics = {"n": len(used)}
-        if name == "mean" and len(used) > 1:
-            diagnostics["sd"] = used[:, 1].std(ddof=1)
-        flags = [flag for flag, holds in raised.items() if holds]
-        rows.append(Row(Key("mortality", pair), estimate, flags=flags, diagnostics=diagnostics))
-
-    answer = Answer(rows)
+    remarks: list[Remark] = [Diagnostic("n", {"mortality": counts})]
+    if name == "mean":
+        spread = [own[:, 1].std(ddof=1) if len(own) > 1 else np.nan for own in used]
+        remarks.append(Diagnostic("sd", {"mortality": spread}))
+    raised, datasets = {"samples_left_out": counts < len(terms)}, {}
     if resampling and len(terms) == 1:
-        answer.flag("one_sample")
+        remarks.append(Flag("one_sample"))
     elif resampling:
-        answer.datasets["bootstrap"] = _bootstrap(rows, estimator, hauls, terms, resampling)
-    return answer
+        defined = np.isfinite(estimates)
+        datasets["bootstrap"], stuck = _bootstrap(defined, estimator, hauls, terms, resampling)
+        raised |= {"animals_resampled": stuck, "few_samples": defined & (counts < FEW_HAULS)}
+    remarks += [Flag(code, stages=pairs[holds].tolist()) for code, holds in raised.items()]
+    points = labelled({"mortality": estimates}, QUANTITIES, {"pair": hauls.pairs}, ())
+    return Answer(points, datasets, tuple(remarks))
 
 
 def _bootstrap(
-    rows: list[Row], estimator: Estimator, hauls: Hauls, terms: NDArray, resampling: Resampling
-) -> xr.Dataset:
-    """Give each row its interval. Hauls are resampled whole, so that the pairs stay correlated."""
+    defined: NDArray, estimator: Estimator, hauls: Hauls, terms: NDArray, resampling: Resampling
+) -> tuple[xr.Dataset, NDArray[np.bool_]]:
+    """Hauls are resampled whole, so that the pairs stay correlated.
+
+    Also returns the pairs whose hauls do not differ, for which animals were resampled too.
+    """
     sums = resampled_sums(terms, resampling.resamples, resampling.rng)
     replicates = estimator.loss(sums) - hauls.trend
     jackknife = estimator.loss(_sums_without_each(terms))
     influence = np.column_stack([influence_sums(values) for values in jackknife.T])
 
-    defined = np.isfinite([row.estimate for row in rows])
     stuck = defined & [all_tied(values) for values in replicates.T] & (hauls.counted is not None)
     if stuck.any():
         replicates[:, stuck] = _resample_animals(estimator, hauls, resampling)[:, stuck]
         influence[:, stuck] = np.nan
-
-    for i in np.flatnonzero(defined):
-        row = rows[i]
-        row.interval = bca(row.estimate, replicates[:, i], influence[:, i], resampling.level)
-        raised = {"animals_resampled": stuck[i], "few_samples": row.diagnostics["n"] < FEW_HAULS}
-        row.flags += [flag for flag, holds in raised.items() if holds]
-    return xr.Dataset(
-        {
-            "mortality": (("replicate", "pair"), replicates),
-            "mortality_influence": (("power", "pair"), influence),
-        },
-        {"pair": hauls.pairs, "power": [2, 3]},
-    )
+    drawn = labelled({"mortality": replicates}, QUANTITIES, {"pair": hauls.pairs})
+    drawn["mortality_influence"] = ("power", "pair"), influence
+    return drawn.assign_coords(power=[2, 3]), stuck
 
 
 def _resample_animals(estimator: Estimator, hauls: Hauls, resampling: Resampling) -> NDArray:

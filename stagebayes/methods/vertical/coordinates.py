@@ -9,14 +9,13 @@ would give these rates the observed ratios, since precise data leave them only a
 
 import numpy as np
 
-from stagebayes._numeric import NUMPY, Array
-from stagebayes.bayes.backends.fast.density import Arrays
+from stagebayes._numeric import NUMPY, Array, Arrays
 from stagebayes.bayes.priors import Prior
 from stagebayes.methods.vertical.equations import log_ratio, log_standing, solve_loss
 from stagebayes.methods.vertical.hauls import Hauls
 
 
-def landmarks(hauls: Hauls, data: Arrays, priors: dict[str, Prior]) -> Arrays:
+def approximations(hauls: Hauls, data: Arrays, priors: dict[str, Prior]) -> Arrays:
     """Normal approximations to each pair's likelihood and each rate's prior."""
     each = np.ma.masked_invalid(hauls.abundance / np.nansum(hauls.abundance, 1, keepdims=True))
     shares = each.mean(axis=0).filled(each.mean())  # any will do for a stage that was not counted

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize.elementwise import find_root
 
-from stagebayes._numeric import NUMPY, Array, Namespace
+from stagebayes._numeric import NUMPY, Array, Namespace, newton
 
 
 def log_standing(loss: Array, duration: Array, xp: Namespace = NUMPY) -> Array:
@@ -51,6 +51,19 @@ def solve_loss(ratio: Array, young: Array, old: Array) -> NDArray[np.float64]:
     if juvenile.any():
         loss[juvenile] = _solve_juveniles(np.log(ratio[juvenile]), young[juvenile], old[juvenile])
     return loss
+
+
+def shared_loss(log_ratios: Array, durations: Array, near: Array, xp: Namespace = NUMPY) -> Array:
+    """`solve_loss` for each pair of these stages, in a form that PyTensor can differentiate."""
+    young, old = durations[..., :-1], durations[..., 1:]
+    if xp is NUMPY:
+        return solve_loss(np.exp(log_ratios), young, old)
+    adult = xp.isinf(old)
+    old = xp.where(adult, young, old)
+    juvenile = newton(
+        lambda x: log_ratio(x, x, young, old, xp) - log_ratios, near, 1e-5 / young, xp
+    )
+    return xp.where(adult, xp.softplus(log_ratios) / young, juvenile)
 
 
 def _solve_juveniles(target: NDArray, young: NDArray, old: NDArray) -> NDArray[np.float64]:

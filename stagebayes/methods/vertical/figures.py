@@ -31,7 +31,7 @@ def _panel(axes: "Axes", result: Result) -> None:
     axes.scatter(x + spread, shares, 14 * faint, "0.45", alpha=faint, linewidths=0, label="hauls")
 
     for group, engine in (("posterior", "bayes"), ("prior", "prior")):
-        if group in result.idata:
+        if group in result.idata and "share" in result.idata[group]:
             draws, look = result.idata[group].dataset["share"].values, ENGINES[engine]
             draws = draws[..., counted] / draws[..., counted].sum(axis=-1, keepdims=True)
             label = f"expected share ({group} median, {100 * result.level:g}% interval)"

@@ -4,26 +4,27 @@ A pair's ratio comes from the rates at `young` and `old`. Those are one rate whe
 resolved by pair, and two where it is resolved by stage, so one graph serves both.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import xarray as xr
 
 from stagebayes._checks import Unfittable
-from stagebayes._numeric import NUMPY, Array, Namespace
-from stagebayes.bayes.backends.fast.density import Arrays, Draws
-from stagebayes.bayes.model import Twin
+from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Namespace
+from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.observation import observe_shares
-from stagebayes.bayes.priors import STAGE_SURVIVAL, Prior, Priors, ranges_by_stage
-from stagebayes.bayes.sampler import Fit
+from stagebayes.bayes.prior_options import Priors
+from stagebayes.bayes.priors import STAGE_SURVIVAL, Prior
+from stagebayes.bayes.target import Sampling
 from stagebayes.methods._shared.stages import counted_stages, require_every_stage
 from stagebayes.methods.vertical import checks, coordinates
-from stagebayes.methods.vertical.equations import log_ratio, solve_loss, stage_shares
+from stagebayes.methods.vertical.equations import log_ratio, shared_loss, stage_shares
 from stagebayes.methods.vertical.hauls import Hauls
-from stagebayes.summary.answer import Answer, PriorRange
+from stagebayes.methods.vertical.quantities import MORTALITY, QUANTITIES
+from stagebayes.summary.answer import PriorRange
+from stagebayes.summary.remarks import Flag, Remark, flags_if
 
 _RELEASED_FLOOR, _RELEASED_SIGMA = -20.0, 0.1  # mortality × duration is then near Normal(0, 2)
 
@@ -37,31 +38,19 @@ class Assumptions:
 
 
 @dataclass(frozen=True)
-class SteadyState(Twin):
+class VerticalModel(GenerativeModel):
     """Each mortality is its `floor` plus its `excess`. Only a `released` pair's floor is not 0."""
 
     hauls: Hauls
     by_stage: bool
     released: Sequence[int]
 
-    method = "vertical"
-
-    @property
-    def quantities(self) -> list[str]:
-        return ["mortality", "stage_mortality"] if self.by_stage else ["mortality"]
-
-    @property
-    def weighed(self) -> dict[str, Prior]:
-        return {"excess": self.priors["excess"]}
+    quantities = QUANTITIES
+    shown = ("trend", "duration_factor")
+    influential_priors = ("excess",)
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
         return stage_shares(_log_ratios(values, xp), values["catchability"], xp)
-
-    def latent(self, values: Arrays) -> dict[str, Any]:
-        import pymc as pm
-
-        rates, dims = values["floor"] + values["excess"], self.priors["excess"].dims
-        return {self.quantities[-1]: pm.Deterministic(self.quantities[-1], rates, dims=dims)}
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
         steps = {
@@ -72,39 +61,39 @@ class SteadyState(Twin):
         values, jacobian = super().constrain({n: v for n, v in point.items() if n not in steps})
         for name in [name for name in steps if name in point]:
             values[name], stretch = steps[name](
-                point[name], {**self.data, **self._landmarks, **values}
+                point[name], {**self.data, **self._approximations, **values}
             )
             jacobian.append(stretch)
         return values, jacobian
 
-    def given(self, abundance: Array) -> Self:
+    def with_abundance(self, abundance: Array) -> Self:
         counted = counted_stages(abundance)
         require_every_stage(np.array(self.hauls.stages)[counted].tolist(), abundance[:, counted])
-        return replace(super().given(abundance), hauls=replace(self.hauls, abundance=abundance))
+        return replace(
+            super().with_abundance(abundance), hauls=replace(self.hauls, abundance=abundance)
+        )
 
-    def report(self, draws: Draws) -> xr.Dataset:
-        values = self._at_mean_durations(draws)
-        rates, ratios = values["floor"] + values["excess"], _log_ratios(values)[..., 0, :]
-        reported: dict[str, tuple] = {"mortality": (["pair"], rates)}
+    def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
+        values = self._at_mean_durations(values)
+        rates, ratios = values["floor"] + values["excess"], _log_ratios(values, xp)[..., 0, :]
+        found = {"mortality": rates}
         if self.by_stage:
-            days = _true_durations(values)[..., 0, :]
-            shared = solve_loss(np.exp(ratios), days[..., :-1], days[..., 1:])
-            reported["mortality"] = ["pair"], shared - values["trend"][..., None]
-            reported["stage_mortality"] = ["stage"], rates[..., : len(self.hauls.stages)]
-        reported["share"] = ["stage"], stage_shares(ratios, self.hauls.catchability)
-        return self.labelled(reported | self.as_drawn(draws, "trend", "duration_factor"))
+            days, trend = _true_durations(values, xp)[..., 0, :], values["trend"][..., None]
+            near = (rates[..., values["young"]] + rates[..., values["old"]]) / 2 + trend
+            found["mortality"] = shared_loss(ratios, days, near, xp) - trend
+            found["stage_mortality"] = rates[..., : len(self.hauls.stages)]
+        return found | {"share": stage_shares(ratios, values["catchability"], xp)}
 
-    def review(self, answer: Answer, fitted: Fit, level: float, rng: np.random.Generator) -> None:
-        pairs, stages = np.split(np.array(answer.rows), [len(self.hauls.pairs)])
+    def review(
+        self, draws: Draws, curves: None, sampling: Sampling, rng: np.random.Generator
+    ) -> Iterator[Remark]:
+        pairs, stages = np.array(self.hauls.pairs), self.hauls.stages
         for pair in self.released:
-            for row in [pairs[pair], *stages[pair : pair + 2]]:
-                row.flags.append("contradicts_steady_state")
-        for row in pairs[checks.poorly_fitted(self, fitted.parameters, rng)]:
-            row.flags.append("poor_fit")
+            yield Flag("contradicts_steady_state", stages=[pairs[pair], *stages[pair : pair + 2]])
+        yield Flag("poor_fit", stages=pairs[checks.poorly_fitted(self, draws, rng)].tolist())
         shares = self.data["observed"]
         copied = len(shares) > 1 and np.allclose(shares, shares[0], 1e-9, 0)
-        if copied and self.hauls.counted is None:
-            answer.flag("no_variation")
+        yield from flags_if(no_variation=copied and self.hauls.counted is None)
 
     def draw_priors(self, size: int, rng: np.random.Generator) -> Draws:
         """Draws under which the adults would pile up without end are rejected."""
@@ -124,19 +113,28 @@ class SteadyState(Twin):
     def prior_ranges(self) -> list[PriorRange]:
         ranges = super().prior_ranges()
         for i, floor in enumerate(self.data["floor"]):
-            _, label, lower, upper = ranges[i]
-            ranges[i] = PriorRange("mortality", label, floor + lower, floor + upper)
+            ranges[i] = ranges[i]._replace(
+                lower=floor + ranges[i].lower, upper=floor + ranges[i].upper
+            )
         return ranges
 
     @cached_property
-    def _landmarks(self) -> Arrays:
-        return coordinates.landmarks(self.hauls, self.data, self.priors)
+    def _approximations(self) -> Arrays:
+        return coordinates.approximations(self.hauls, self.data, self.priors)
 
-    def _at_mean_durations(self, draws: Draws) -> Arrays:
-        return self.data | draws | {"durations": self.hauls.mean_durations[None]}
+    def _at_mean_durations(self, values: Arrays) -> Arrays:
+        return {**self.data, **values, "durations": self.hauls.mean_durations[None]}
 
 
-def describe(hauls: Hauls, assumed: Assumptions, released: Sequence[int] = ()) -> SteadyState:
+def make_model(hauls: Hauls, assumed: Assumptions) -> VerticalModel:
+    """A short fit first finds the pairs that contradict the steady state."""
+    shared = {name: stated for name, stated in assumed.priors.items() if name != MORTALITY.name}
+    by_pair = replace(assumed, by_stage=False, priors=shared)
+    free = _with_released(hauls, by_pair, range(len(hauls.pairs)))
+    return _with_released(hauls, assumed, checks.contradicted_pairs(free))
+
+
+def _with_released(hauls: Hauls, assumed: Assumptions, released: Sequence[int]) -> VerticalModel:
     """The pairs at `released` get a signed rate of their own."""
     days = hauls.mean_durations
     juveniles = len(hauls.juveniles)
@@ -149,7 +147,7 @@ def describe(hauls: Hauls, assumed: Assumptions, released: Sequence[int] = ()) -
     else:
         dim, rates, scale, old = "pair", list(hauls.pairs), pair_days, young.copy()
     default = -np.log(STAGE_SURVIVAL) / scale[:, None]
-    stated = Prior.between(ranges_by_stage(assumed.priors, "mortality", rates, default))
+    stated = MORTALITY.prior(assumed.priors, default, over=(dim, rates))
 
     if assumed.by_stage and released:
         dim, rates = "rate", rates + [hauls.pairs[i] for i in released]
@@ -160,7 +158,7 @@ def describe(hauls: Hauls, assumed: Assumptions, released: Sequence[int] = ()) -
         floor[at] = _RELEASED_FLOOR / pair_days[pair]
         mu[at], sigma[at] = np.log(-floor[at]), _RELEASED_SIGMA
 
-    priors = {"excess": Prior(mu, sigma, (dim,))}
+    priors = {"excess": replace(stated, mu=mu, sigma=sigma, dims=(dim,))}
     data: dict[str, Any] = {
         "durations": hauls.durations,
         "catchability": hauls.catchability,
@@ -177,7 +175,7 @@ def describe(hauls: Hauls, assumed: Assumptions, released: Sequence[int] = ()) -
     coords = {"row": hauls.rows, "stage": hauls.stages, "pair": hauls.pairs, dim: rates}
     observation = observe_shares(hauls.abundance, hauls.counted, assumed.priors)
     coords["juvenile"] = hauls.juveniles
-    return SteadyState(observation, priors, data, coords, hauls, assumed.by_stage, released)
+    return VerticalModel(observation, priors, data, coords, hauls, assumed.by_stage, released)
 
 
 def _true_durations(values: Arrays, xp: Namespace = NUMPY) -> Array:

@@ -30,6 +30,8 @@ def simulate_individuals(
 
     Parameters
     ----------
+    runs, days, seed
+        The number of populations, the age of each, and what fixes every number.
     recruits, recruits_sd
         New juveniles a day, and the SD between days.
     duration, duration_sd
@@ -41,6 +43,20 @@ def simulate_individuals(
     ratio_cv
         Sampling noise in the ratio of juveniles to adults. It scales the juveniles, so the numbers
         are then densities.
+
+    Returns
+    -------
+    DataFrame
+        A row for each run.
+
+    Examples
+    --------
+    >>> sb.Vertical.simulate_individuals(3, seed=1).shape
+    (3, 2)
+
+    References
+    ----------
+    Aksnes & Ohman (1996), Limnol. Oceanogr. 41:1461–1469.
     """
     runs, days = whole_number("runs", runs, 1), whole_number("days", days, 1)
     adult_mortality = mortality if adult_mortality is None else adult_mortality

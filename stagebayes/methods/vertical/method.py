@@ -1,18 +1,19 @@
 """The options of the vertical life table, and the wiring of its parts."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, by_stage, no_effect, number, quoted
-from stagebayes.bayes.sampler import Sampling
-from stagebayes.bootstrap.bca import Interval, Resampling
+from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.groups import Unusable
+from stagebayes.core.method import Method
 from stagebayes.core.options import option
-from stagebayes.data.cautions import Caution, adult_cautions
+from stagebayes.core.registry import register
+from stagebayes.data.cautions import Caution, adult_cautions, life_cycle_cautions, sample_cautions
 from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.data.development import (
     Development,
@@ -20,28 +21,35 @@ from stagebayes.data.development import (
     durations_at,
     given_durations,
 )
+from stagebayes.data.hints import Hints
 from stagebayes.io.files import Source
 from stagebayes.methods._shared.stages import (
-    StageMethod,
+    Catchability,
+    catchabilities,
+    catchability_option,
     counted_stages,
     pair_names,
     require_every_stage,
+    unusable_samples,
 )
 from stagebayes.methods.vertical.about import ABOUT
-from stagebayes.methods.vertical.checks import contradicted_pairs
 from stagebayes.methods.vertical.classical import ESTIMATORS, classical
-from stagebayes.methods.vertical.generative import Assumptions, SteadyState, describe
+from stagebayes.methods.vertical.generative import Assumptions, VerticalModel, make_model
 from stagebayes.methods.vertical.hauls import Hauls
 from stagebayes.methods.vertical.individuals import simulate_individuals
+from stagebayes.methods.vertical.quantities import PRIORS
 from stagebayes.methods.vertical.simulate import simulate_hauls
 from stagebayes.results.simulation import Simulation
-from stagebayes.summary.answer import Answer, Key
+from stagebayes.summary.answer import Answer
+from stagebayes.summary.quantities import Key
+from stagebayes.summary.remarks import Remark, Withheld
 
 _RESOLUTIONS = ("pair", "stage")
 
 
+@register
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Vertical(StageMethod[Hauls]):
+class Vertical(Method[StageCounts, Hauls]):
     """Mortality from the stage composition of replicate hauls (Aksnes & Ohman 1996).
 
     Rates are per unit of the durations, usually a day.
@@ -66,8 +74,19 @@ class Vertical(StageMethod[Hauls]):
     priors
         Central 95% ranges of "mortality" (one, or one for each pair or stage), "concentration"
         and "detection".
+
+    Examples
+    --------
+    >>> vertical = sb.Vertical(durations={"C1": 3, "C2": 3.5, "C3": 4.5, "C4": 6.5, "C5": 12})
+    >>> vertical.estimate(sb.example("vertical")).table()["mortality"].round(2).tolist()
+    [0.22, 0.08, 0.09, 0.02, 0.08]
+
+    References
+    ----------
+    Aksnes & Ohman (1996), Limnol. Oceanogr. 41:1461–1469.
     """
 
+    catchability: Catchability = catchability_option()
     durations: Mapping[str, float] | None = option(None, "by_stage", "Duration of each juvenile.")
     temperature: str | None = option(None, "text", "Column of temperatures, in °C.")
     development: Development | Source | None = option(
@@ -85,9 +104,7 @@ class Vertical(StageMethod[Hauls]):
 
     _name = "vertical"
     _about = ABOUT
-    _prior_names = ("mortality", "concentration", "detection")
-    _staged_priors = ("mortality",)
-    _timed = False
+    _prior_options = PRIORS
 
     simulate_individuals = staticmethod(simulate_individuals)
 
@@ -118,12 +135,35 @@ class Vertical(StageMethod[Hauls]):
         temperature: float | Sequence[float] | None = None,
         seed: int | None = None,
     ) -> Simulation:
-        """Hauls from a population with these durations, trend and catchability, and its truth.
+        """Hauls from a steady population with this method's durations, trend and catchability.
 
-        `mortality` is one rate, or one for each pair (each stage, at that resolution). By default
-        it lets a tenth of the recruits reach the last stage. `animals` are counted in each haul,
-        and a lower `concentration` makes the hauls differ more. `stages` defaults to those with a
-        duration and then "adult"; with `development`, give it and the `temperature`.
+        Parameters
+        ----------
+        mortality : float, or one for each pair, optional
+            Per day; for each stage, at that resolution. By default a tenth of the recruits reach
+            the last stage.
+        stages : list of str, optional
+            By default those with a duration, and then "adult". With `development`, give them.
+        hauls, animals : int
+            The hauls, and the animals counted in each.
+        concentration : float
+            The lower it is, the more the hauls differ.
+        kind : {"counts", "densities", "composition"}
+            What the numbers are.
+        temperature : float, or one for each haul, optional
+            In °C. It is needed with `development`.
+        seed : int, optional
+            Fixes every number.
+
+        Returns
+        -------
+        Simulation
+            The `data`, and their `truth`.
+
+        Examples
+        --------
+        >>> sb.Vertical(durations={"C5": 10}).simulate(mortality=0.1, hauls=5, seed=1).data
+        <StageCounts: 5 samples of C5, adult, as counts>
         """
         if self.durations is not None:
             stages = list(stages or dict.fromkeys([*self.durations, "adult"]))
@@ -140,7 +180,7 @@ class Vertical(StageMethod[Hauls]):
             mortality,
             by_stage=self.resolution == "stage",
             trend=self.trend,
-            catchability=self._catchability(stages),
+            catchability=catchabilities(self.catchability, stages),
             hauls=hauls,
             animals=animals,
             concentration=concentration,
@@ -149,19 +189,11 @@ class Vertical(StageMethod[Hauls]):
             seed=seed,
         )
 
-    @property
-    def _covariates(self) -> list[str]:
-        return [self.temperature] if self.temperature else []
-
-    @property
-    def _stated_stages(self) -> list[str]:
-        if self.durations is not None:
-            return list(self.durations)
-        return list(as_development(self.development).durations([]))
-
-    @property
-    def _assumptions(self) -> Assumptions:
-        return Assumptions(self.resolution == "stage", self.duration_cv, self.trend_sd, self.priors)
+    def _hints(self, by: Sequence[str]) -> dict[str, Any]:
+        timed: Any = self.durations
+        if timed is None:
+            timed = as_development(self.development).durations([])
+        return {"_hints": Hints(by, [self.temperature] if self.temperature else [], list(timed))}
 
     def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
         notes = []
@@ -181,11 +213,11 @@ class Vertical(StageMethod[Hauls]):
     def _cautions(self, counts: StageCounts) -> list[Caution]:
         mend = "If it is not the adult, give its duration."
         adult = adult_cautions(counts.stages, mend) * int(np.isinf(self._durations(counts)[0, -1]))
-        return [*super()._cautions(counts), *adult]
+        return [*life_cycle_cautions(counts), *sample_cautions(counts, timed=False), *adult]
 
     def _unusable(self, counts: StageCounts) -> Unusable:
         reasons = {
-            **super()._unusable(counts),
+            **unusable_samples(counts, self.catchability),
             "only one stage has a number": np.isfinite(counts.values).sum(axis=1) == 1,
             "every stage is zero": np.nansum(counts.values, axis=1) == 0,
         }
@@ -207,7 +239,7 @@ class Vertical(StageMethod[Hauls]):
             counts.values,
             counts._counted,
             self._durations(counts),
-            self._catchability(counts.stages),
+            catchabilities(self.catchability, counts.stages),
             self.trend,
         )
 
@@ -217,32 +249,24 @@ class Vertical(StageMethod[Hauls]):
         return pairs + [Key("stage_mortality", stage) for stage in stages]
 
     def _classical(self, design: Hauls, resampling: Resampling | None) -> Answer:
-        return _without_uncounted(classical(design, self.estimator, resampling), design)
+        return classical(design, self.estimator, resampling)
 
-    def _twin(self, design: Hauls) -> SteadyState:
-        return describe(design, self._assumptions)
+    def _make_model(self, design: Hauls) -> VerticalModel:
+        by_stage = self.resolution == "stage"
+        return make_model(
+            design, Assumptions(by_stage, self.duration_cv, self.trend_sd, self.priors)
+        )
 
-    def _bayes(self, design: Hauls, sampling: Sampling, rng: np.random.Generator) -> Answer:
-        shared = {name: stated for name, stated in self.priors.items() if name != "mortality"}
-        by_pair = replace(self._assumptions, by_stage=False, priors=shared)
-        free = describe(design, by_pair, range(len(design.pairs)))
-        released = contradicted_pairs(free, sampling, rng)
-        answer = describe(design, self._assumptions, released).posterior(sampling, rng)
-        return _without_uncounted(answer, design)
+    def _remarks(self, design: Hauls) -> Iterator[Remark]:
+        """A stage that was not counted costs its pairs, whose posteriors would be their priors."""
+        counted = counted_stages(design.abundance)
+        if stages := np.array(design.stages)[~counted].tolist():
+            pairs = np.array(design.pairs)[~(counted[:-1] & counted[1:])]
+            yield Withheld("not_counted", stages=[*stages, *pairs])
+            yield f"{quoted(stages)} was not counted, so its pairs have no estimate."
 
     def _durations(self, counts: StageCounts) -> NDArray[np.float64]:
         if self.durations is not None:
             return np.tile(given_durations(self.durations, counts.stages), (len(counts), 1))
         celsius = counts._covariates.numbers(str(self.temperature))
         return durations_at(as_development(self.development), celsius, counts.stages)
-
-
-def _without_uncounted(answer: Answer, hauls: Hauls) -> Answer:
-    """A stage that was not counted costs its own pairs, whose posteriors would be their priors."""
-    counted = counted_stages(hauls.abundance)
-    if stages := np.array(hauls.stages)[~counted].tolist():
-        lost = [*stages, *np.array(hauls.pairs)[~(counted[:-1] & counted[1:])]]
-        for row in (row for row in answer.rows if row.key.stage in lost):
-            row.estimate, row.interval, row.flags = np.nan, Interval(), ["not_counted"]
-        answer.notes.append(f"{quoted(stages)} was not counted, so its pairs have no estimate.")
-    return answer

@@ -15,7 +15,7 @@ from stagebayes.data.reading import read_counts
 from stagebayes.methods._shared.simulation import each_stage
 from stagebayes.methods._shared.stages import pair_names
 from stagebayes.results.simulation import Simulation, truth_table
-from stagebayes.summary.answer import Key
+from stagebayes.summary.quantities import Key
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 

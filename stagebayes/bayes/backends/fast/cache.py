@@ -50,7 +50,7 @@ def clear() -> None:
 @contextmanager
 def numba_folder() -> Iterator[Path | None]:
     """Where Numba may keep the kernel: the sealed entry, or a new one that then replaces it."""
-    key = _digest(sys.version, version("numba"), _versions("kernel"))
+    key = _digest(sys.version, version("numba"), _versions(Path(__file__).parent))
     path = folder() / f"numba-{key[:24]}.kernel"
     usable: Path | None = None
     with suppress(OSError):
@@ -93,8 +93,8 @@ def store(key: tuple[str, ...], source: str) -> bool:
 
 
 def _entry(key: tuple[str, ...]) -> Path:
-    """`key` is the method's name, and then whatever else shapes its graph."""
-    return folder() / f"{key[0]}-{_digest(repr(key), _versions(key[0]))[:24]}.model"
+    """`key` is the model's name and its source file, and then whatever else shapes its graph."""
+    return folder() / f"{key[0]}-{_digest(repr(key), _versions(_PACKAGE, *key[1:2]))[:24]}.model"
 
 
 def _seal(path: Path, source: str) -> str:
@@ -128,7 +128,7 @@ def _is_private(path: Path) -> bool:
 
 
 @cache
-def _versions(method: str) -> str:
+def _versions(folder: Path, *others: str) -> str:
     """Of the libraries, and of our own code, which can change while its version number does not."""
-    files = sorted((Path(__file__).parent if method == "kernel" else _PACKAGE).rglob("*.py"))
+    files = [*sorted(folder.rglob("*.py")), *filter(Path.is_file, map(Path, others))]
     return _digest(*map(version, _LIBRARIES), *(path.read_text("utf-8") for path in files))

@@ -163,8 +163,14 @@ def _apply(op: int, x: float, y: float) -> float:
         return x / y
     if op == Op.keep:
         return x if y != 0 else 0.0
+    if op == Op.drop:
+        return x if y == 0 else 0.0
     if op == Op.greater:
         return 1.0 if x > y else 0.0
+    if op == Op.greater_equal:
+        return 1.0 if x >= y else 0.0
+    if op == Op.maximum:
+        return x if x >= y or x != x else y
     if op == Op.exp:
         return math.exp(x)
     if op == Op.log:
@@ -178,7 +184,7 @@ def _apply(op: int, x: float, y: float) -> float:
     if op == Op.power:
         return x**y
     if op == Op.logaddexp:
-        return max(x, y) + math.log1p(math.exp(-abs(x - y)))
+        return max(x, y) + math.log1p(1.0 if x == y else math.exp(-abs(x - y)))
     if op == Op.expit:
         return 1 / (1 + math.exp(-x))
     return _gammaln(x) if op == Op.gammaln else _log_ndtr(x)
@@ -191,9 +197,13 @@ def _partials(op: int, x: float, y: float, result: float) -> tuple[float, float]
     if op == Op.divide:
         return 1 / y, -result / y
     if op == Op.keep:
-        return y, 0.0
-    if op == Op.greater:
+        return 1.0 if y != 0 else 0.0, 0.0
+    if op == Op.drop:
+        return 1.0 if y == 0 else 0.0, 0.0
+    if op == Op.greater or op == Op.greater_equal:
         return 0.0, 0.0
+    if op == Op.maximum:
+        return (1.0, 0.0) if x >= y else (0.0, 1.0)
     if op == Op.exp:
         return result, 0.0
     if op == Op.log:
@@ -217,7 +227,9 @@ def _partials(op: int, x: float, y: float, result: float) -> tuple[float, float]
 
 @_inline
 def _gammaln(x: float) -> float:
-    """Stirling's series for a positive x, which is first raised to where that is good to 1e-11."""
+    """Stirling's series, once x is raised to where that is good to 1e-11."""
+    if x <= 0:
+        return math.lgamma(x)
     shift = 0.0
     if x < 8:
         inner = x * (x + 7)
@@ -231,9 +243,11 @@ def _gammaln(x: float) -> float:
 @_inline
 def _digamma(x: float) -> float:
     shift = 0.0
+    if x < 0:  # by reflection
+        shift, x = math.pi / math.tan(math.pi * x), 1 - x
     if x < 8:
         inner = x * (x + 7)
-        shift = (2 * x + 7) * (1 / inner + 1 / (inner + 6) + 1 / (inner + 10) + 1 / (inner + 12))
+        shift += (2 * x + 7) * (1 / inner + 1 / (inner + 6) + 1 / (inner + 10) + 1 / (inner + 12))
         x += 8
     r = 1 / (x * x)
     series = r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * (1 / 240))))

@@ -4,6 +4,7 @@ Most of a log density is sums and constant factors. Each chain of those becomes 
 and whatever is worked out twice is kept once, so that samples with one design share their work.
 """
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from enum import IntEnum
@@ -16,7 +17,10 @@ from numpy.typing import NDArray
 
 
 class Op(IntEnum):
-    """Each is named for its ufunc, but for `keep(x, condition)`, which is x or else zero.
+    """Each is named for its ufunc, but for the two halves of a choice.
+
+    `keep(x, condition)` is x where the condition holds, and `drop` where it does not. Elsewhere
+    they are zero, whatever x is.
 
     `add` and `subtract` are only ever recorded: a program has a `weighted_sum` in their place.
     A `dot` is a long weighted sum of consecutive positions, which the processor can do in blocks.
@@ -40,6 +44,9 @@ class Op(IntEnum):
     gammaln = 15
     log_ndtr = 16
     dot = 17
+    drop = 18
+    greater_equal = 19
+    maximum = 20
 
 
 class Program(NamedTuple):
@@ -63,7 +70,10 @@ _LONG = 32
 
 
 def shorten(size: int, constants: Mapping[int, float], steps: Mapping[int, Step]) -> Program:
-    """The first `size` positions are the point, and the last of `steps` is the answer."""
+    """The first `size` positions are the point, and the last of `steps` is the answer.
+
+    As in PyTensor's own rewrites, 0 × x and x − x are zero even where x is not finite.
+    """
     graph = _Graph(size)
     sums: dict[int, _Sum] = {at: {at: 1.0} for at in range(size)}
     sums |= {at: _scaled({_ONE: 1.0}, value) for at, value in constants.items()}
@@ -85,13 +95,13 @@ class _Graph:
     def apply(self, op: int, x: _Sum, y: _Sum) -> _Sum:
         if op in (Op.add, Op.subtract):
             return _added(x, y if op == Op.add else _scaled(y, -1))
-        if op == Op.multiply and x.keys() <= {_ONE}:
+        if op == Op.multiply and _is_factor(x):
             return _scaled(y, x.get(_ONE, 0))
-        if op == Op.multiply and y.keys() <= {_ONE}:
+        if op == Op.multiply and _is_factor(y):
             return _scaled(x, y.get(_ONE, 0))
         if op == Op.divide and y.keys() == {_ONE}:
             return _scaled(x, 1 / y[_ONE])
-        if op == Op.multiply:
+        if op == Op.multiply and not (x.keys() <= {_ONE} or y.keys() <= {_ONE}):
             (first, a), (second, b) = sorted([self._factored(x), self._factored(y)])
             return {self._number(op, (first, second)): a * b}
         return {self._number(op, (self.node(x), self.node(y))): 1.0}
@@ -146,6 +156,11 @@ class _Graph:
 
     def _number(self, op: int, inputs: tuple[int, ...], weights: tuple[float, ...] = ()) -> int:
         return self._numbers.setdefault((op, inputs, weights), self._size + len(self._numbers))
+
+
+def _is_factor(terms: _Sum) -> bool:
+    """A constant that can be multiplied into each term of a sum, as an infinite one cannot."""
+    return terms.keys() <= {_ONE} and math.isfinite(terms.get(_ONE, 0))
 
 
 def _scaled(terms: _Sum, factor: float) -> _Sum:

@@ -8,15 +8,15 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from stagebayes._checks import Unfittable
-from stagebayes.bayes.backends.fast.density import Density, Target
+from stagebayes.bayes.backends.fast.density import Density
 
 _STEP, _PROBES = 1e-6, 12
 _FLATTEST = 0.5  # the prior has a curvature of about 1, so much less is an accident of the mode
 
 
-def by_curvature(density: Density, target: Target) -> Density:
+def by_curvature(density: Density, starts: list[NDArray], states: int = 0) -> Density:
     """Laplace's approximation, at the highest mode that the starts lead to."""
-    evaluate, starts = density.function(), map(target.flat, target.starts)
+    evaluate = density.function()
 
     def cost(point: NDArray) -> tuple[float, NDArray[np.float64]]:
         logp, gradient = evaluate(point)
@@ -30,7 +30,7 @@ def by_curvature(density: Density, target: Target) -> Density:
         raise Unfittable(
             "The model gives these data no probability. Check the priors against them."
         )
-    return density.whitened(mode, _axes(density, mode[None], mode.size - target.states))
+    return density.whitened(mode, _axes(density, mode[None], mode.size - states))
 
 
 def by_draws(density: Density, z: NDArray[np.float64]) -> Density:

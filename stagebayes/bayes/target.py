@@ -1,0 +1,110 @@
+"""What a back end is asked to sample, and what it gives back."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from stagebayes._numeric import Array, Arrays, Draws
+
+BACKENDS = ("auto", "fast", "pymc")
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """What the user asked of the sampler."""
+
+    draws: int
+    chains: int
+    cores: int
+    level: float
+    backend: str = "auto"
+    announce: Callable[[str], None] = lambda _: None
+    stop: threading.Event = field(default_factory=threading.Event)
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The settings of one run of NUTS. It keeps one draw in every `thin`.
+
+    A `pilot` run first learns the posterior's shape, where its mode is not typical of it.
+    """
+
+    steps: int
+    target_accept: float
+    thin: int
+    pilot: bool = False
+    depth: int = 10
+
+
+USUAL = Tuning(steps=300, target_accept=0.85, thin=1)
+CAREFUL = Tuning(steps=1500, target_accept=0.97, thin=4)
+# For PyMC's own transforms, where the sampler must learn each variable's scale as it tunes
+UNAIDED = Tuning(1000, 0.9, 1), Tuning(2000, 0.99, 3)
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """Coordinates for some of a model's variables, in which its posterior is easy to sample.
+
+    `constrain` maps them, with any leading axes, to the variables, and also returns the terms of
+    its log Jacobian. In them the prior has a scale of about 1. Each of `starts` is a guess at the
+    mode. `tunings` are for a first attempt and a second.
+
+    Given the others, the last `states` coordinates are nearly independent standard normals already.
+    They need no whitening, so a long series costs in proportion to its length.
+    """
+
+    starts: list[Draws]
+    constrain: Callable[[Arrays], tuple[dict[str, Array], list[Array]]]
+    tunings: tuple[Tuning, ...] = (USUAL, CAREFUL)
+    states: int = 0
+
+
+@dataclass(frozen=True)
+class Target:
+    """A posterior to sample. `build` makes its `pm.Model`, which is all that a back end needs.
+
+    The rest is for speed. Variables that have no `coordinates` get PyMC's transforms. Targets with
+    the same `key` differ only in `data`, the values of their `pm.Data`, so they can share one
+    compiled model, and a later process need not import PyMC.
+    """
+
+    build: Callable[[], Any]
+    coordinates: Coordinates | None = None
+    key: tuple[str, ...] | None = None
+    data: Arrays = field(default_factory=dict)
+
+
+class Chains(NamedTuple):
+    """The model's free variables, and ArviZ's statistics of the sampler, by chain and draw."""
+
+    variables: Draws
+    stats: Draws
+
+    def thinned(self, thin: int) -> "Chains":
+        variables, stats = ({n: v[:, thin - 1 :: thin] for n, v in part.items()} for part in self)
+        every = self.stats["diverging"]  # thinning must not hide a divergence
+        stats["diverging"] = np.asarray(every.reshape(len(every), -1, thin).any(axis=-1))
+        return Chains(variables, stats)
+
+
+class Sampler(Protocol):
+    """A back end, made ready for one target. `library` is the one whose NUTS it runs."""
+
+    backend: str
+    library: str
+    notes: list[str]
+
+    def run(self, attempt: int, rng: np.random.Generator) -> Chains:
+        """Attempt 0, or after it the more careful attempt 1."""
+
+
+class Declined(Exception):
+    """The fast back end cannot vouch for this model. The message says why."""
+
+
+class Unavailable(Declined):
+    """It cannot run here, whatever the model."""

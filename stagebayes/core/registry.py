@@ -1,0 +1,15 @@
+"""The methods that commands, analysis files and saved results know by name."""
+
+from typing import TypeVar
+
+from stagebayes.core.method import Method
+from stagebayes.results.about import ABOUTS
+
+METHODS: dict[str, type[Method]] = {}
+M = TypeVar("M", bound=type[Method])
+
+
+def register(method: M) -> M:
+    """A decorator for a method's class."""
+    METHODS[method._name], ABOUTS[method._name] = method, method._about
+    return method

@@ -1,0 +1,53 @@
+"""How a method's results are presented, and how one result came about."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from stagebayes.summary.quantities import Quantities
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class About:
+    """`classical` and `bayes` describe the engines for a paper, and may name options in braces.
+
+    `flags` are the method's own, in words. Each of `figures` takes a result and an `ax`.
+    `headline` is what the side-by-side figure shows, if not everything. `difference` is the usual
+    reason why the engines disagree.
+    """
+
+    title: str
+    quantities: Quantities
+    classical: str
+    bayes: str
+    flags: Mapping[str, str] = field(default_factory=dict)
+    figures: Mapping[str, Callable[[Any, Any], "Figure"]] = field(default_factory=dict)
+    difference: str = "the engines make different assumptions"
+    references: Sequence[str] = ()
+    headline: Sequence[str] = ()
+
+
+ABOUTS: dict[str, About] = {}  # by the method's name, once it is registered
+
+
+@dataclass(frozen=True)
+class Record:
+    """How a result came about, in values that JSON can hold."""
+
+    method: str
+    title: str
+    units: dict[str, str]
+    options: dict[str, Any]
+    level: float
+    seed: int | None
+    versions: dict[str, str]
+    flags: dict[str, str]
+    notes: list[str]
+
+    @property
+    def about(self) -> About:
+        """A result of someone's own method opens without it, but for its own figures and prose."""
+        return ABOUTS.get(self.method) or About(self.title, {}, "", "")

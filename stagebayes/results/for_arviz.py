@@ -1,0 +1,79 @@
+"""A result's draws in the form that the installed ArviZ's own functions take."""
+
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stagebayes.summary.quantities import DRAW
+
+_BY_CELL = ("observed_data", "posterior_predictive", "prior_predictive", "log_likelihood")
+_GROUPS = ("posterior", "sample_stats", "prior", "log_prior", *_BY_CELL)
+_CELLS = ["row", "stage"]
+
+
+def for_arviz(tree: xr.DataTree, by_cell: bool) -> Any:
+    """An `InferenceData` for ArviZ 0, and a `DataTree` for later versions."""
+    groups: dict[str, Any] = {
+        name: tree[name].to_dataset() for name in _GROUPS if name in tree.children
+    }
+    if by_cell and "cell_log_likelihood" in tree.children:
+        groups["log_likelihood"] = tree["cell_log_likelihood"].to_dataset()
+    groups = {
+        name: each.rename(group="by") if "group" in each.coords else each
+        for name, each in groups.items()
+    }
+    if "by" in groups.get("sample_stats", xr.Dataset()).dims:
+        groups["sample_stats"] = _over_groups(groups["sample_stats"])
+    for name in ("posterior", "prior"):
+        if name in groups:
+            groups[name] = _varying(groups[name])
+    if "abundance" in groups["observed_data"]:
+        groups |= _usable_cells({name: groups[name] for name in _BY_CELL if name in groups})
+
+    if version("arviz").startswith("0."):
+        import arviz
+
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)
+
+
+def _over_groups(stats: xr.Dataset) -> xr.Dataset:
+    """Independent chains side by side are one chain, whose energy is the sum of theirs."""
+    added = [name for name in ("energy", "lp") if name in stats]
+    worst = stats.drop_vars(added).max("by").assign(stats[added].sum("by"))
+    return worst.assign_attrs(stats.attrs)
+
+
+def _varying(draws: xr.Dataset) -> xr.Dataset:
+    """ArviZ cannot draw the density of a constant, or of an infinite number."""
+    finite = draws.where(np.isfinite(draws))
+    varies = (finite.max(DRAW) > finite.min(DRAW)).any()
+    return draws[[name for name in draws if varies[name]]]
+
+
+def _usable_cells(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """The cells that are not missing line up along one dimension, and counts become integers."""
+    usable = groups["observed_data"]["abundance"].notnull()
+    if "stage" in groups.get("log_likelihood", xr.Dataset()).dims:
+        usable = usable & groups["log_likelihood"]["abundance"].notnull().all(DRAW)
+    if list(usable.dims) == _CELLS:
+        rows, stages = (xr.DataArray(at, dims="cell") for at in np.nonzero(usable.values))
+        groups = {
+            name: each.isel(row=rows, stage=stages).assign_coords(cell=np.arange(len(rows)))
+            if "stage" in each.dims
+            else each
+            for name, each in groups.items()
+        }
+    counts = [name for name in groups if name != "log_likelihood"]
+    if all(
+        _whole(groups[name]["abundance"].values) for name in counts if name != "prior_predictive"
+    ):
+        for name in (name for name in counts if _whole(groups[name]["abundance"].values)):
+            groups[name] = groups[name].round().astype(np.int64)
+    return groups
+
+
+def _whole(values: np.ndarray) -> bool:
+    return bool((np.abs(values) < 2**53).all() and np.allclose(values, np.rint(values), 0, 1e-6))
