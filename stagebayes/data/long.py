@@ -1,5 +1,6 @@
 """Long tables, which have a row for each stage of each sample. Darwin Core's are among them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,9 @@ _UNIT_COLUMNS = ("organismQuantityType", "unit", "units", "measurementUnit")
 _NOT_ANIMALS = (
     r"\w*biomass\w*|\w*biovolume|mass|weight|carbon|[uμmkn]?g[cn]?|(?:milli|micro|kilo)?grams?"
     r"|dw|ww|afdw|cover\w*|\w*scale|reads|dafor|sacfor|domin|braun"
+)
+_ANIMALS = re.compile(
+    r"#|(?:ind|organism|animal|specimen|number|count|abundance|densit)|(?:n|no|nr|num)\b", re.I
 )
 _NONE_FOUND = r"(?:.*/)?(?:absent|absence|not[ _-]?(?:detected|found|present)|undetected)"
 
@@ -104,5 +108,7 @@ def _other_units(table: Table, value: str) -> list[str]:
 def _best(table: Table, quantities: list[str]) -> list[str]:
     """Darwin Core's organismQuantity if it is said to be of animals, and else individualCount."""
     filled = [column for column in quantities if not table.missing(column).all()] or quantities
-    stated = unit_column(table, filled[0]) and not _other_units(table, filled[0])
+    column = unit_column(table, filled[0])
+    units = table.text(column)[~table.missing(filled[0])].unique() if column else [""]
+    stated = all(map(_ANIMALS.match, units)) and not _other_units(table, filled[0])
     return filled[:1] if stated else filled[-1:]

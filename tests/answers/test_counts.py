@@ -100,6 +100,9 @@ def test_counts_are_read_and_not_the_biomass_beside_them(run):
     said = run("vertical --durations C4=6.5,C5=12", text)
     assert said.estimates() == pytest.approx([0.112, 0.090], abs=6e-4)
     assert 'from "individualCount"' in said.notes
+    for unit in ("", "joules"):
+        unsure = run("vertical --durations C4=6.5,C5=12", text.assign(organismQuantityType=unit))
+        assert unsure.estimates() == said.estimates()
     alone = run("vertical --durations C4=6.5,C5=12", text.drop(columns="individualCount"))
     assert "ug C" in alone.notes
     assert alone.status == 2 or all(alone.flagged("suspect_data"))
