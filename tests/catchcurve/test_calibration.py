@@ -51,3 +51,18 @@ def test_a_large_catch_of_few_ages_is_covered(few_ages):
 def test_the_posterior_is_no_wider_than_needed_with_few_ages_and_even_recruitment(few_ages):
     """Seven ages cannot rule out uneven year classes, so the posterior allows for them."""
     assert few_ages["posterior"] <= 0.95
+
+
+MISSED = pytest.mark.xfail(strict=True, raises=AssertionError, reason="It covers 76%.")
+
+
+@pytest.mark.parametrize("estimator", [pytest.param("regression", marks=MISSED), "weighted"])
+def test_a_regression_allows_for_the_bias_from_empty_ages(estimator):
+    rng = np.random.default_rng(1)
+    catches = pd.concat(
+        catch_at_age(rng, 0.5, 300, 0, plus=False).assign(year=i) for i in range(200)
+    )
+    method = sb.CatchCurve(estimator=estimator, ages=(0, 15))
+    summary = method.bootstrap(catches, by="year", level=0.9, seed=1, progress=False).summary()
+    print(f"\n{estimator}:", share := coverage(summary.query("quantity == 'Z'").assign(truth=0.5)))
+    assert share >= 0.8

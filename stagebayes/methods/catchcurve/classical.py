@@ -9,7 +9,12 @@ from scipy.special import ndtri, stdtrit
 from stagebayes._checks import Unfittable
 from stagebayes._numeric import Floats
 from stagebayes.bootstrap.bca import Resampling, tails
-from stagebayes.methods.catchcurve.checks import counting_error, overdispersion, z_if_cut
+from stagebayes.methods.catchcurve.checks import (
+    counting_error,
+    expected_catch,
+    overdispersion,
+    z_if_cut,
+)
 from stagebayes.methods.catchcurve.equations import Line, chapman_robson, regression
 from stagebayes.methods.catchcurve.limb import Limb
 from stagebayes.methods.catchcurve.quantities import QUANTITIES
@@ -43,7 +48,7 @@ def _geometric(limb: Limb, resampling: Resampling | None) -> Answer:
     estimates = _rates(limb, z, survival)
     answer, remarks = classical_answer(estimates), list[Remark]()
     if resampling is not None:
-        drawn, kept = chapman_robson(_fish(catch, resampling), limb.steps, limb.ending)
+        drawn, kept = chapman_robson(_fish(catch, catch.sum(), resampling), limb.steps, limb.ending)
         stretch = overdispersion(limb, z[0]) ** 0.5
         replicates = _rates(
             limb, z + stretch * (drawn - z), survival * (kept / survival) ** stretch
@@ -79,13 +84,23 @@ def _regression(limb: Limb, weighted: bool, resampling: Resampling | None) -> An
         # A line through few points knows its scatter poorly, for which Student's t allows.
         tail, spare = tails(resampling.level)[1], (line.influence != 0).sum() - 2
         error = line.error * stdtrit(max(spare, 1), tail) / ndtri(tail)
-        if limb.whole and not error > counting_error(limb, float(line.z)):
-            drawn, jackknife = (
-                _rates(limb, regression(each, limb.steps, weighted).z)
-                for each in (_fish(catch, resampling), _each_left_out(catch))
+        even = not error > counting_error(limb, float(line.z))
+        if limb.whole and (even or points < len(catch)):
+            source, truth = catch, line.z
+            if points < len(catch):
+                # An empty age would stay empty in every resample, and hide the bias that it causes.
+                # So fish come from the curve that fits best, and their errors are about its Z.
+                truth = chapman_robson(catch, limb.steps, "cut")[0]
+                source = expected_catch(limb, float(truth))
+            z, left_out = (
+                regression(each, limb.steps, weighted).z
+                for each in (_fish(source, catch.sum(), resampling), _each_left_out(catch))
             )
-            answer = classical_answer(estimates, drawn, jackknife, catch[catch > 0])
-            remarks.append("The catches scatter less than counts would, so fish are resampled.")
+            stretch = 1 if even else max(1, error / np.std(z[np.isfinite(z)]))
+            drawn = _rates(limb, line.z + stretch * (z - truth))
+            answer = classical_answer(estimates, drawn, _rates(limb, left_out), catch[catch > 0])
+            widened = ", and is widened to the regression's standard error" * bool(stretch > 1)
+            remarks.append(f"The bootstrap resamples fish{widened}.")
         elif np.isfinite(error):
             drawn, jackknife = (_rates(limb, z) for z in _new_residuals(line, error, resampling))
             answer = classical_answer(estimates, drawn, jackknife)
@@ -107,9 +122,9 @@ def _rates(limb: Limb, z: Floats, survival: Floats | None = None) -> xr.Dataset:
     return labelled(found, QUANTITIES, {})
 
 
-def _fish(catch: Floats, resampling: Resampling) -> Floats:
+def _fish(catch: Floats, fish: float, resampling: Resampling) -> Floats:
     rng, shares = resampling.rng, catch / catch.sum()
-    return rng.multinomial(int(catch.sum()), shares, resampling.resamples).astype(float)
+    return rng.multinomial(int(fish), shares, resampling.resamples).astype(float)
 
 
 def _each_left_out(catch: Floats) -> Floats:
