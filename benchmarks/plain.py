@@ -69,21 +69,18 @@ def build(method):
         return cohort(table.iloc[:, 1:].to_numpy(), table["day"].to_numpy()), "duration"
     from stagebayes.cli.analysis import Analysis
 
-    twin = Analysis.from_toml(EXAMPLES / f"{method}.toml").twins()[0]
-    return twin, {"lifetable": "qx", "catchcurve": "Z"}.get(method, "survival")
+    model = Analysis.from_toml(EXAMPLES / f"{method}.toml").models()[0].build()
+    return model, {"lifetable": "qx", "catchcurve": "Z"}.get(method, "survival")
 
 
 def fit(method, seed, **options):
     """The draws, and the number of divergences."""
     model, name = build(method)
-    twin, model = (None, model) if isinstance(model, pm.Model) else (model, model.build())
+    options |= {"var_names": [name]}  # the other quantities would only slow the peer down
     trace = pm.sample(
         model=model, chains=4, nuts_sampler="nutpie", random_seed=seed, progressbar=False, **options
     )
-    posterior = trace.posterior
-    if twin:
-        posterior = twin.report({rv.name: posterior[rv.name].values for rv in model.free_RVs})
-    return posterior[name], int(trace.sample_stats["diverging"].sum())
+    return trace.posterior[name], int(trace.sample_stats["diverging"].sum())
 
 
 if __name__ == "__main__":

@@ -32,11 +32,16 @@ _OWN = {"log_ndtr": _log_ndtr, "exprel": _exprel, "nan_to_num": pt.as_tensor}
 TENSORS = SimpleNamespace(**{name: _OWN.get(name) or getattr(pt, name) for name in vars(NUMPY)})
 
 
-def variable(name: str, prior: Prior) -> Any:
+def data(name: str, value: NDArray, dims: tuple[str, ...] | None, any_size: bool) -> Any:
+    return pm.Data(name, value, dims=dims, **{} if any_size else {"shape": np.shape(value)})
+
+
+def variable(name: str, prior: Prior, any_size: bool) -> Any:
     """A variable whose prior's parameters are data, and so can change without compiling."""
     dims = prior.dims or None
-    parameters = [pm.Data(n, value, dims=dims) for n, value in prior_inputs({name: prior}).items()]
-    return getattr(pm, prior.family[0])(name, *parameters, dims=dims)
+    parameters = [data(n, x, dims, any_size) for n, x in prior_inputs({name: prior}).items()]
+    shape = None if any_size or not dims else prior.shape
+    return getattr(pm, prior.family[0])(name, *parameters, dims=dims, shape=shape)
 
 
 def samples(likelihood: Likelihood, parameters: tuple[Any, ...], observed: Any) -> Any:

@@ -20,7 +20,7 @@ from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Namespace
 from stagebayes.bayes.observation import Observation
 from stagebayes.bayes.priors import Prior, prior_inputs
 from stagebayes.bayes.sampler import merge_chains
-from stagebayes.bayes.target import CAREFUL, USUAL, Coordinates, Sampling, Target, Tuning
+from stagebayes.bayes.target import CAREFUL, USUAL, Coordinates, Sampling, Target, Template, Tuning
 from stagebayes.bootstrap.bca import batches
 from stagebayes.summary.answer import PriorRange
 from stagebayes.summary.quantities import DRAW, Quantities, labelled
@@ -114,9 +114,12 @@ class GenerativeModel(ABC):
         own, likelihood = type(self), self.observation.likelihood.name
         # A class that has no file, as in a notebook, could change unseen, and so is never cached.
         file = getattr(sys.modules.get(own.__module__), "__file__", None)
-        key = (own.__name__, file, likelihood, *self.priors, *self.data) if file else None
-        data = self.data | prior_inputs(self.priors)
-        return Target(lambda: self._without_quantities()[0], self.coordinates(), key, data)
+        key = (own.__name__, str(file), likelihood, *self.priors, *self.data)
+        inputs = self.data | prior_inputs(self.priors)
+        general = Template(key, lambda: self._without_quantities(any_size=True)[0], inputs)
+        return Target(
+            lambda: self._without_quantities()[0], self.coordinates(), general if file else None
+        )
 
     def report(self, draws: Draws) -> xr.Dataset:
         kept = [name for name in (*self.shown, *self.observation.priors) if name in self.priors]
@@ -176,18 +179,21 @@ class GenerativeModel(ABC):
         logs = {name: prior.logp(draws[name]) for name, prior in stated.items()}
         return self._labelled({n: ((), x.sum(tuple(range(2, x.ndim)))) for n, x in logs.items()})
 
-    def _without_quantities(self) -> tuple[Any, Arrays]:
-        """They leave the density as it is, so a sampler does without them."""
+    def _without_quantities(self, *, any_size: bool = False) -> tuple[Any, Arrays]:
+        """They leave the density as it is, so a sampler does without them.
+
+        PyTensor compiles better code for shapes that it knows. Only the cache needs `any_size`.
+        """
         import pymc as pm
 
-        from stagebayes.bayes.distributions import TENSORS, samples, variable
+        from stagebayes.bayes.distributions import TENSORS, data, samples, variable
 
         dims = {"observed": CELLS} | self.data_dims
         with pm.Model(
             coords={dim: list(each) for dim, each in self.coords.items()}, model=None
         ) as model:
-            values = {n: pm.Data(n, each, dims=dims.get(n)) for n, each in self.data.items()}
-            values |= {name: variable(name, prior) for name, prior in self.priors.items()}
+            values = {n: data(n, each, dims.get(n), any_size) for n, each in self.data.items()}
+            values |= {name: variable(name, prior, any_size) for name, prior in self.priors.items()}
             values |= self.latent(values)
             parameters = self.parameters(values, TENSORS)
             samples(self.observation.likelihood, parameters, values["observed"])

@@ -29,7 +29,8 @@ class Sampling:
 class Tuning:
     """The settings of one run of NUTS. It keeps one draw in every `thin`.
 
-    A `pilot` run first learns the posterior's shape, where its mode is not typical of it.
+    A `pilot` run first learns the posterior's shape, where its mode is not typical of it. For
+    `correlated` variables, the sampler learns the main correlations as it tunes.
     """
 
     steps: int
@@ -37,12 +38,13 @@ class Tuning:
     thin: int
     pilot: bool = False
     depth: int = 10
+    correlated: bool = False
 
 
 USUAL = Tuning(steps=300, target_accept=0.85, thin=1)
 CAREFUL = Tuning(steps=1500, target_accept=0.97, thin=4)
 # For PyMC's own transforms, where the sampler must learn each variable's scale as it tunes
-UNAIDED = Tuning(1000, 0.9, 1), Tuning(2000, 0.99, 3)
+UNAIDED = Tuning(1000, 0.95, 1), Tuning(1500, 0.99, 3, correlated=True)
 
 
 @dataclass(frozen=True)
@@ -63,19 +65,27 @@ class Coordinates:
     states: int = 0
 
 
+class Template(NamedTuple):
+    """What `build` makes serves every target with this `key`, given the values of its `pm.Data`.
+
+    So those targets share one compiled model, and a later process need not import PyMC.
+    """
+
+    key: tuple[str, ...]
+    build: Callable[[], Any]
+    data: Arrays
+
+
 @dataclass(frozen=True)
 class Target:
     """A posterior to sample. `build` makes its `pm.Model`, which is all that a back end needs.
 
-    The rest is for speed. Variables that have no `coordinates` get PyMC's transforms. Targets with
-    the same `key` differ only in `data`, the values of their `pm.Data`, so they can share one
-    compiled model, and a later process need not import PyMC.
+    The rest is for speed. Variables that have no `coordinates` get PyMC's transforms.
     """
 
     build: Callable[[], Any]
     coordinates: Coordinates | None = None
-    key: tuple[str, ...] | None = None
-    data: Arrays = field(default_factory=dict)
+    template: Template | None = None
 
 
 class Chains(NamedTuple):

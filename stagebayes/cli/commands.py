@@ -61,7 +61,7 @@ def demo(method: str, **flags: Any) -> None:
         later = ("out", "figures", "draws", "chains", "include", "backend")
         first = {name: value for name, value in analysis.options.items() if name not in later}
         replace(analysis, options={**first, "engine": "classical"}).run()
-        tell("\nNow beside the posterior of its generative twin.")
+        tell("\nNow beside the posterior of the generative model.")
     analysis.run()
 
 

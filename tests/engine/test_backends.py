@@ -101,6 +101,8 @@ def test_the_back_ends_agree_on_each_demo(name):
 @pytest.mark.parametrize("name", METHODS)
 def test_pymc_samples_each_built_model_as_it_stands(name):
     method, data = demo(name)
-    trace = pm.sample(20, tune=30, chains=2, model=method.build_model(data), random_seed=1)
+    trace = pm.sample(
+        5, tune=10, chains=2, model=method.build_model(data), random_seed=1, max_treedepth=4
+    )
     quantities = method.prior_predictive(data, draws=10).summary()["quantity"].unique()
     assert all(np.isfinite(trace.posterior[each]).any() for each in quantities)

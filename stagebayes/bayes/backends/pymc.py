@@ -50,7 +50,7 @@ class PyMCSampler:
         if discrete := [each.name for each in self._model.discrete_value_vars]:
             raise TypeError(f"{discrete[0]} is discrete")
         if self._compiled is None:
-            self._sampling.announce("Compiling the model for nutpie, which can take a minute.")
+            self._sampling.announce("Compiling the model for nutpie, which can take minutes.")
             with COMPILING, _quietly():
                 self._compiled = nutpie.compile_pymc_model(
                     self._model, var_names=self._names, initial_points=self._start

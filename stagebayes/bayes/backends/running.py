@@ -1,5 +1,6 @@
 """Run nutpie through its public interface, as both back ends do."""
 
+import inspect
 import threading
 from concurrent.futures import CancelledError
 from typing import Any
@@ -25,6 +26,9 @@ def run_nutpie(compiled: Any, sampling: Sampling, tuning: Tuning, seed: int, **m
     """Its trace, before thinning."""
     import nutpie  # slow to import
 
+    if tuning.correlated:
+        named = "adaptation" in inspect.signature(nutpie.sample).parameters
+        more |= {"adaptation": "low_rank"} if named else {"low_rank_modified_mass_matrix": True}
     running = nutpie.sample(
         compiled,
         draws=sampling.draws * tuning.thin,

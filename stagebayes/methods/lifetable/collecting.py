@@ -1,4 +1,4 @@
-"""From the columns that were read to a `Tally`: which way the data were collected."""
+"""From the columns that were read to a `Records`: which way the data were collected."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from stagebayes.data.age_classes import AgeClasses, age_classes
 from stagebayes.data.counts import AgeCounts
 from stagebayes.methods.lifetable.equations import Conventions
 from stagebayes.methods.lifetable.gaps import on_grid
-from stagebayes.methods.lifetable.tally import Tally, Way
+from stagebayes.methods.lifetable.records import Records, Way
 
 _MAIN = ("alive", "deaths", "lx", "censored", "exposure")
 
@@ -61,7 +61,7 @@ def way_of(classes: AgeClasses, table: str, r: float | None) -> Way:
     return "standing" if static or rising.any() else "cohort"
 
 
-def collect(classes: AgeClasses, way: Way, conventions: Conventions, r: float | None) -> Tally:
+def collect(classes: AgeClasses, way: Way, conventions: Conventions, r: float | None) -> Records:
     own, animals = classes.columns, _animals(classes, way, conventions)
     if r and conventions.starts is None:
         raise InputError("To correct named stages for r, give their durations.")
@@ -72,16 +72,16 @@ def collect(classes: AgeClasses, way: Way, conventions: Conventions, r: float | 
         size = at_risk[0] if followed else at_risk.sum()
 
     fecundity = own.get("fecundity")
-    tally = Tally(
+    records = Records(
         classes.ages, classes.rows, way, animals, fecundity, None, conventions, r or 0.0, size
     )
-    alive = tally.alive(animals)
+    alive = records.alive(animals)
     if not alive[0]:
         raise Unfittable(
             f'Nobody is alive at the first age, "{classes.ages[0]}". Start the table later.'
         )
     if "offspring" not in own:
-        return tally
+        return records
     if "mothers" not in own and way not in ("cohort", "at_risk", "standing"):
         raise InputError(
             "With these data, offspring needs mothers: the number that they came from."
@@ -89,7 +89,7 @@ def collect(classes: AgeClasses, way: Way, conventions: Conventions, r: float | 
     mothers: Floats = own.get("mothers", own.get("alive", alive))
     orphans = (own["offspring"] > 0) & (mothers == 0)
     _refuse(classes, orphans, "There are offspring without mothers", "Correct it")
-    return replace(tally, fecundity=own["offspring"] / np.maximum(mothers, 1), mothers=mothers)
+    return replace(records, fecundity=own["offspring"] / np.maximum(mothers, 1), mothers=mothers)
 
 
 def first_lx(classes: AgeClasses, radix: float | None) -> tuple[float, list[str]]:

@@ -18,7 +18,7 @@ from stagebayes.methods.lifetable.coordinates import FIRST_STEP, Trends, lowered
 from stagebayes.methods.lifetable.equations import survivorship
 from stagebayes.methods.lifetable.likelihoods import BINOMIAL, POISSON
 from stagebayes.methods.lifetable.quantities import FECUNDITY, QUANTITIES, QX, ROUGHNESS
-from stagebayes.methods.lifetable.tally import Tally
+from stagebayes.methods.lifetable.records import Records
 from stagebayes.summary.remarks import Remark
 
 
@@ -26,7 +26,7 @@ from stagebayes.summary.remarks import Remark
 class LifeTableModel(GenerativeModel):
     """Each age is a row, with the animals in its first column and any offspring in its second."""
 
-    tally: Tally
+    records: Records
 
     quantities = QUANTITIES
     tunings = (Tuning(400, 0.95, 1), CAREFUL)
@@ -50,18 +50,18 @@ class LifeTableModel(GenerativeModel):
         roughness = self.priors["roughness"].at(point["roughness"])
         mean, steps, stretch = self._trends.scores(point["logit_qx"], point["steps"], roughness)
         values, jacobian = super().constrain({**point, "logit_qx": mean, "steps": steps})
-        if "growth_rate" in point and self.tally.way == "standing":
+        if "growth_rate" in point and self.records.way == "standing":
             followed, bend = self._following_growth(self.data | values)
             return values | followed, [*jacobian, stretch, bend]
         return values, [*jacobian, stretch]
 
     def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
         survival = _survival(values, xp)
-        radix = xp.zeros_like(survival[..., 0]) + self.tally.radix
+        radix = xp.zeros_like(survival[..., 0]) + self.records.radix
         if "level" in values:
             radix = values["level"] / self._frequencies(survival, values, xp).sum(axis=-1)
-        fecundity = _fecundity(values) if "fecundity" in values else self.tally.fecundity
-        return self.tally.table(survival, radix, fecundity, xp)
+        fecundity = _fecundity(values) if "fecundity" in values else self.records.fecundity
+        return self.records.table(survival, radix, fecundity, xp)
 
     def review(
         self, draws: Draws, curves: None, sampling: Sampling, rng: np.random.Generator
@@ -74,7 +74,7 @@ class LifeTableModel(GenerativeModel):
         """A static table is read as if it were a cohort, which is near enough for coordinates."""
         deaths, at_risk = self.data["observed"][:, 0], self.data["animals"]
         if "level" in self.priors:
-            at_risk = np.minimum.accumulate(self.tally.alive(deaths[None]))
+            at_risk = np.minimum.accumulate(self.records.alive(deaths[None]))
             deaths = -np.diff(at_risk, append=0)
         widths = self.data["widths"]
         free = slice(len(widths))
@@ -82,7 +82,7 @@ class LifeTableModel(GenerativeModel):
 
     def _following_growth(self, values: Arrays) -> tuple[dict[str, Array], Array]:
         """Standing counts fix only each hazard plus r, so the hazards fall as r rises."""
-        widths, excess = values["widths"], values["growth_rate"][..., None] - self.tally.r
+        widths, excess = values["widths"], values["growth_rate"][..., None] - self.records.r
         noise = 1 / np.sqrt(values["observed"][:-1, 0] + 1) / widths
         fall = excess * np.diff(values["elapsed"]) / widths
         walk, bend = lowered(_log_odds(values), fall, noise)
@@ -96,10 +96,15 @@ class LifeTableModel(GenerativeModel):
         return alive * (values["breadth"] if "breadth" in values else 1 - survival)
 
 
-def make_model(tally: Tally, smooth: bool, r_sd: float, stated: Priors) -> LifeTableModel:
-    free = tally.ages if tally.measured else tally.ages[:-1]
-    coords: dict[str, Any] = {"row": tally.rows, "age": tally.ages, "free": free, "later": free[1:]}
-    data: dict[str, NDArray] = {"closed": np.zeros(len(tally.ages) - len(free))}
+def make_model(records: Records, smooth: bool, r_sd: float, stated: Priors) -> LifeTableModel:
+    free = records.ages if records.measured else records.ages[:-1]
+    coords: dict[str, Any] = {
+        "row": records.rows,
+        "age": records.ages,
+        "free": free,
+        "later": free[1:],
+    }
+    data: dict[str, NDArray] = {"closed": np.zeros(len(records.ages) - len(free))}
     priors: dict[str, Any] = {}
     if smooth:
         priors["logit_qx"] = QX.prior(stated, link="logit")
@@ -107,34 +112,34 @@ def make_model(tally: Tally, smooth: bool, r_sd: float, stated: Priors) -> LifeT
         priors["steps"] = Prior.standard(coords, "later")
         data |= {
             "first": 1.0 * (np.arange(len(free) - 1) == 0),
-            "widths": tally.breadth[: len(free)] / np.median(tally.breadth),
+            "widths": records.breadth[: len(free)] / np.median(records.breadth),
         }
     else:
         priors["risk"] = QX.prior(stated, over=("free", free))
 
-    static = tally.static
-    if tally.way == "exposure":
-        data["exposure"] = tally.animals[1]
+    static = records.static
+    if records.way == "exposure":
+        data["exposure"] = records.animals[1]
     if static:
-        priors["level"] = Prior.between(tally.animals.sum() * np.array([0.01, 100]))
-        data["elapsed"] = tally.elapsed
-        if tally.way == "standing":
-            data["breadth"] = tally.breadth
+        priors["level"] = Prior.between(records.animals.sum() * np.array([0.01, 100]))
+        data["elapsed"] = records.elapsed
+        if records.way == "standing":
+            data["breadth"] = records.breadth
         if r_sd:
-            priors["growth_rate"] = Prior(np.array(tally.r), np.array(r_sd), log=False)
+            priors["growth_rate"] = Prior(np.array(records.r), np.array(r_sd), log=False)
         else:
-            data["growth_rate"] = np.array(tally.r)
+            data["growth_rate"] = np.array(records.r)
 
-    observed = {"alive" if tally.way == "standing" else "deaths": tally.animals[0]}
-    if tally.mothers is not None and tally.fecundity is not None and tally.fecundity.any():
-        observed["offspring"] = np.rint(tally.fecundity * tally.mothers)
-        mature = np.cumsum(tally.fecundity) > 0
-        typical = observed["offspring"].sum() / tally.mothers[mature].sum()
-        names = coords["mature"] = np.array(tally.ages)[mature].tolist()
+    observed = {"alive" if records.way == "standing" else "deaths": records.animals[0]}
+    if records.mothers is not None and records.fecundity is not None and records.fecundity.any():
+        observed["offspring"] = np.rint(records.fecundity * records.mothers)
+        mature = np.cumsum(records.fecundity) > 0
+        typical = observed["offspring"].sum() / records.mothers[mature].sum()
+        names = coords["mature"] = np.array(records.ages)[mature].tolist()
         usual = typical / 20, typical * 10
         priors["fecundity"] = FECUNDITY.prior(stated, usual, over=("mature", names))
         data |= {
-            "mothers": tally.mothers,
+            "mothers": records.mothers,
             "breeds": mature * 1.0,
             "mature_index": (np.cumsum(mature) - 1).clip(0),
         }
@@ -144,12 +149,12 @@ def make_model(tally: Tally, smooth: bool, r_sd: float, stated: Priors) -> LifeT
     seen = {
         "observed": table,
         "present": present,
-        "animals": tally.alive(tally.animals),
+        "animals": records.alive(records.animals),
         "concentration": np.array(0.0),
     }
-    likelihood = POISSON if static or tally.way == "exposure" else BINOMIAL
+    likelihood = POISSON if static or records.way == "exposure" else BINOMIAL
     observation = Observation(likelihood, table, np.ones(len(table)), seen, {})
-    return LifeTableModel(observation, priors, data, coords, tally)
+    return LifeTableModel(observation, priors, data, coords, records)
 
 
 def _survival(values: Arrays, xp: Namespace = NUMPY) -> Array:

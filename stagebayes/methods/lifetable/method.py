@@ -26,10 +26,10 @@ from stagebayes.methods.lifetable.equations import Conventions
 from stagebayes.methods.lifetable.gaps import has_gaps, settle_gaps
 from stagebayes.methods.lifetable.generative import LifeTableModel, make_model
 from stagebayes.methods.lifetable.quantities import PRIORS
+from stagebayes.methods.lifetable.records import Records
 from stagebayes.methods.lifetable.remarks import ends_early, remarks
 from stagebayes.methods.lifetable.roles import column_cautions, column_notes
 from stagebayes.methods.lifetable.simulate import follow_cohort, true_table
-from stagebayes.methods.lifetable.tally import Tally
 from stagebayes.results.simulation import Simulation, truth_table
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import Key
@@ -38,7 +38,7 @@ from stagebayes.summary.remarks import Remark
 
 @register
 @dataclass(frozen=True, kw_only=True, eq=False)
-class LifeTable(Method[AgeCounts, Tally]):
+class LifeTable(Method[AgeCounts, Records]):
     """A life table from those alive at each age, their deaths, or each animal's fate.
 
     Rows that share an age are pooled. Times and rates are in the unit of the ages.
@@ -208,7 +208,7 @@ class LifeTable(Method[AgeCounts, Tally]):
             "gaps": (not uneven or "event" in roles) and "the classes are evenly spaced",
         }
 
-    def _design(self, counts: AgeCounts) -> Tally:
+    def _design(self, counts: AgeCounts) -> Records:
         classes, notes = classes_of(counts), list[str]()
         way = way_of(classes, self.table, self.r)
         # Those alive at a later age show the deaths in between, however far apart the ages are.
@@ -224,21 +224,21 @@ class LifeTable(Method[AgeCounts, Tally]):
         is_open = classes.plus_group if self.last_class == "auto" else self.last_class == "open"
         first, said = first_lx(classes, self.radix) if way == "lx" else (1.0, [])
         offset, steady = self.birth_age_offset, way == "exposure"
-        tally = collect(
+        records = collect(
             classes, way, Conventions(starts, widths, is_open, offset, first, steady), self.r
         )
         # Deaths alone cannot show survivors, and the user may have said that there were none.
         unsure = not by_deaths and self.last_class == "auto" and not self.durations
-        early = (tally.measured or unsure) and ends_early(tally)
-        return replace(tally, notes=[*notes, *said], ends_early=early)
+        early = (records.measured or unsure) and ends_early(records)
+        return replace(records, notes=[*notes, *said], ends_early=early)
 
     def _keys(self, counts: AgeCounts, engine: str) -> list[Key]:
         return [Key("lx")]
 
-    def _classical(self, design: Tally, resampling: Resampling | None) -> Answer:
+    def _classical(self, design: Records, resampling: Resampling | None) -> Answer:
         return classical(design, self.smooth, resampling)
 
-    def _make_model(self, design: Tally) -> LifeTableModel:
+    def _make_model(self, design: Records) -> LifeTableModel:
         smooth = self.hazards == "smooth" and len(design.ages) > 2
         if self.hazards == "auto":
             aged = design.conventions.starts is not None and not self.durations
@@ -246,7 +246,7 @@ class LifeTable(Method[AgeCounts, Tally]):
             smooth = aged and len(design.ages) >= 5 and not by_age
         return make_model(design, smooth, self.r_sd, self.priors)
 
-    def _remarks(self, design: Tally) -> Iterator[Remark]:
+    def _remarks(self, design: Records) -> Iterator[Remark]:
         return remarks(design)
 
 

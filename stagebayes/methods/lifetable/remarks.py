@@ -7,7 +7,7 @@ import numpy as np
 from stagebayes._checks import WARNING
 from stagebayes.methods.lifetable.about import FEW_ANIMALS
 from stagebayes.methods.lifetable.quantities import GROWTH
-from stagebayes.methods.lifetable.tally import RADIX, Tally
+from stagebayes.methods.lifetable.records import RADIX, Records
 from stagebayes.summary.remarks import Flag, Given, Remark, flags_if
 
 _WAYS = {
@@ -21,28 +21,29 @@ _WAYS = {
 _MATERIAL = 0.03  # the share of life expectancy that an early end may cost without a flag
 
 
-def remarks(tally: Tally) -> Iterator[Remark]:
-    yield from (*tally.notes, *_conventions(tally))
-    yield Given(tally.given())
+def remarks(records: Records) -> Iterator[Remark]:
+    yield from (*records.notes, *_conventions(records))
+    yield Given(records.given())
     yield from flags_if(
-        no_counts=tally.way == "lx",
-        few_animals=tally.way != "lx" and tally.size < FEW_ANIMALS,
-        rising_counts=tally.way == "standing" and (np.diff(tally.alive(tally.animals)) > 0).any(),
-        suspect_data=any(note.startswith(WARNING) for note in tally.notes),
+        no_counts=records.way == "lx",
+        few_animals=records.way != "lx" and records.size < FEW_ANIMALS,
+        rising_counts=records.way == "standing"
+        and (np.diff(records.alive(records.animals)) > 0).any(),
+        suspect_data=any(note.startswith(WARNING) for note in records.notes),
     )
-    if tally.mothers is None:
+    if records.mothers is None:
         yield Flag("exact_fecundity", quantities=GROWTH, where=lambda row: row.has_interval)
     else:
         yield Flag("mothers_pooled", quantities=[*GROWTH, "mx"], where=lambda row: row.has_interval)
-    if tally.static:
+    if records.static:
         yield Flag("circular", quantities=GROWTH)
-    if tally.conventions.first_lx == 1 and tally.starts_late:
+    if records.conventions.first_lx == 1 and records.starts_late:
         yield Flag("starts_late", quantities=GROWTH)
-    if tally.ends_early:
+    if records.ends_early:
         yield Flag("ends_early", quantities=[*GROWTH, "ex", "Tx"], always=True)
-    if tally.ends_early and not tally.measured:  # all in the last class are taken to die in it
+    if records.ends_early and not records.measured:  # all in the last class are taken to die in it
         closed = ("dx", "qx", "sx", "kx", "Lx")
-        yield Flag("ends_early", quantities=closed, stages=tally.ages[-1:], always=True)
+        yield Flag("ends_early", quantities=closed, stages=records.ages[-1:], always=True)
     yield Flag(
         "not_growing",
         quantities=["doubling_time"],
@@ -50,42 +51,42 @@ def remarks(tally: Tally) -> Iterator[Remark]:
     )
 
 
-def ends_early(tally: Tally) -> bool:
+def ends_early(records: Records) -> bool:
     """True if the animals that outlive a closed table would add much to life expectancy.
 
     They are taken to go on dying as fast as they did while the table last halved.
     """
-    widths, first_lx = tally.conventions.widths, tally.conventions.first_lx
-    if widths is None or tally.conventions.open:
+    widths, first_lx = records.conventions.widths, records.conventions.first_lx
+    if widths is None or records.conventions.open:
         return False
-    table = {n: each[0] for n, each in tally.estimate(tally.animals[None], None, True).items()}
+    table = {n: each[0] for n, each in records.estimate(records.animals[None], None, True).items()}
     alive = table["lx"]
-    if tally.measured:
+    if records.measured:
         alive = np.append(alive, alive[-1] * np.nan_to_num(table["sx"][-1]))
     if not alive[-1] > 0:
         return False
     since = np.flatnonzero(alive >= 2 * alive[-1]).max(initial=0)
     hazard = np.log(alive[since] / alive[-1]) / widths[since : len(alive) - 1].sum()
-    credited = 0 if tally.measured else widths[-1] / 2
+    credited = 0 if records.measured else widths[-1] / 2
     return (
         not hazard > 0
         or alive[-1] * (1 / hazard - credited) > _MATERIAL * first_lx * table["ex"][0]
     )
 
 
-def _conventions(tally: Tally) -> list[str]:
-    conventions, ending = tally.conventions, "closed: all who reach it die within it"
+def _conventions(records: Records) -> list[str]:
+    conventions, ending = records.conventions, "closed: all who reach it die within it"
     if conventions.open:
         ending = "open: all who reach it go on at the last survival that was seen"
-    elif tally.measured:
+    elif records.measured:
         ending = "closed: no time is counted beyond it"
     notes = [
-        f"The data are taken as {_WAYS[tally.way].format(r=tally.r)}.",
-        f'The last class, "{tally.ages[-1]}", is {ending}.',
+        f"The data are taken as {_WAYS[records.way].format(r=records.r)}.",
+        f'The last class, "{records.ages[-1]}", is {ending}.',
     ]
     if conventions.starts is None:
         notes.append("Named stages give no ex, generation time or r without durations.")
-    elif tally.fecundity is not None:
+    elif records.fecundity is not None:
         notes.append(
             f"Births count at the start of their class plus {conventions.birth_age_offset:g}."
         )

@@ -44,18 +44,19 @@ class TracedTarget:
         named = [self._translation.starts | start for start in self.coordinates.starts]
         self._shapes = {name: np.shape(each) for name, each in named[0].items()}
         self.starts = [np.concatenate([np.ravel(s[n]) for n in self._shapes]) for s in named]
+        data = target.template.data if target.template else self._translation.data
         tape = Tape(self.starts[0].size, most)
         try:
             with np.errstate(all="ignore"):  # a branch that is not taken may hold anything
                 inputs, jacobian = self._inputs(tape.point)
-                logp = self._translation.logp({**self._translation.data, **target.data, **inputs})
+                logp = self._translation.logp({**data, **inputs})
                 program = tape.finish(sum((np.sum(term) for term in jacobian), logp))
         except Declined:
             raise
         except Exception as error:  # NumPy has many ways to refuse an array that is not its own
             raise Declined(f"the tape cannot follow it ({first_line(error)})") from error
         self.density = Density(program, np.zeros(self.starts[0].size))
-        if target.key is None:
+        if target.template is None:
             self._verify()
 
     def variables(self, points: Floats) -> Draws:
@@ -91,18 +92,19 @@ _known: dict[tuple[str, ...], Translation] = {}
 def translated(target: Target, announce: Callable[[str], None] = lambda _: None) -> Translation:
     """From memory, from the cache on disk, or else made now."""
     with COMPILING:
-        if target.key is None:
+        if target.template is None:
             return _translate(target)[1]
-        if target.key not in _known:
-            if (source := cache.load(target.key)) is None:
+        key = target.template.key
+        if key not in _known:
+            if (source := cache.load(key)) is None:
                 announce("Compiling the model. The first compilation takes a while: some seconds.")
                 source, fresh = _translate(target)
                 if fresh.starts:  # their transforms need the PyMC model itself
                     return fresh
-                if not cache.store(target.key, source):
+                if not cache.store(key, source):
                     announce(f"Nothing is cached: {cache.folder()} is not private and writable.")
-            _known[target.key] = Translation(function_of(source))
-        return _known[target.key]
+            _known[key] = Translation(function_of(source))
+        return _known[key]
 
 
 def function_of(source: str) -> Callable[[Arrays], Array]:
@@ -116,12 +118,15 @@ def _translate(target: Target) -> tuple[str, Translation]:
     from stagebayes.bayes.backends.fast.compiler import compile_model, starting_values
     from stagebayes.bayes.graphs import Graphs
 
-    model, own = target.build(), (target.coordinates or _NO_COORDINATES).starts[0]
+    model, own = (
+        (target.template or target).build(),
+        (target.coordinates or _NO_COORDINATES).starts[0],
+    )
     if model.discrete_value_vars:
         raise Declined(f"{model.discrete_value_vars[0].name} is discrete")
     others = {rv.name: rv for rv in model.free_RVs if rv.name not in own}
     graphs = Graphs(model, others)
-    source, data = compile_model(model, graphs, shared=target.key is not None)
+    source, data = compile_model(model, graphs, shared=target.template is not None)
     starts = starting_values(model, others) if others else {}
     transformed = dict(zip(others, graphs.of(list(others.values())), strict=True))
     return source, Translation(function_of(source), graphs, data, starts, transformed)

@@ -17,7 +17,7 @@ RADIX = 1000.0  # the imagined cohort of a table from exposures
 
 
 @dataclass(frozen=True)
-class Tally:
+class Records:
     """`animals` has one row, of those that died or were found at each age.
 
     Those `at_risk` have a second, of the survivors, and an `exposure` has one of the time lived,
