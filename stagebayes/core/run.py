@@ -43,6 +43,7 @@ from stagebayes.summary.remarks import Flag, Remark, Row
 from stagebayes.summary.rows import summarise, with_flags
 
 _LIBRARIES = "numpy scipy pandas xarray pymc pytensor numba nutpie arviz-stats"
+_EDITED = "the classical engine knows nothing of your changes to the model"
 
 
 @dataclass(frozen=True)
@@ -159,7 +160,8 @@ class Run:
             causes = [*self._warnings, *(caution.note for caution in cautions)]
             raise InputError(" ".join([f"{self.counts._source}: {refusals[0]}", *causes]))
         if {"classical", "bayes"} <= {*found}:
-            said = disagreements(found["classical"].rows, found["bayes"].rows, about.difference)
+            usual = _EDITED if together else about.difference
+            said = disagreements(found["classical"].rows, found["bayes"].rows, usual)
             found = {
                 engine: Summarised(answer.remarked(said), with_flags(rows, said))
                 for engine, (answer, rows) in found.items()

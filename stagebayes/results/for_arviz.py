@@ -31,6 +31,8 @@ def for_arviz(tree: xr.DataTree, by_cell: bool) -> Any:
             groups[name] = _varying(groups[name])
     if "abundance" in groups["observed_data"]:
         groups |= _usable_cells({name: groups[name] for name in _BY_CELL if name in groups})
+    if "log_likelihood" in groups:
+        groups["log_likelihood"] = groups["log_likelihood"].map(_without_ties)
 
     if version("arviz").startswith("0."):
         import arviz
@@ -51,6 +53,17 @@ def _varying(draws: xr.Dataset) -> xr.Dataset:
     finite = draws.where(np.isfinite(draws))
     varies = (finite.max(DRAW) > finite.min(DRAW)).any()
     return draws[[name for name in draws if varies[name]]]
+
+
+def _without_ties(log_likelihood: xr.DataArray) -> xr.DataArray:
+    """A zero that the model is sure of is as likely in every draw, and LOO cannot smooth ties.
+
+    Leaving such cells out would stop two models from being compared, since each has its own.
+    """
+    shape = [log_likelihood.sizes[dim] for dim in DRAW]
+    return log_likelihood + xr.DataArray(
+        np.random.default_rng(0).normal(0, 1e-10, shape), dims=DRAW
+    )
 
 
 def _usable_cells(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stagebayes._checks import InputError, names, no_effect, number, one_of, quoted
+from stagebayes._checks import InputError, Unfittable, names, no_effect, number, one_of, quoted
 from stagebayes.bayes.posterior import FURTHER_GROUPS
 from stagebayes.data.counts import AgeCounts, StageCounts
 from stagebayes.io.cells import as_text
@@ -252,7 +252,13 @@ class Result:
             if include is not None:
                 raise InputError(complaint)
             warnings.warn(complaint, stacklevel=2)
-        made = arviz_tree({group: [make(lacking)] for group, make in self._further.items()})
+        try:
+            made = self._made(lacking)
+        except Unfittable as improper:  # the prior alone can fail, if it is flat
+            if include is not None:
+                raise
+            warnings.warn(str(improper), stacklevel=2)
+            made = self._made([name for name in lacking if name != "prior"])
         tree = xr.DataTree.from_dict({**made.children, **self.idata.children})
         return for_arviz(tree, one_of("unit", unit, ("cell", "sample")) == "cell")
 
@@ -424,6 +430,9 @@ class Result:
         return (
             f"time, in {attrs['time_unit']}s" if "time_unit" in attrs else attrs.get("time", "time")
         )
+
+    def _made(self, groups: Sequence[str]) -> xr.DataTree:
+        return arviz_tree({group: [make(groups)] for group, make in self._further.items()})
 
     def _first_group(self, title: str) -> tuple[Self, str]:
         """For a figure that has room for one group, and a title that says which."""

@@ -93,6 +93,8 @@ def test_a_model_from_scratch_is_fitted_without_the_methods_checks():
         np.average(grid, weights=weights), abs=0.006
     )
     assert any("checks and fitted curves are left out" in note for note in result.notes)
+    with pytest.warns(UserWarning, match="flat prior"):
+        assert result.to_arviz()["log_likelihood"]["fish"].shape == (4, 1000, 5)
     assert result.report().count("<img") == 2
 
 
