@@ -51,6 +51,7 @@ def test_a_cut_off_season_with_missing_cells_is_no_trouble():
     assert flagged(bayes, "prior_dominated").any()
 
 
+@pytest.mark.calibration
 def test_a_densely_sampled_season_needs_no_second_attempt():
     result = sb.Cohort().sample(season(np.arange(0.0, 100, 0.5)), time="time", seed=1)
     assert_near_truth(result)

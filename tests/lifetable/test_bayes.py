@@ -42,6 +42,7 @@ def test_static_data_are_corrected_for_an_uncertain_r(column):
 
 
 @pytest.mark.parametrize("risk", [0.02, 0.15], ids=["all ages reached", "old ages empty"])
+@pytest.mark.calibration
 def test_a_hundred_ages_need_no_second_attempt(risk):
     method, risks = sb.LifeTable(), [risk] * 99 + [1]
     found = life(method.sample(method.simulate(qx=risks, seed=1).data, seed=1))
