@@ -52,10 +52,7 @@ def samples(likelihood: Likelihood, parameters: tuple[Any, ...], observed: Any) 
     ) -> NDArray[np.float64]:
         if size is not None:
             expected = np.broadcast_to(expected, (*size, expected.shape[-1]))
-        # A prior draw may describe no population, as when adults pile up without end.
-        possible = np.isfinite(expected).all(axis=-1, keepdims=True)
-        drawn = likelihood.random(np.where(possible, expected, 1.0), *rest, rng)
-        return np.where(possible, drawn, np.nan)
+        return likelihood.draw(expected, *rest, rng=rng)
 
     return pm.CustomDist(
         "abundance",

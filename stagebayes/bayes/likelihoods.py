@@ -38,6 +38,13 @@ class Likelihood:
         """For cells that are independent."""
         return cls(name, partial(_summed, apart), random, apart)
 
+    def draw(self, expected: NDArray, *rest: NDArray, rng: np.random.Generator) -> NDArray:
+        """NaN where a prior draw describes no population, as when adults pile up without end."""
+        possible = np.isfinite(expected).all(axis=-1, keepdims=True)
+        return np.where(
+            possible, self.random(np.where(possible, expected, 1.0), *rest, rng), np.nan
+        )
+
     def by_cell(self, observed: NDArray, *parameters: NDArray) -> NDArray[np.float64]:
         """Terms that add up to each sample's `logp`. Its cells share equally what ties them."""
         present = parameters[1] > 0

@@ -49,7 +49,7 @@ class Observation:
 
     def replicate(self, parameters: tuple[NDArray, ...], rng: np.random.Generator) -> NDArray:
         """Samples on the user's scale, with the same missing cells."""
-        drawn = self.likelihood.random(*parameters, rng) / self.scale[:, None]
+        drawn = self.likelihood.draw(*parameters, rng=rng) / self.scale[:, None]
         return np.where(np.isnan(self.abundance), np.nan, drawn)
 
 

@@ -134,4 +134,5 @@ def _further(
 
 def _prior_groups(model: Model, size: int, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     draws = {name: each[None] for name, each in model.draw_priors(size, rng).items()}
-    return {"prior": model.report(draws), "prior_predictive": model.predictive(draws, rng)}
+    with np.errstate(invalid="ignore"):  # a user's prior may allow a population that cannot be
+        return {"prior": model.report(draws), "prior_predictive": model.predictive(draws, rng)}

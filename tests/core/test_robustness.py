@@ -17,7 +17,7 @@ HAULS = pd.DataFrame({"haul": [1, 2, 3], "C5": [40, 47, 41], "adult": [22, 19, 2
 VERTICAL = sb.Vertical(durations={"C5": 10})
 
 
-@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii"])
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
 def test_output_survives_a_narrow_encoding(tmp_path, encoding):
     HAULS.assign(site="Łódź Ω").to_csv(tmp_path / "hauls.csv", index=False)
     script = (

@@ -4,6 +4,7 @@ import numpy as np
 import nutpie
 import pymc as pm
 import pytest
+from scipy import stats
 
 import stagebayes as sb
 from stagebayes.bayes.backends.fast import nuts, sampler, tracing
@@ -12,13 +13,8 @@ from stagebayes.core.registry import METHODS
 from tests.engine.test_edited import CATCH, TROUT, standard_errors_apart
 
 
-@pytest.fixture(scope="module")
-def fast():
-    return CATCH.sample(TROUT, seed=1)
-
-
-def test_the_result_says_which_ran(fast, tmp_path):
-    fast.save(tmp_path / "fit.nc")
+def test_the_result_says_which_ran(tmp_path):
+    CATCH.sample(TROUT, seed=1).save(tmp_path / "fit.nc")
     loaded = sb.load(tmp_path / "fit.nc")
     assert (loaded.backend, loaded.options["backend"], *{*loaded.summary()["backend"]}) == (
         "fast",
@@ -28,34 +24,51 @@ def test_the_result_says_which_ran(fast, tmp_path):
         CATCH.sample(TROUT, backend="jax")
 
 
-def test_a_model_that_the_tape_declines_goes_to_pymc(fast):
-    with CATCH.build_model(TROUT) as model:
+def counted():
+    """A conjugate model, small enough to compile quickly. Its posterior is Gamma(14, 20)."""
+    with pm.Model() as model:
+        pm.Poisson("deaths", 10 * pm.Gamma("Z", 8, 10), observed=6)
+    return model
+
+
+def assert_conjugate(result):
+    row = result.summary().iloc[0]
+    expected = stats.gamma(14, scale=1 / 20).ppf([0.025, 0.5, 0.975])
+    assert list(row[["lower", "estimate", "upper"]]) == pytest.approx(expected, abs=0.04)
+    assert (result.backend, row["flags"]) == ("pymc", "")
+
+
+def test_a_model_that_the_tape_declines_goes_to_pymc():
+    with counted() as model:
         pm.Dirichlet("shares", [2, 3, 5])
         pm.MvNormal("pair", [0, 0], [[1, 0.8], [0.8, 1]])
     with pytest.raises(sb.InputError, match="fast back end declines"):
         CATCH.sample(TROUT, model=model, backend="fast")
-    result = CATCH.sample(TROUT, model=model, seed=1)
-    assert (result.backend, "not_converged" in result.flags) == ("pymc", False)
+    assert_conjugate(result := CATCH.sample(TROUT, model=model, seed=1))
     assert any("in place of the fast one" in note for note in result.notes)
-    assert standard_errors_apart(result, fast).max() < 4
-    posterior = result.idata["posterior"]
-    assert posterior["shares"].values.mean((0, 1)) == pytest.approx([0.2, 0.3, 0.5], abs=0.02)
-    assert np.corrcoef(posterior["pair"].values.reshape(-1, 2).T)[0, 1] == pytest.approx(
-        0.8, abs=0.05
-    )
+    shares, pair = (result.idata["posterior"][name].values for name in ("shares", "pair"))
+    assert shares.mean((0, 1)) == pytest.approx([0.2, 0.3, 0.5], abs=0.02)
+    assert np.corrcoef(pair.reshape(-1, 2).T)[0, 1] == pytest.approx(0.8, abs=0.05)
 
 
-def test_changes_in_nutpie_cost_only_time(fast, monkeypatch):
+def test_changes_in_nutpie_cost_only_time(monkeypatch):
     def changed(*_, **__):
         raise TypeError("an argument is gone")
 
     monkeypatch.setattr(nuts, "_as_nutpie", changed)
     monkeypatch.setattr(nutpie, "compile_pymc_model", changed)
-    result = CATCH.sample(TROUT, seed=1, backend="fast")
+    assert_conjugate(result := CATCH.sample(TROUT, model=counted(), seed=1, backend="fast"))
     said = " ".join(result.notes)
     assert ("internals have changed" in said, "PyMC's own sampler ran" in said) == (True, True)
-    assert (result.backend, "2014) in PyMC" in result.report()) == ("pymc", True)
-    assert standard_errors_apart(result, fast).max() < 4
+    assert "2014) in PyMC" in result.report()
+
+
+@pytest.mark.calibration
+def test_a_discrete_variable_goes_to_pymcs_own_sampler():
+    with counted() as model:
+        pm.Bernoulli("wet", 0.3)
+    assert_conjugate(result := CATCH.sample(TROUT, model=model, seed=1))
+    assert result.idata["posterior"]["wet"].mean() == pytest.approx(0.3, abs=0.03)
 
 
 @pytest.mark.parametrize(
