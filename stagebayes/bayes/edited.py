@@ -103,10 +103,10 @@ class EditedModel(PlainModel):
         )
 
     def report(self, draws: Draws) -> xr.Dataset:
-        if (own := self._as_original(draws)) is not None:
-            return self.original.report(own).assign(self.evaluated(self._added, draws))
-        kept = [*self._built.among(self._built.model.deterministics), *self.quantities]
-        kept += [*self.original.shown, *self.original.observation.priors, *self._added]
+        if (drawn := self._as_original(draws)) is not None:
+            return self.original.report(drawn).assign(self.evaluated(self._added, draws))
+        own = self.original
+        kept = [*self.quantities, *own.shown, *own.observation.priors, *self._added]
         return self.evaluated([name for name in dict.fromkeys(kept) if name in self.named], draws)
 
     def prior_ranges(self) -> list[PriorRange]:
@@ -114,8 +114,7 @@ class EditedModel(PlainModel):
         return [each for each in self.original.prior_ranges() if each.parameter not in lost]
 
     def influential(self, draws: Draws) -> tuple[Mapping[str, Prior], Draws]:
-        wanted = self.original.influential_priors or self.original.own_priors
-        names = [name for name in wanted if name in self._priors]
+        names = [name for name in self.original.holding if name in self._priors]
         return {name: self._priors[name] for name in names}, self.values(names, draws)
 
     def examine(

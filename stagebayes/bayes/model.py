@@ -5,7 +5,6 @@ are PyTensor tensors when the PyMC model is built, and NumPy arrays with leading
 reported and checked. So a fit whose compiled model is cached never has to import PyMC.
 """
 
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -90,6 +89,16 @@ class GenerativeModel(ABC):
     def priors(self) -> dict[str, Prior]:
         return self.own_priors | self.observation.priors
 
+    @property
+    def structure(self) -> tuple[str, ...]:
+        """Whatever shapes its graph, beside the names of its priors and data."""
+        return ()
+
+    @property
+    def holding(self) -> list[str]:
+        """Those of the `influential_priors` that this design has."""
+        return [name for name in self.influential_priors or self.own_priors if name in self.priors]
+
     @cached_property
     def data(self) -> dict[str, NDArray[Any]]:
         return self.own_data | self.observation.data
@@ -112,13 +121,13 @@ class GenerativeModel(ABC):
 
     def target(self) -> Target:
         own, likelihood = type(self), self.observation.likelihood.name
-        # A class that has no file, as in a notebook, could change unseen, and so is never cached.
-        file = getattr(sys.modules.get(own.__module__), "__file__", None)
-        key = (own.__name__, str(file), likelihood, *self.priors, *self.data)
+        key = (own.__name__, likelihood, *self.structure, *self.priors, *self.data)
         inputs = self.data | prior_inputs(self.priors)
         general = Template(key, lambda: self._without_quantities(any_size=True)[0], inputs)
+        # Anyone else's model is translated afresh, so that it is checked against PyMC each time.
+        ours = own.__module__.startswith("stagebayes.")
         return Target(
-            lambda: self._without_quantities()[0], self.coordinates(), general if file else None
+            lambda: self._without_quantities()[0], self.coordinates(), general if ours else None
         )
 
     def report(self, draws: Draws) -> xr.Dataset:
@@ -143,8 +152,7 @@ class GenerativeModel(ABC):
         ]
 
     def influential(self, draws: Draws) -> tuple[Mapping[str, Prior], Draws]:
-        names = [name for name in self.influential_priors or self.own_priors if name in self.priors]
-        return {n: self.priors[n] for n in names}, {n: draws[n] for n in names}
+        return {n: self.priors[n] for n in self.holding}, {n: draws[n] for n in self.holding}
 
     def examine(
         self, draws: Draws, sampling: Sampling, rng: np.random.Generator

@@ -1,16 +1,51 @@
 """A result's draws in the form that the installed ArviZ's own functions take."""
 
+import warnings
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from stagebayes._checks import InputError, Unfittable, names, one_of, quoted
+from stagebayes.bayes.model import CELLS
+from stagebayes.bayes.posterior import FURTHER_GROUPS
 from stagebayes.summary.quantities import DRAW
 
 _BY_CELL = ("observed_data", "posterior_predictive", "prior_predictive", "log_likelihood")
 _GROUPS = ("posterior", "sample_stats", "prior", "log_prior", *_BY_CELL)
-_CELLS = ["row", "stage"]
+
+
+def completed(
+    tree: xr.DataTree,
+    include: Sequence[str] | None,
+    make: Callable[[Sequence[str]], xr.DataTree] | None,
+) -> xr.DataTree:
+    """With the groups to `include`. A result that was loaded cannot `make` those that it lacks."""
+    if not {"posterior", "prior"} & {*tree.children}:
+        raise InputError("This result has no draws for ArviZ. Use sample or compare.")
+    asked = [one_of("include", name, FURTHER_GROUPS) for name in names("include", include)]
+    lacking = [name for name in (FURTHER_GROUPS if include is None else asked) if name not in tree]
+
+    def complain(words: str) -> None:
+        if include is not None:
+            raise InputError(words)
+        warnings.warn(words, stacklevel=4)
+
+    if make is None:
+        if lacking and "posterior" in tree:
+            complain(
+                "A result that was saved has only the groups that include named, and this one "
+                f"lacks {quoted(lacking)}. To have them, fit it again."
+            )
+        return tree
+    try:
+        made = make(lacking)
+    except Unfittable as improper:  # the prior alone can fail, if it is flat
+        complain(str(improper))
+        made = make([name for name in lacking if name != "prior"])
+    return xr.DataTree.from_dict({**made.children, **tree.children})
 
 
 def for_arviz(tree: xr.DataTree, by_cell: bool) -> Any:
@@ -71,7 +106,7 @@ def _usable_cells(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     usable = groups["observed_data"]["abundance"].notnull()
     if "stage" in groups.get("log_likelihood", xr.Dataset()).dims:
         usable = usable & groups["log_likelihood"]["abundance"].notnull().all(DRAW)
-    if list(usable.dims) == _CELLS:
+    if usable.dims == CELLS:
         rows, stages = (xr.DataArray(at, dims="cell") for at in np.nonzero(usable.values))
         groups = {
             name: each.isel(row=rows, stage=stages).assign_coords(cell=np.arange(len(rows)))

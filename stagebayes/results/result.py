@@ -14,8 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stagebayes._checks import InputError, Unfittable, names, no_effect, number, one_of, quoted
-from stagebayes.bayes.posterior import FURTHER_GROUPS
+from stagebayes._checks import InputError, names, no_effect, number, one_of
 from stagebayes.data.counts import AgeCounts, StageCounts
 from stagebayes.io.cells import as_text
 from stagebayes.plots.side_by_side import plot_side_by_side
@@ -27,7 +26,7 @@ from stagebayes.results.contrast import contrast
 from stagebayes.results.display import Sheet, gathered, side_by_side
 from stagebayes.results.encoding import encodable
 from stagebayes.results.flags import codes
-from stagebayes.results.for_arviz import for_arviz
+from stagebayes.results.for_arviz import completed, for_arviz
 from stagebayes.results.report import Page, report
 from stagebayes.summary.answer import Further
 
@@ -240,26 +239,7 @@ class Result:
         ----------
         The manual, "Reading a result".
         """
-        if not {"posterior", "prior"} & {*self.idata.children}:
-            raise InputError("This result has no draws for ArviZ. Use sample or compare.")
-        asked = [one_of("include", name, FURTHER_GROUPS) for name in names("include", include)]
-        lacking = [n for n in (FURTHER_GROUPS if include is None else asked) if n not in self.idata]
-        if lacking and not self._further and "posterior" in self.idata:
-            complaint = (
-                f"A result that was saved has only the groups that include named, and this one "
-                f"lacks {quoted(lacking)}. To have them, fit it again."
-            )
-            if include is not None:
-                raise InputError(complaint)
-            warnings.warn(complaint, stacklevel=2)
-        try:
-            made = self._made(lacking)
-        except Unfittable as improper:  # the prior alone can fail, if it is flat
-            if include is not None:
-                raise
-            warnings.warn(str(improper), stacklevel=2)
-            made = self._made([name for name in lacking if name != "prior"])
-        tree = xr.DataTree.from_dict({**made.children, **self.idata.children})
+        tree = completed(self.idata, include, self._made if self._further else None)
         return for_arviz(tree, one_of("unit", unit, ("cell", "sample")) == "cell")
 
     def contrast(self, a: Any, b: Any) -> pd.DataFrame:

@@ -81,30 +81,7 @@ def _regression(limb: Limb, weighted: bool, resampling: Resampling | None) -> An
     estimates = _rates(limb, line.z[None])
     answer, points = classical_answer(estimates), int((catch > 0).sum())
     if resampling is not None and np.isfinite(line.z):
-        # A line through few points knows its scatter poorly, for which Student's t allows.
-        tail, spare = tails(resampling.level)[1], (line.influence != 0).sum() - 2
-        error = line.error * stdtrit(max(spare, 1), tail) / ndtri(tail)
-        even = not error > counting_error(limb, float(line.z))
-        if limb.whole and (even or points < len(catch)):
-            source, truth = catch, line.z
-            if points < len(catch):
-                # An empty age would stay empty in every resample, and hide the bias that it causes.
-                # So fish come from the curve that fits best, and their errors are about its Z.
-                truth = chapman_robson(catch, limb.steps, "cut")[0]
-                source = expected_catch(limb, float(truth))
-            z, left_out = (
-                regression(each, limb.steps, weighted).z
-                for each in (_fish(source, catch.sum(), resampling), _each_left_out(catch))
-            )
-            stretch = 1 if even else max(1, error / np.std(z[np.isfinite(z)]))
-            drawn = _rates(limb, line.z + stretch * (z - truth))
-            answer = classical_answer(estimates, drawn, _rates(limb, left_out), catch[catch > 0])
-            widened = ", and is widened to the regression's standard error" * bool(stretch > 1)
-            remarks.append(f"The bootstrap resamples fish{widened}.")
-        elif np.isfinite(error):
-            drawn, jackknife = (_rates(limb, z) for z in _new_residuals(line, error, resampling))
-            answer = classical_answer(estimates, drawn, jackknife)
-            remarks.append("The bootstrap resamples residuals, to the regression's standard error.")
+        answer = _resampled_line(limb, line, weighted, resampling)
         remarks += flags_if(two_ages=not np.isfinite(line.error))
     remarks.append(Diagnostic("se", {"Z": line.error / limb.step}))
     if empty := len(catch) - points:
@@ -113,6 +90,34 @@ def _regression(limb: Limb, weighted: bool, resampling: Resampling | None) -> An
     if light := int(((catch > 0) & (line.fitted <= 0)).sum()) * weighted:
         remarks.append(f"{light} ages get next to no weight, as their catch is 1 or less.")
     return answer.remarked(remarks)
+
+
+def _resampled_line(limb: Limb, line: Line, weighted: bool, resampling: Resampling) -> Answer:
+    catch, estimates = np.nan_to_num(limb.catch), _rates(limb, line.z[None])
+    # A line through few points knows its scatter poorly, for which Student's t allows.
+    tail, spare = tails(resampling.level)[1], (line.influence != 0).sum() - 2
+    error = line.error * stdtrit(max(spare, 1), tail) / ndtri(tail)
+    even, gaps = not error > counting_error(limb, float(line.z)), not catch.all()
+    if not (limb.whole and (even or gaps)):
+        if not np.isfinite(error):
+            return classical_answer(estimates)
+        drawn, jackknife = (_rates(limb, z) for z in _new_residuals(line, error, resampling))
+        said = "The bootstrap resamples residuals, to the regression's standard error."
+        return classical_answer(estimates, drawn, jackknife).remarked([said])
+
+    # An empty age would stay empty in every resample, and hide the bias that it causes.
+    # So fish then come from the curve that fits best, and their errors are about its Z.
+    truth = chapman_robson(catch, limb.steps, "cut")[0] if gaps else line.z
+    source = expected_catch(limb, float(truth)) if gaps else catch
+    z, left_out = (
+        regression(each, limb.steps, weighted).z
+        for each in (_fish(source, catch.sum(), resampling), _each_left_out(catch))
+    )
+    stretch = 1 if even else max(1, error / np.std(z[np.isfinite(z)]))
+    drawn = _rates(limb, line.z + stretch * (z - truth))
+    answer = classical_answer(estimates, drawn, _rates(limb, left_out), catch[catch > 0])
+    widened = ", and is widened to the regression's standard error" * bool(stretch > 1)
+    return answer.remarked([f"The bootstrap resamples fish{widened}."])
 
 
 def _rates(limb: Limb, z: Floats, survival: Floats | None = None) -> xr.Dataset:

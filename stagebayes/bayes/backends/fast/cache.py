@@ -93,8 +93,8 @@ def store(key: tuple[str, ...], source: str) -> bool:
 
 
 def _entry(key: tuple[str, ...]) -> Path:
-    """`key` is the model's name and its source file, and then whatever else shapes its graph."""
-    return folder() / f"{key[0]}-{_digest(repr(key), _versions(_PACKAGE, *key[1:2]))[:24]}.model"
+    """`key` is the model's name, and then whatever else shapes its graph."""
+    return folder() / f"{key[0]}-{_digest(repr(key), _versions(_PACKAGE))[:24]}.model"
 
 
 def _seal(path: Path, source: str) -> str:
@@ -128,7 +128,7 @@ def _is_private(path: Path) -> bool:
 
 
 @cache
-def _versions(folder: Path, *others: str) -> str:
+def _versions(folder: Path) -> str:
     """Of the libraries, and of our own code, which can change while its version number does not."""
-    files = [*sorted(folder.rglob("*.py")), *filter(Path.is_file, map(Path, others))]
+    files = sorted(folder.rglob("*.py"))
     return _digest(*map(version, _LIBRARIES), *(path.read_text("utf-8") for path in files))
