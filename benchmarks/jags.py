@@ -10,16 +10,28 @@ import xarray as xr
 
 MODELS = {
     "vertical": """
-        for (i in 1:5) { mortality[i] ~ dlnorm(mu[i], tau[i]) }
+        for (i in 1:5) {
+            excess[i] ~ dlnorm(mu[i], tau[i])
+            mortality[i] <- excess[i] - knee[i]^2 / excess[i]
+            factor[i] ~ dlnorm(mu[6 + i], tau[6 + i])
+        }
         concentration ~ dlnorm(mu[6], tau[6])
         n[1] <- 1
         for (i in 1:4) {
             n[i + 1] <- n[i] * (1 - exp(-mortality[i] * a[i + 1])) / (exp(mortality[i] * a[i]) - 1)
         }
         n[6] <- n[5] / (exp(mortality[5] * a[5]) - 1)
-        for (h in 1:length(total)) {
-            p[h, 1:6] ~ ddirch(concentration * n / sum(n))
-            y[h, 1:6] ~ dmulti(p[h, 1:6], total[h])
+        for (i in 1:6) { v[i] <- n[i] * sum(n) / (concentration * factor[max(i - 1, 1)]) }
+        for (i in 1:5) {
+            others[i] <- sum(v[1:i]) / sum(n[1:i])^2
+            both[i] <- others[i] + v[i + 1] / n[i + 1]^2
+            share[i] <- n[i + 1] / sum(n[1:(i + 1)])
+            k[i] <- 1 / (both[i] * share[i] * (1 - share[i]))
+            centre[i] <- (k[i] * share[i] + others[i] / both[i]) / (k[i] + 1)
+            for (h in 1:length(y[, 1])) {
+                p[h, i] ~ dbeta(k[i] * centre[i], k[i] * (1 - centre[i]))
+                y[h, i + 1] ~ dbin(p[h, i], total[h, i + 1])
+            }
         }
     """,
     "cohort": """
@@ -64,12 +76,17 @@ def fit(result, draws):
     """The draws, and the seconds for four chains on one core. It starts where our fit ended."""
     ends, counts = result.priors[["lower", "upper"]].to_numpy(copy=True), result.data.values
     normal = (result.priors["parameter"] == "entry_time").to_numpy()
+    if result.method == "vertical":
+        days = np.array(list(result.options["durations"].values()))
+        knee = np.append(0.1 / (days[1:] + days[:-1]), 0)
+        ends[:5] = (ends[:5] + np.hypot(ends[:5], 2 * knee[:, None])) / 2
     ends[~normal] = np.log(ends[~normal])
     data = {"mu": ends.mean(axis=1), "tau": (3.92 / np.ptp(ends, axis=1)) ** 2, "y": counts}
     name, table = MONITORED[result.method], result.table("bayes")
     start = {name: table[name].dropna()}
     if result.method == "vertical":
-        data |= {"a": list(result.options["durations"].values()), "total": counts.sum(axis=1)}
+        data |= {"a": days, "knee": knee, "total": counts.cumsum(axis=1)}
+        start = {"excess": start[name]}
     else:
         data["t"] = result.data.dataset["time"].values
         first = table.iloc[0]

@@ -15,7 +15,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-EXAMPLES = Path(__file__).parents[1] / "stagebayes" / "data" / "examples"
+EXAMPLES = Path(__file__).parents[1] / "stagebayes" / "examples"
 
 
 def lognormal(name, low, high, **options):
@@ -26,11 +26,26 @@ def vertical(counts, days=(3, 3.5, 4.5, 6.5, 12)):
     days = np.array(days)
     typical = (days + np.append(days[1:], days[-1])) / 2
     with pm.Model() as model:
-        m = lognormal("mortality", -np.log(0.98) / typical, -np.log(0.02) / typical)
+        knee, low = (
+            np.append(0.05 / typical[:-1], 0),
+            np.append(-0.1 / typical[:-1], 0.02 / days[-1]),
+        )
+        ends = ((m + np.hypot(m, 2 * knee)) / 2 for m in (low, -np.log(0.02) / typical))
+        excess = lognormal("excess", *ends)
+        m = pm.Deterministic("mortality", excess - knee**2 / excess)
         leaving = pt.concatenate([-pt.expm1(-m[:-1] * days[1:]), [1]])
         numbers = pt.exp(-pt.cumsum(pt.concatenate([[0], pt.log(pt.expm1(m * days) / leaving)])))
-        alpha = lognormal("concentration", 1, 1e4) * numbers / numbers.sum()
-        pm.DirichletMultinomial("counts", counts.sum(axis=1), alpha, observed=counts)
+        shares = numbers / numbers.sum()
+        factor = lognormal("factor", 0.1, 10, shape=5)[[0, 0, 1, 2, 3, 4]]
+        variance = shares / (lognormal("concentration", 1, 1e4) * factor)
+        younger = pt.cumsum(shares)[:-1]
+        own, others = variance[1:] / shares[1:] ** 2, pt.cumsum(variance)[:-1] / younger**2
+        a, b = (
+            (1 + odds) / (own + others) for odds in (shares[1:] / younger, younger / shares[1:])
+        )
+        mean = (a + others / (own + others)) / (a + b + 1)
+        shapes = {"alpha": (a + b) * mean, "beta": (a + b) * (1 - mean)}
+        pm.BetaBinomial("counts", n=counts.cumsum(axis=1)[:, 1:], observed=counts[:, 1:], **shapes)
     return model
 
 

@@ -59,7 +59,7 @@ def samples(likelihood: Likelihood, parameters: tuple[Any, ...], observed: Any) 
         *parameters,
         logp=partial(likelihood.logp, xp=TENSORS),
         random=random,
-        signature="(k),(k),(),()->(k)",
+        signature=likelihood.signature,
         class_name=likelihood.name,
         observed=observed,
         dims=("row", "stage"),

@@ -15,7 +15,7 @@ from scipy.special import softmax
 
 from stagebayes._numeric import NUMPY, Array, Namespace
 
-_TINY = 1e-100  # keeps a share that underflows out of the gamma function's pole
+TINY = 1e-100  # keeps a share that underflows out of the gamma function's pole
 _MOST_CONCENTRATED = 1e6  # identical samples would otherwise drive it past floating point
 
 
@@ -32,11 +32,12 @@ class Likelihood:
     logp: Callable[..., Array]
     random: Callable[..., NDArray[np.float64]]
     apart: Callable[..., Array]
+    signature: str = "(k),(k),(),()->(k)"  # which parameters have a stage axis, if they are others
 
     @classmethod
-    def of_cells(cls, name: str, apart: Callable[..., Array], random: Callable) -> "Likelihood":
+    def of_cells(cls, name: str, apart: Callable, random: Callable, *rest: str) -> "Likelihood":
         """For cells that are independent."""
-        return cls(name, partial(_summed, apart), random, apart)
+        return cls(name, partial(_summed, apart), random, apart, *rest)
 
     def draw(self, expected: NDArray, *rest: NDArray, rng: np.random.Generator) -> NDArray:
         """NaN where a prior draw describes no population, as when adults pile up without end."""
@@ -57,7 +58,7 @@ def _summed(cells: Callable[..., Array], *arguments: Array, xp: Namespace = NUMP
     return cells(*arguments, xp=xp).sum(axis=-1)
 
 
-def _capped(concentration: Array) -> Array:
+def capped(concentration: Array) -> Array:
     return (concentration / (1 + concentration / _MOST_CONCENTRATED))[..., None]
 
 
@@ -70,7 +71,7 @@ def _counted_logp(
     xp: Namespace = NUMPY,
 ) -> Array:
     """Dirichlet-multinomial. Gamma functions let it take fractions of an animal, unrounded."""
-    alpha = _capped(concentration) * shares + _TINY
+    alpha = capped(concentration) * shares + TINY
     total = (alpha * present).sum(axis=-1)
     cells = xp.gammaln(observed + alpha) - xp.gammaln(alpha) - xp.gammaln(observed + 1)
     whole = xp.gammaln(animals + total) - xp.gammaln(total) - xp.gammaln(animals + 1)
@@ -81,9 +82,7 @@ def _counted_apart(
     observed: Array, shares: Array, present: Array, concentration: Array, animals: Array
 ) -> Array:
     mean = animals[..., None] * shares / (shares * present).sum(axis=-1, keepdims=True)
-    return _negative_binomial(
-        observed, mean + _TINY, _capped(concentration) * shares + _TINY, NUMPY
-    )
+    return negative_binomial(observed, mean + TINY, capped(concentration) * shares + TINY, NUMPY)
 
 
 def _counted_random(
@@ -93,7 +92,7 @@ def _counted_random(
     animals: NDArray,
     rng: np.random.Generator,
 ) -> NDArray[np.float64]:
-    patch = _dirichlet(_capped(concentration) * shares, present > 0, rng)
+    patch = dirichlet(capped(concentration) * shares, present > 0, rng)
     return rng.multinomial(np.rint(animals).astype(np.int64), patch).astype(float)
 
 
@@ -101,10 +100,10 @@ def _hurdle(
     shares: Array, concentration: Array, animals: Array, xp: Namespace
 ) -> tuple[Array, Array, Array]:
     """Animals expected, the chance of seeing any, and the Dirichlet weight of a stage once seen."""
-    expected = animals[..., None] * shares + _TINY
+    expected = animals[..., None] * shares + TINY
     chance = -xp.expm1(-expected)
     both = 1 / (1 / concentration + 1 / animals)  # patchiness, and the counting of so many
-    return expected, chance, _capped(both) * shares / chance + _TINY
+    return expected, chance, capped(both) * shares / chance + TINY
 
 
 def _uncounted_logp(
@@ -119,17 +118,27 @@ def _uncounted_logp(
     expected, chance, alpha = _hurdle(shares, concentration, animals, xp)
     seen = observed > 0
     density = xp.log(chance) - xp.gammaln(alpha) + (alpha - 1) * xp.log(xp.where(seen, observed, 1))
-    cells = xp.where(seen, density, -expected * present)
-    not_empty = xp.log(-xp.expm1(-(expected * present).sum(axis=-1)))
-    return cells.sum(axis=-1) + xp.gammaln((alpha * seen).sum(axis=-1)) - not_empty
+    within = xp.where(seen, density, 0).sum(axis=-1) + xp.gammaln((alpha * seen).sum(axis=-1))
+    return within + log_unseen(seen, expected * present, xp)
+
+
+def log_unseen(seen: Array, expected: Array, xp: Namespace) -> Array:
+    """The log chance of missing the stages that were missed, in a sample that is not empty."""
+    return -xp.where(seen, 0, expected).sum(axis=-1) - xp.log(-xp.expm1(-expected.sum(axis=-1)))
 
 
 def _uncounted_apart(
     observed: Array, shares: Array, present: Array, concentration: Array, animals: Array
 ) -> Array:
-    expected, chance, alpha = _hurdle(shares, concentration, animals, NUMPY)
-    seen = observed > 0
-    value, rate = np.where(seen, observed, 1), (alpha * seen).sum(axis=-1, keepdims=True)
+    return hurdle_cells(observed, shares, *_hurdle(shares, concentration, animals, NUMPY))
+
+
+def hurdle_cells(
+    observed: NDArray, shares: NDArray, expected: NDArray, chance: NDArray, alpha: NDArray
+) -> NDArray:
+    """Independent gammas of shape `alpha`, whose means add up to 1 over the stages seen."""
+    seen, mean = observed > 0, shares / chance + TINY
+    value, rate = np.where(seen, observed, 1), alpha / mean * (mean * seen).sum(-1, keepdims=True)
     gamma = alpha * np.log(rate * value) - NUMPY.gammaln(alpha) - np.log(value) - rate * value
     return np.where(seen, np.log(chance) + gamma, -expected)
 
@@ -142,22 +151,26 @@ def _uncounted_random(
     rng: np.random.Generator,
 ) -> NDArray[np.float64]:
     expected, _, alpha = _hurdle(shares, concentration, animals, NUMPY)
+    return dirichlet(alpha, stages_seen(expected, present, rng), rng)
+
+
+def stages_seen(expected: NDArray, present: NDArray, rng: np.random.Generator) -> NDArray[np.bool_]:
     # Each stage's first animal turns up at a random point of the search, which ends at 1. Given
     # that some animal does, the earliest comes from a truncated exponential and the gaps are as is.
     rate = (expected * present).sum(axis=-1, keepdims=True)
     earliest = -np.log1p(rng.random(rate.shape) * np.expm1(-rate)) / rate
     wait = np.where(present > 0, rng.standard_exponential(expected.shape) / expected, np.inf)
-    return _dirichlet(alpha, wait - wait.min(axis=-1, keepdims=True) <= 1 - earliest, rng)
+    return wait - wait.min(axis=-1, keepdims=True) <= 1 - earliest
 
 
-def _dirichlet(alpha: NDArray, keep: NDArray, rng: np.random.Generator) -> NDArray[np.float64]:
+def dirichlet(alpha: NDArray, keep: NDArray, rng: np.random.Generator) -> NDArray[np.float64]:
     """Drawn in logs, since gamma variates of small shape underflow to zero."""
-    alpha = alpha + _TINY
+    alpha = alpha + TINY
     logs = np.log(rng.gamma(alpha + 1)) - rng.standard_exponential(alpha.shape) / alpha
     return softmax(np.where(keep, logs, -np.inf), axis=-1)
 
 
-def _negative_binomial(observed: Array, mean: Array, k: Array, xp: Namespace) -> Array:
+def negative_binomial(observed: Array, mean: Array, k: Array, xp: Namespace) -> Array:
     """Gamma functions let it take fractions of an animal, unrounded."""
     ways = xp.gammaln(observed + k) - xp.gammaln(k) - xp.gammaln(observed + 1)
     caught = xp.where(observed > 0, ways + observed * xp.log(mean / k), 0)
@@ -172,8 +185,8 @@ def _counts_cells(
     animals: Array,
     xp: Namespace = NUMPY,
 ) -> Array:
-    k, mean = _capped(concentration), animals[..., None] * abundance + _TINY
-    return xp.where(present > 0, _negative_binomial(observed, mean, k, xp), 0)
+    k, mean = capped(concentration), animals[..., None] * abundance + TINY
+    return xp.where(present > 0, negative_binomial(observed, mean, k, xp), 0)
 
 
 def _counts_random(
@@ -183,7 +196,7 @@ def _counts_random(
     animals: NDArray,
     rng: np.random.Generator,
 ) -> NDArray[np.float64]:
-    k = _capped(concentration)
+    k = capped(concentration)
     mean = rng.gamma(k, animals[..., None] * abundance / k)
     # Past the Poisson generator's limit, counting adds nothing.
     return np.where(mean < 1e15, rng.poisson(np.fmin(mean, 1e15)), mean) * present
@@ -193,7 +206,7 @@ def _gamma_hurdle(
     abundance: Array, concentration: Array, animals: Array, xp: Namespace
 ) -> tuple[Array, Array, Array]:
     """The log chance of a zero, and the mean and shape of a density that is not zero."""
-    k, expected = _capped(concentration), animals[..., None] * abundance + _TINY
+    k, expected = capped(concentration), animals[..., None] * abundance + TINY
     log_zero = -k * xp.log1p(expected / k)
     mean = expected / animals[..., None] / -xp.expm1(log_zero)
     return log_zero, mean, 1 / (1 / k + 1 / (1 + expected))

@@ -1,6 +1,6 @@
 """One group's samples, with the likelihood that suits their kind and that likelihood's priors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from stagebayes._numeric import NUMPY, Array, Arrays
 from stagebayes.bayes.likelihoods import COUNTED, COUNTS, DENSITIES, UNCOUNTED, Likelihood
+from stagebayes.bayes.patchy import PATCHY_COUNTED, PATCHY_UNCOUNTED
 from stagebayes.bayes.prior_options import PriorOption, Priors
 from stagebayes.bayes.priors import Prior
 
@@ -17,6 +18,7 @@ SAMPLING_PRIORS = (
     PriorOption("concentration", "how alike the samples are", (1.0, 1e4)),
     PriorOption("detection", "the animals behind a sample, where that is not known", (10.0, 1e4)),
 )
+STAGE_FACTOR = PriorOption("concentration_factor", "each stage's, over the typical", (0.1, 10.0))
 _ABUNDANCE_DEFAULTS = {"concentration": (0.5, 1e3), "detection": (2.0, 1e4)}
 
 
@@ -35,13 +37,19 @@ class Observation:
         animals = values["animals"]
         if "detection" in self.priors:
             animals = animals * values["detection"][..., None]
-        return expected, values["present"], values["concentration"][..., None], animals
+        return expected, values["present"], concentrations(values), animals
 
     def scores(self, point: Arrays) -> dict[str, Array]:
         """The prior scores at the sampler's coordinates, by a map whose Jacobian is constant."""
-        if self.likelihood is not UNCOUNTED:
-            return {}
-        return shared_scatter(point, self.priors, {"detection": (1, 1)})
+        scores = {}
+        if self.likelihood in (UNCOUNTED, PATCHY_UNCOUNTED):
+            scores = shared_scatter(point, self.priors, {"detection": (1, 1)})
+        if factors := self.priors.get(STAGE_FACTOR.name):
+            # The data fix only each stage's product, so the coordinate is for their geometric mean.
+            logs = (factors.sigma * point[STAGE_FACTOR.name]).sum(axis=-1) / factors.mu.size
+            typical = {**point, **scores}["concentration"]
+            scores["concentration"] = typical - logs / self.priors["concentration"].sigma
+        return scores
 
     def with_abundance(self, abundance: NDArray[np.float64]) -> "Observation":
         observed = {"observed": np.nan_to_num(abundance) * self.scale[:, None]}
@@ -51,6 +59,14 @@ class Observation:
         """Samples on the user's scale, with the same missing cells."""
         drawn = self.likelihood.draw(*parameters, rng=rng) / self.scale[:, None]
         return np.where(np.isnan(self.abundance), np.nan, drawn)
+
+
+def concentrations(values: Arrays) -> Array:
+    """With an axis for the samples; and then one for the stages, if each has its own."""
+    shared = values["concentration"][..., None]
+    if STAGE_FACTOR.name not in values:
+        return shared
+    return (shared * values[STAGE_FACTOR.name][..., values["factor_of"]])[..., None, :]
 
 
 def shared_scatter(
@@ -79,6 +95,20 @@ def observe_shares(abundance: NDArray, counted: NDArray | None, stated: Priors) 
     scale = animals / np.nansum(abundance, axis=-1)
     likelihood = UNCOUNTED if counted is None else COUNTED
     return _observation(likelihood, abundance, scale, animals, stated)
+
+
+def patchy_by_stage(shared: Observation, later: Sequence[str], stated: Priors) -> Observation:
+    """As `observe_shares` gave, with a concentration for each of the stages after the first.
+
+    Their dimension is "later". The first two stages share one, since shares show only their sum.
+    """
+    return replace(
+        shared,
+        likelihood=PATCHY_COUNTED if shared.likelihood is COUNTED else PATCHY_UNCOUNTED,
+        data=shared.data | {"factor_of": np.append(0, range(len(later)))},
+        priors=shared.priors
+        | {STAGE_FACTOR.name: STAGE_FACTOR.prior(stated, over=("later", later))},
+    )
 
 
 def observe_numbers(

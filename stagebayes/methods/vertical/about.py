@@ -10,9 +10,17 @@ ABOUT = About(
     quantities=QUANTITIES,
     flags={
         "contradicts_steady_state": (
-            "No positive mortality explains this ratio: the older stage is too common, as with "
-            "diapause, a passing cohort or a net that misses the younger. The pair's rate was "
-            "allowed below zero so that it does not distort the others. It is not a mortality."
+            "Very probably no positive mortality explains this ratio: the older stage is too "
+            "common, as with diapause, a passing cohort or a net that misses the younger. The "
+            "number is not a mortality. p_contradiction gives the probability."
+        ),
+        "never_caught": (
+            "No animal of a stage of this pair was caught, so there is no ratio to solve. The "
+            "posterior gives a bound."
+        ),
+        "bound_only": (
+            "A stage of this pair was never caught or not counted, so the data at most bound this "
+            "rate, and the prior decides the rest. The notes say which limit to report."
         ),
         "samples_left_out": (
             "Hauls where a zero or a missing cell leaves this pair's estimate undefined are left "
@@ -20,7 +28,7 @@ ABOUT = About(
         ),
         "few_samples": (
             f"With fewer than {FEW_HAULS} hauls, a bootstrap interval is too narrow. "
-            "Prefer the posterior."
+            'Prefer the posterior, or set interval to "t".'
         ),
         "animals_resampled": (
             "Resampling the hauls gave one value only, so the animals within them were resampled "
@@ -36,10 +44,12 @@ ABOUT = About(
     bayes=(
         "In the Bayesian model, the hauls' stage compositions scatter with overdispersion about"
         " the steady-state shares of Aksnes & Ohman (1996), with mortality resolved by "
-        "{resolution} and a CV of {duration_cv:g} in the durations."
+        '{resolution}, patchiness set to "{patchiness}", and CVs of {duration_cv:g} in the '
+        "durations and {recruitment_cv:g} in recruitment."
     ),
     difference=(
         "the hauls differ in size or patchiness, and the two engines weight them differently"
     ),
+    formerly={"patchiness": "shared", "recruitment_cv": 0.0},
     references=["Aksnes & Ohman (1996), Limnol. Oceanogr. 41:1461–1469."],
 )

@@ -6,6 +6,7 @@ another sum, and the mean estimator solves each haul only once.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -18,14 +19,16 @@ from stagebayes.bootstrap.bca import (
     influence_sums,
     resampled_sums,
 )
+from stagebayes.bootstrap.intervals import STUDENT, standard_deviation
 from stagebayes.methods.vertical.equations import solve_loss
 from stagebayes.methods.vertical.hauls import Hauls
 from stagebayes.methods.vertical.quantities import QUANTITIES
-from stagebayes.summary.answer import Answer
+from stagebayes.summary.answer import Answer, Errors
 from stagebayes.summary.quantities import labelled
 from stagebayes.summary.remarks import Diagnostic, Flag, Remark
 
 FEW_HAULS = 5
+_ENOUGH_HAULS = 10  # with fewer, a bootstrap's quantiles run narrow
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ ESTIMATORS = {
 }
 
 
-def classical(hauls: Hauls, name: str, resampling: Resampling | None) -> Answer:
+def classical(hauls: Hauls, name: str, interval: str, resampling: Resampling | None) -> Answer:
     estimator = ESTIMATORS[name]
     terms = _terms(estimator, hauls, hauls.abundance, hauls.durations)
     estimates = estimator.loss(terms.sum(axis=0)) - hauls.trend
@@ -78,16 +81,34 @@ def classical(hauls: Hauls, name: str, resampling: Resampling | None) -> Answer:
     if name == "mean":
         spread = [own[:, 1].std(ddof=1) if len(own) > 1 else np.nan for own in used]
         remarks.append(Diagnostic("sd", {"mortality": spread}))
-    raised, datasets = {"samples_left_out": counts < len(terms)}, {}
+    raised, datasets, errors = {"samples_left_out": counts < len(terms)}, {}, None
     if resampling and len(terms) == 1:
         remarks.append(Flag("one_sample"))
     elif resampling:
         defined = np.isfinite(estimates)
         datasets["bootstrap"], stuck = _bootstrap(defined, estimator, hauls, terms, resampling)
-        raised |= {"animals_resampled": stuck, "few_samples": defined & (counts < FEW_HAULS)}
+        narrow = defined & (counts < _ENOUGH_HAULS) & (interval not in STUDENT)
+        raised |= {"animals_resampled": stuck, "few_samples": narrow & (counts < FEW_HAULS)}
+        if narrow.any():
+            remarks.append(
+                f"With fewer than {_ENOUGH_HAULS} hauls, BCa and percentile intervals run narrow. "
+                'Set interval to "t", or prefer the posterior.'
+            )
+        errors = partial(_errors, name, terms, datasets["bootstrap"]["mortality"].data, stuck)
     remarks += [Flag(code, stages=pairs[holds].tolist()) for code, holds in raised.items()]
     points = labelled({"mortality": estimates}, QUANTITIES, {"pair": hauls.pairs}, ())
-    return Answer(points, datasets, tuple(remarks))
+    return Answer(points, datasets, tuple(remarks), errors=errors)
+
+
+def _errors(name: str, terms: NDArray, replicates: NDArray, stuck: NDArray) -> Errors:
+    """For the mean, both are the plain standard error of the hauls' own estimates."""
+    used = terms[..., 0] > 0
+    hauls, left_out = used.sum(axis=0), ESTIMATORS[name].loss(_sums_without_each(terms))
+    spread = np.ma.masked_array(left_out, ~used).std(axis=0).filled(np.nan)
+    jackknife = spread * np.sqrt(np.maximum(hauls - 1, 0))
+    bootstrap = standard_deviation(replicates) * np.sqrt(hauls / np.maximum(hauls - 1, 1))
+    plain = np.where(stuck | (name != "mean"), bootstrap, jackknife)
+    return Errors({"mortality": plain}, {"mortality": np.where(stuck, plain, jackknife)}, hauls - 1)
 
 
 def _bootstrap(

@@ -75,3 +75,17 @@ def _solve_juveniles(target: NDArray, young: NDArray, old: NDArray) -> NDArray[n
     reach = (2 * np.abs(excess) + 1) / np.minimum(young, old)
     root = find_root(miss, (-reach, reach), args=(target, young, old), tolerances={"fatol": 1e-15})
     return np.where(np.abs(excess) < 1e-14, 0.0, root.x)
+
+
+def signed_rate(excess: Array, floor: Array, knee: Array) -> Array:
+    """A mortality from a lognormal `excess`.
+
+    With no `knee` it is lognormal above its `floor`. With one it is a hyperbolic sine of a normal
+    variable (Johnson 1949): nearly lognormal far above the knee, and passing smoothly through zero.
+    """
+    return floor + excess - knee**2 / excess
+
+
+def excess_of(rate: Array, floor: Array, knee: Array) -> Array:
+    """The inverse of `signed_rate`."""
+    return (rate - floor + np.sqrt((rate - floor) ** 2 + 4 * knee**2)) / 2

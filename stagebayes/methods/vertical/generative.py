@@ -4,7 +4,7 @@ A pair's ratio comes from the rates at `young` and `old`. Those are one rate whe
 resolved by pair, and two where it is resolved by stage, so one graph serves both.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -14,49 +14,69 @@ import numpy as np
 from stagebayes._checks import Unfittable
 from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Namespace
 from stagebayes.bayes.model import GenerativeModel
-from stagebayes.bayes.observation import observe_shares
+from stagebayes.bayes.observation import observe_shares, patchy_by_stage
 from stagebayes.bayes.prior_options import Priors
 from stagebayes.bayes.priors import STAGE_SURVIVAL, Prior
-from stagebayes.bayes.target import Sampling
-from stagebayes.methods._shared.stages import counted_stages, require_every_stage
+from stagebayes.bayes.target import CAREFUL, Coordinates, Sampling, Tuning
 from stagebayes.methods.vertical import checks, coordinates
-from stagebayes.methods.vertical.equations import log_ratio, shared_loss, stage_shares
+from stagebayes.methods.vertical.equations import (
+    excess_of,
+    log_ratio,
+    shared_loss,
+    signed_rate,
+    stage_shares,
+)
 from stagebayes.methods.vertical.hauls import Hauls
 from stagebayes.methods.vertical.quantities import MORTALITY, QUANTITIES
+from stagebayes.methods.vertical.recruitment import ratio_noise
 from stagebayes.summary.answer import PriorRange
-from stagebayes.summary.remarks import Flag, Remark, flags_if
+from stagebayes.summary.remarks import Diagnostic, Flag, Remark, flags_if
 
-_RELEASED_FLOOR, _RELEASED_SIGMA = -20.0, 0.1  # mortality × duration is then near Normal(0, 2)
+CONTRADICTED = 0.9  # the probability of a rate below zero that counts as a contradiction
+_KNEE = 0.05  # mortality × duration, about which the prior turns from normal to lognormal
+_LEAST_LOSS = -0.1  # and the lower end of its default range
+_ALONG_A_RIDGE = Tuning(400, 0.95, 2, pilot=True)  # rates by stage trade off with their neighbours
 
 
 @dataclass(frozen=True)
 class Assumptions:
     by_stage: bool
+    patchy: bool
     duration_cv: float
     trend_sd: float
+    recruitment_cv: float
+    recruitment_memory: float
     priors: Priors
 
 
 @dataclass(frozen=True)
 class VerticalModel(GenerativeModel):
-    """Each mortality is its `floor` plus its `excess`. Only a `released` pair's floor is not 0."""
+    """Each mortality is the `signed_rate` of its `excess`, and below zero is a contradiction."""
 
     hauls: Hauls
     by_stage: bool
-    released: Sequence[int]
 
     quantities = QUANTITIES
-    shown = ("trend", "duration_factor")
+    shown = ("trend", "duration_factor", "recruitment_noise")
     influential_priors = ("excess",)
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
-        return stage_shares(_log_ratios(values, xp), values["catchability"], xp)
+        ratios = _log_ratios(values, xp)
+        if "recruitment_noise" in self.priors:
+            errors = (values["recruitment_scale"] * values["recruitment_noise"][..., None, :]).sum(
+                -1
+            )
+            ratios = ratios + (values["recruitment_bias"] + errors)[..., None, :]
+        return stage_shares(ratios, values["catchability"], xp)
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
         steps = {
             "trend": coordinates.trend,
             "excess": coordinates.excess,
             "duration_factor": coordinates.duration_factors,
+            "recruitment_noise": lambda own, given: coordinates.recruitment_noise(
+                own, _log_ratios(self._at_mean_durations(given))[..., 0, :], given
+            ),
         }
         values, jacobian = super().constrain({n: v for n, v in point.items() if n not in steps})
         for name in [name for name in steps if name in point]:
@@ -66,30 +86,36 @@ class VerticalModel(GenerativeModel):
             jacobian.append(stretch)
         return values, jacobian
 
+    def coordinates(self) -> Coordinates:
+        usual = super().coordinates()
+        return replace(usual, tunings=(_ALONG_A_RIDGE, CAREFUL)) if self.by_stage else usual
+
     def with_abundance(self, abundance: Array) -> Self:
-        counted = counted_stages(abundance)
-        require_every_stage(np.array(self.hauls.stages)[counted].tolist(), abundance[:, counted])
         return replace(
             super().with_abundance(abundance), hauls=replace(self.hauls, abundance=abundance)
         )
 
     def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
         values = self._at_mean_durations(values)
-        rates, ratios = values["floor"] + values["excess"], _log_ratios(values, xp)[..., 0, :]
+        rates, ratios = _rates(values), _log_ratios(values, xp)[..., 0, :]
         found = {"mortality": rates}
         if self.by_stage:
             days, trend = _true_durations(values, xp)[..., 0, :], values["trend"][..., None]
-            near = (rates[..., values["young"]] + rates[..., values["old"]]) / 2 + trend
-            found["mortality"] = shared_loss(ratios, days, near, xp) - trend
-            found["stage_mortality"] = rates[..., : len(self.hauls.stages)]
-        return found | {"share": stage_shares(ratios, values["catchability"], xp)}
+            young, old = rates[..., :-1], rates[..., 1:]
+            found["mortality"] = shared_loss(ratios, days, (young + old) / 2 + trend, xp) - trend
+            found["stage_mortality"] = rates
+            found["combined_mortality"] = old + (young - old) * xp.sigmoid(ratios)
+        return found | {"share": self.expected(values, xp)[..., 0, :]}
 
     def review(
         self, draws: Draws, curves: None, sampling: Sampling, rng: np.random.Generator
     ) -> Iterator[Remark]:
-        pairs, stages = np.array(self.hauls.pairs), self.hauls.stages
-        for pair in self.released:
-            yield Flag("contradicts_steady_state", stages=[pairs[pair], *stages[pair : pair + 2]])
+        pairs = np.array(self.hauls.pairs)
+        chances = (self.reported(self.data | draws)["mortality"] < 0).mean(axis=(0, 1))
+        yield Diagnostic("p_contradiction", {"mortality": chances})
+        if contradicted := pairs[chances > CONTRADICTED].tolist():
+            # A rate by stage leans on its neighbours, so one contradiction spoils them all.
+            yield Flag("contradicts_steady_state", stages=[*contradicted, *self.hauls.stages])
         yield Flag("poor_fit", stages=pairs[checks.poorly_fitted(self, draws, rng)].tolist())
         shares = self.data["observed"]
         copied = len(shares) > 1 and np.allclose(shares, shares[0], 1e-9, 0)
@@ -112,10 +138,9 @@ class VerticalModel(GenerativeModel):
 
     def prior_ranges(self) -> list[PriorRange]:
         ranges = super().prior_ranges()
-        for i, floor in enumerate(self.data["floor"]):
-            ranges[i] = ranges[i]._replace(
-                lower=floor + ranges[i].lower, upper=floor + ranges[i].upper
-            )
+        ends = _rates(self.data | {"excess": self.priors["excess"].ranges.T})
+        for i, (lower, upper) in enumerate(ends.T):
+            ranges[i] = ranges[i]._replace(lower=lower, upper=upper)
         return ranges
 
     @cached_property
@@ -127,44 +152,25 @@ class VerticalModel(GenerativeModel):
 
 
 def make_model(hauls: Hauls, assumed: Assumptions) -> VerticalModel:
-    """A short fit first finds the pairs that contradict the steady state."""
-    shared = {name: stated for name, stated in assumed.priors.items() if name != MORTALITY.name}
-    by_pair = replace(assumed, by_stage=False, priors=shared)
-    free = _with_released(hauls, by_pair, range(len(hauls.pairs)))
-    return _with_released(hauls, assumed, checks.contradicted_pairs(free))
-
-
-def _with_released(hauls: Hauls, assumed: Assumptions, released: Sequence[int]) -> VerticalModel:
-    """The pairs at `released` get a signed rate of their own."""
-    days = hauls.mean_durations
-    juveniles = len(hauls.juveniles)
+    days, juveniles = hauls.mean_durations, len(hauls.juveniles)
     juvenile = np.minimum(np.arange(len(days)), juveniles - 1)  # the adult borrows its forerunner's
-    pair_days = (days[juvenile][:-1] + days[juvenile][1:]) / 2
+    coords: dict[str, Any] = {"row": hauls.rows, "stage": hauls.stages, "pair": hauls.pairs}
+    coords |= {"juvenile": hauls.juveniles, "later": hauls.stages[1:]}
+    young, scale = np.arange(len(hauls.pairs)), days[juvenile]
+    dim = "stage" if assumed.by_stage else "pair"
+    if not assumed.by_stage:
+        scale = (scale[:-1] + scale[1:]) / 2
 
-    young = np.arange(len(hauls.pairs))
-    if assumed.by_stage:
-        dim, rates, scale, old = "stage", list(hauls.stages), days[juvenile], young + 1
-    else:
-        dim, rates, scale, old = "pair", list(hauls.pairs), pair_days, young.copy()
-    default = -np.log(STAGE_SURVIVAL) / scale[:, None]
-    stated = MORTALITY.prior(assumed.priors, default, over=(dim, rates))
+    # The adults' numbers would be endless at a rate below minus the trend, so theirs stops there.
+    adults = (np.arange(len(scale)) == len(scale) - 1) & np.isinf(days[-1])
+    floor, knee = -max(hauls.trend, 0) * adults, ~adults * _KNEE / scale
+    losses = np.tile(-np.log(STAGE_SURVIVAL), (len(scale), 1))
+    losses[~adults, 0] = _LEAST_LOSS
+    ranges = MORTALITY.ranges(assumed.priors, coords[dim], losses / scale[:, None])
+    priors = {"excess": MORTALITY.between(excess_of(ranges.T, floor, knee).T, (dim,))}
 
-    if assumed.by_stage and released:
-        dim, rates = "rate", rates + [hauls.pairs[i] for i in released]
-    floor = np.zeros(len(rates))
-    mu, sigma = np.resize(stated.mu, len(rates)), np.resize(stated.sigma, len(rates))
-    for pair in released:
-        at = young[pair] = old[pair] = rates.index(hauls.pairs[pair])
-        floor[at] = _RELEASED_FLOOR / pair_days[pair]
-        mu[at], sigma[at] = np.log(-floor[at]), _RELEASED_SIGMA
-
-    priors = {"excess": replace(stated, mu=mu, sigma=sigma, dims=(dim,))}
-    data: dict[str, Any] = {
-        "durations": hauls.durations,
-        "catchability": hauls.catchability,
-        "floor": floor,
-    }
-    data |= {"young": young, "old": old}
+    data: dict[str, Any] = {"durations": hauls.durations, "catchability": hauls.catchability}
+    data |= {"floor": floor, "knee": knee, "young": young, "old": young + assumed.by_stage}
     if assumed.trend_sd:
         priors["trend"] = Prior(np.array(hauls.trend), np.array(assumed.trend_sd), log=False)
     else:
@@ -172,10 +178,19 @@ def _with_released(hauls: Hauls, assumed: Assumptions, released: Sequence[int]) 
     if assumed.duration_cv:
         priors["duration_factor"] = Prior.factor(assumed.duration_cv, juveniles, "juvenile")
         data["juvenile_index"] = juvenile
-    coords = {"row": hauls.rows, "stage": hauls.stages, "pair": hauls.pairs, dim: rates}
+    if assumed.recruitment_cv:
+        priors["recruitment_noise"] = Prior.standard(coords, "pair")
+        data["recruitment_bias"], data["recruitment_scale"] = ratio_noise(
+            days, hauls.rough_loss, assumed.recruitment_cv, assumed.recruitment_memory
+        )
     observation = observe_shares(hauls.abundance, hauls.counted, assumed.priors)
-    coords["juvenile"] = hauls.juveniles
-    return VerticalModel(observation, priors, data, coords, hauls, assumed.by_stage, released)
+    if assumed.patchy and len(hauls.stages) > 2:
+        observation = patchy_by_stage(observation, coords["later"], assumed.priors)
+    return VerticalModel(observation, priors, data, coords, hauls, assumed.by_stage)
+
+
+def _rates(values: Arrays) -> Array:
+    return signed_rate(values["excess"], values["floor"], values["knee"])
 
 
 def _true_durations(values: Arrays, xp: Namespace = NUMPY) -> Array:
@@ -190,7 +205,7 @@ def _true_durations(values: Arrays, xp: Namespace = NUMPY) -> Array:
 
 def _log_ratios(values: Arrays, xp: Namespace = NUMPY) -> Array:
     """By haul and pair."""
-    loss = values["floor"] + values["excess"] + values["trend"][..., None]
+    loss = _rates(values) + values["trend"][..., None]
     young, old = (loss[..., values[which]][..., None, :] for which in ("young", "old"))
     durations = _true_durations(values, xp)
     return log_ratio(young, old, durations[..., :-1], durations[..., 1:], xp)

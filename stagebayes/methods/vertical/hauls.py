@@ -1,11 +1,13 @@
 """One group's hauls, with what both engines need to know about them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes.methods._shared.stages import pair_names
+from stagebayes.methods.vertical.equations import solve_loss
 
 
 @dataclass(frozen=True)
@@ -31,3 +33,19 @@ class Hauls:
     @property
     def mean_durations(self) -> NDArray[np.float64]:
         return self.durations.mean(axis=0)
+
+    @cached_property
+    def rough_shares(self) -> NDArray[np.float64]:
+        """The hauls' mean. A stage that was never caught gets half an animal in all."""
+        each = np.ma.masked_invalid(self.abundance / np.nansum(self.abundance, 1, keepdims=True))
+        shares = each.mean(axis=0).filled(each.mean())  # any will do for one that was not counted
+        return np.maximum(shares, each[each > 0].min() / len(each) / 2)
+
+    @cached_property
+    def rough_ratios(self) -> NDArray[np.float64]:
+        true = self.rough_shares / self.catchability
+        return true[:-1] / true[1:]
+
+    @cached_property
+    def rough_loss(self) -> NDArray[np.float64]:
+        return solve_loss(self.rough_ratios, self.mean_durations[:-1], self.mean_durations[1:])

@@ -1,14 +1,15 @@
 """The options of the vertical life table, and the wiring of its parts."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes._checks import InputError, by_stage, no_effect, number, quoted
+from stagebayes._checks import InputError, by_stage, no_effect, number
 from stagebayes.bootstrap.bca import Resampling
+from stagebayes.core.alternatives import OFF, TRENDS, Alternative
 from stagebayes.core.groups import Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option
@@ -28,11 +29,13 @@ from stagebayes.methods._shared.stages import (
     catchabilities,
     catchability_option,
     counted_stages,
+    other_catchabilities,
     pair_names,
     require_every_stage,
     unusable_samples,
 )
 from stagebayes.methods.vertical.about import ABOUT
+from stagebayes.methods.vertical.absences import absent_stages
 from stagebayes.methods.vertical.classical import ESTIMATORS, classical
 from stagebayes.methods.vertical.generative import Assumptions, VerticalModel, make_model
 from stagebayes.methods.vertical.hauls import Hauls
@@ -42,9 +45,10 @@ from stagebayes.methods.vertical.simulate import simulate_hauls
 from stagebayes.results.simulation import Simulation
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import Key
-from stagebayes.summary.remarks import Remark, Withheld
+from stagebayes.summary.remarks import Remark
 
 _RESOLUTIONS = ("pair", "stage")
+_UNEVEN = 0.5  # the CV of daily recruitment in the paper's Fig. 3A
 
 
 @register
@@ -65,15 +69,23 @@ class Vertical(Method[StageCounts, Hauls]):
         The uncertainty of each stage's duration, as a CV. It widens the posterior only.
     trend, trend_sd
         Recruitment grows as exp(trend × time). The SD widens the posterior only.
+    recruitment_cv, recruitment_memory
+        How much recruitment varies from day to day, and for how many days a high or a low lasts.
+        All the hauls share that history. It widens the posterior only.
+    patchiness
+        In the posterior, each "stage" has its own, or one is "shared".
     catchability
         How well the gear catches a stage, relative to 1.
     estimator
         The classical "mean" of each haul's own estimate, or one estimate from the "pooled" hauls.
     resolution
-        One mortality for each "pair" of stages, or a posterior for each "stage" as well.
+        One mortality for each "pair" of stages, or a posterior for each "stage" as well, with
+        each pair's combined mortality.
+    interval
+        Classical: "bca", "t", "jackknife" or "percentile".
     priors
-        Central 95% ranges of "mortality" (one, or one for each pair or stage), "concentration"
-        and "detection".
+        Central 95% ranges of "mortality" (one, or one for each pair or stage), "concentration",
+        "concentration_factor" and "detection".
 
     Examples
     --------
@@ -95,6 +107,11 @@ class Vertical(Method[StageCounts, Hauls]):
     duration_cv: float = option(0.0, "number", "Uncertainty of each duration, as a CV.", "bayes")
     trend: float = option(0.0, "number", "Growth rate of recruitment.")
     trend_sd: float = option(0.0, "number", "Uncertainty of the trend, as an SD.", "bayes")
+    recruitment_cv: float = option(0.0, "number", "Variation of daily recruitment.", "bayes")
+    recruitment_memory: float = option(1.0, "number", "Days that a high or a low lasts.", "bayes")
+    patchiness: Literal["stage", "shared"] = option(
+        "stage", ("stage", "shared"), "Each stage's own, or one for all.", "bayes"
+    )
     estimator: Literal["mean", "pooled"] = option(
         "mean", tuple(ESTIMATORS), "Classical estimator.", "classical"
     )
@@ -117,6 +134,8 @@ class Vertical(Method[StageCounts, Hauls]):
             duration_cv=number("duration_cv", self.duration_cv, "non-negative"),
             trend=number("trend", self.trend),
             trend_sd=number("trend_sd", self.trend_sd, "non-negative"),
+            recruitment_cv=number("recruitment_cv", self.recruitment_cv, "non-negative"),
+            recruitment_memory=number("recruitment_memory", self.recruitment_memory, "positive"),
         )
         if self.development is None:
             self._keep(durations=by_stage("durations", self.durations))
@@ -199,6 +218,13 @@ class Vertical(Method[StageCounts, Hauls]):
         notes = []
         if (self.duration_cv or self.trend_sd) and "classical" in engines:
             notes.append("The classical engine takes the durations and the trend as exact.")
+        if not self.recruitment_cv:
+            notes.append(
+                "The intervals take recruitment as steady, which the hauls cannot check. If it "
+                "varies from day to day, they are too narrow: give recruitment_cv."
+            )
+        elif "classical" in engines:
+            notes.append("The classical interval takes recruitment as steady.")
         if self.durations is not None and np.isfinite(self._durations(counts)[0, -1]):
             notes.append(f'"{counts.stages[-1]}" has a duration, so it is not taken as the adult.')
         if "effort" in counts.dataset:
@@ -209,6 +235,12 @@ class Vertical(Method[StageCounts, Hauls]):
         if counts.kind == "densities" and counts._counted is not None and engines == ["classical"]:
             notes.append("The classical engine uses counted only if the hauls do not differ.")
         return notes
+
+    def _idle(self, counts: StageCounts, engines: Sequence[str]) -> dict[str, Any]:
+        return {
+            "recruitment_memory": not self.recruitment_cv and "recruitment_cv is 0",
+            "patchiness": len(counts.stages) == 2 and "two stages have one patchiness between them",
+        }
 
     def _cautions(self, counts: StageCounts) -> list[Caution]:
         mend = "If it is not the adult, give its duration."
@@ -230,7 +262,6 @@ class Vertical(Method[StageCounts, Hauls]):
 
     def _design(self, counts: StageCounts) -> Hauls:
         counted = counted_stages(counts.values)
-        require_every_stage(np.array(counts.stages)[counted].tolist(), counts.values[:, counted])
         if not (counted[:-1] & counted[1:]).any():
             require_every_stage(counts.stages, counts.values)
         return Hauls(
@@ -246,24 +277,39 @@ class Vertical(Method[StageCounts, Hauls]):
     def _keys(self, counts: StageCounts, engine: str) -> list[Key]:
         stages = counts.stages if self.resolution == "stage" and engine != "classical" else []
         pairs = [Key("mortality", pair) for pair in pair_names(counts.stages)]
-        return pairs + [Key("stage_mortality", stage) for stage in stages]
+        combined = [key._replace(quantity="combined_mortality") for key in pairs if stages]
+        return pairs + [Key("stage_mortality", stage) for stage in stages] + combined
 
     def _classical(self, design: Hauls, resampling: Resampling | None) -> Answer:
-        return classical(design, self.estimator, resampling)
+        return classical(design, self.estimator, self.interval, resampling)
 
     def _make_model(self, design: Hauls) -> VerticalModel:
-        by_stage = self.resolution == "stage"
-        return make_model(
-            design, Assumptions(by_stage, self.duration_cv, self.trend_sd, self.priors)
+        assumed = Assumptions(
+            by_stage=self.resolution == "stage",
+            patchy=self.patchiness == "stage",
+            duration_cv=self.duration_cv,
+            trend_sd=self.trend_sd,
+            recruitment_cv=self.recruitment_cv,
+            recruitment_memory=self.recruitment_memory,
+            priors=self.priors,
         )
+        return make_model(design, assumed)
 
     def _remarks(self, design: Hauls) -> Iterator[Remark]:
-        """A stage that was not counted costs its pairs, whose posteriors would be their priors."""
-        counted = counted_stages(design.abundance)
-        if stages := np.array(design.stages)[~counted].tolist():
-            pairs = np.array(design.pairs)[~(counted[:-1] & counted[1:])]
-            yield Withheld("not_counted", stages=[*stages, *pairs])
-            yield f"{quoted(stages)} was not counted, so its pairs have no estimate."
+        return absent_stages(design)
+
+    def _alternatives(self, counts: StageCounts, design: Hauls) -> Iterator[Alternative]:
+        for change, by in OFF.items():
+            longer = replace(design, durations=design.durations * by)
+            yield Alternative("durations", change, design=longer)
+        for change, by in TRENDS.items():
+            yield Alternative("trend", change, design=replace(design, trend=design.trend + by))
+        yield from other_catchabilities(
+            design.catchability, lambda own: replace(design, catchability=own)
+        )
+        cv = max(2 * self.recruitment_cv, _UNEVEN)
+        uneven = replace(self, recruitment_cv=cv)
+        yield Alternative("recruitment", f"CV {cv:g}", method=uneven, only="bayes")
 
     def _durations(self, counts: StageCounts) -> NDArray[np.float64]:
         if self.durations is not None:

@@ -1,6 +1,6 @@
 """What the vertical life table estimates, and the priors that a user may state."""
 
-from stagebayes.bayes.observation import SAMPLING_PRIORS
+from stagebayes.bayes.observation import SAMPLING_PRIORS, STAGE_FACTOR
 from stagebayes.bayes.prior_options import PriorOption
 from stagebayes.summary.quantities import POSITIVE, Quantity, declared
 
@@ -9,8 +9,11 @@ QUANTITIES = declared(
         "mortality", ("pair",), "the rate that two neighbouring stages share", "per day", POSITIVE
     ),
     Quantity("stage_mortality", ("stage",), "each stage's own rate", "per day", POSITIVE),
+    Quantity(
+        "combined_mortality", ("pair",), "two stages' rates, weighted by their numbers", "per day"
+    ),
     Quantity("share", ("stage",), "of the catch, at the mean durations", summarised=False),
 )
 
 MORTALITY = PriorOption("mortality", "of each pair, or of each stage", by_stage=True)
-PRIORS = (MORTALITY, *SAMPLING_PRIORS)
+PRIORS = (MORTALITY, *SAMPLING_PRIORS, STAGE_FACTOR)

@@ -81,6 +81,9 @@ def simulate_hauls(
     }
     if by_stage:
         truth |= {Key("stage_mortality", s): rate for s, rate in zip(stages, rates, strict=True)}
+        true = (standing / catchability).mean(axis=0)
+        combined = ((rates * true)[:-1] + (rates * true)[1:]) / (true[:-1] + true[1:])
+        truth |= {Key("combined_mortality", p): m for p, m in zip(pairs, combined, strict=True)}
     return Simulation(data, truth_table(truth))
 
 

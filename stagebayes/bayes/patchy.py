@@ -1,0 +1,148 @@
+"""Likelihoods for compositions in which each stage has a patchiness of its own.
+
+Each stage's share of itself and all younger stages is an independent beta variable: the generalised
+Dirichlet distribution (Connor & Mosimann 1969). So patchy adults do not blur the young stages'
+ratios. `concentration` is by stage, and where it is the same for all, the counts are
+Dirichlet-multinomial. The other arguments are as in `likelihoods`.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stagebayes._numeric import NUMPY, Array, Namespace
+from stagebayes.bayes.likelihoods import (
+    TINY,
+    Likelihood,
+    capped,
+    dirichlet,
+    hurdle_cells,
+    log_unseen,
+    negative_binomial,
+    stages_seen,
+)
+
+_SIGNATURE = "(k),(k),(k),()->(k)"
+
+
+def _splits(mean: Array, weight: Array, kept: Array, xp: Namespace) -> tuple[Array, Array, Array]:
+    """For each stage but the first: its beta shapes against the younger, and whether it has any.
+
+    A stage's numbers have this `mean`, and a squared CV of 1 / `weight`.
+    """
+    splits = (kept[..., 1:] * _younger(kept, xp)) > 0
+    own, others = mean[..., 1:] + TINY, xp.where(splits, _younger(mean * kept, xp), 1.0) + TINY
+    own_cv2 = 1 / weight[..., 1:]
+    others_cv2 = xp.where(splits, _younger(mean / weight * mean * kept, xp), 1.0) / others**2
+    both, odds = own_cv2 + others_cv2, own / others
+    first, second = (1 + odds) / both, (1 + 1 / odds) / both
+    # A patchy stage's mean share is below its share of the means, since it swamps the samples
+    # in which it is common. One more animal, shared out as the scatter is, allows for that.
+    scale = capped(first + second)[..., 0] / (first + second + 1)
+    return (first + others_cv2 / both) * scale, (second + own_cv2 / both) * scale, splits
+
+
+def _younger(by_stage: Array, xp: Namespace) -> Array:
+    return xp.cumsum(by_stage[..., :-1], axis=-1)
+
+
+def _log_beta(first: Array, second: Array, xp: Namespace) -> Array:
+    return xp.gammaln(first) + xp.gammaln(second) - xp.gammaln(first + second)
+
+
+def _drawn(mean: NDArray, weight: NDArray, kept: NDArray, rng: np.random.Generator) -> NDArray:
+    mean, weight, kept = np.broadcast_arrays(mean, weight, kept * 1.0)
+    *shapes, splits = _splits(mean, weight, kept, NUMPY)
+    own, others = np.moveaxis(dirichlet(np.stack(shapes, axis=-1), np.array(True), rng), -1, 0)
+    own, others = np.where(splits, own, kept[..., 1:]), np.where(splits, others, 1)
+    left = np.cumprod(others[..., ::-1], axis=-1)[..., ::-1]  # by the older stages
+    ones = np.ones_like(left[..., :1])
+    return np.concatenate([kept[..., :1], own], -1) * np.concatenate([left, ones], -1)
+
+
+def _weights(shares: Array, concentration: Array) -> Array:
+    return capped(concentration)[..., 0] * shares + TINY
+
+
+def _counted_logp(
+    observed: Array,
+    shares: Array,
+    present: Array,
+    concentration: Array,
+    animals: Array,
+    xp: Namespace = NUMPY,
+) -> Array:
+    first, second, splits = _splits(shares, _weights(shares, concentration), present, xp)
+    after = _log_beta(first + observed[..., 1:], second + _younger(observed, xp), xp)
+    ways = xp.gammaln(animals + 1) - xp.gammaln(observed + 1).sum(axis=-1)
+    return ways + xp.where(splits, after - _log_beta(first, second, xp), 0).sum(axis=-1)
+
+
+def _counted_apart(
+    observed: Array, shares: Array, present: Array, concentration: Array, animals: Array
+) -> Array:
+    mean = animals[..., None] * shares / (shares * present).sum(axis=-1, keepdims=True)
+    return negative_binomial(observed, mean + TINY, _weights(shares, concentration), NUMPY)
+
+
+def _counted_random(
+    shares: NDArray,
+    present: NDArray,
+    concentration: NDArray,
+    animals: NDArray,
+    rng: np.random.Generator,
+) -> NDArray[np.float64]:
+    patch = _drawn(shares, _weights(shares, concentration), present, rng)
+    return rng.multinomial(np.rint(animals).astype(np.int64), patch).astype(float)
+
+
+def _hurdle(
+    shares: Array, concentration: Array, animals: Array, xp: Namespace
+) -> tuple[Array, Array, Array]:
+    """Minus the log chance of missing a stage, the chance of seeing it, and its weight if seen."""
+    counted = animals[..., None]
+    expected = shares * concentration * xp.log1p(counted / concentration) + TINY
+    chance = -xp.expm1(-expected)
+    return expected, chance, _weights(shares, 1 / (1 / concentration + 1 / counted)) / chance
+
+
+def _uncounted_logp(
+    observed: Array,
+    shares: Array,
+    present: Array,
+    concentration: Array,
+    animals: Array,
+    xp: Namespace = NUMPY,
+) -> Array:
+    expected, chance, weight = _hurdle(shares, concentration, animals, xp)
+    seen = observed > 0
+    first, second, splits = _splits(shares / chance, weight, xp.where(seen, 1.0, 0.0), xp)
+    own, others = (xp.where(splits, x, 1.0) for x in (observed[..., 1:], _younger(observed, xp)))
+    density = (first - 1) * xp.log(own / (own + others)) - _log_beta(first, second, xp)
+    density = density + (second - 1) * xp.log(others / (own + others)) - xp.log(own + others)
+    found = xp.where(seen, xp.log(chance), 0).sum(-1) + log_unseen(seen, expected * present, xp)
+    return found + xp.where(splits, density, 0).sum(axis=-1)
+
+
+def _uncounted_apart(
+    observed: Array, shares: Array, present: Array, concentration: Array, animals: Array
+) -> Array:
+    return hurdle_cells(observed, shares, *_hurdle(shares, concentration, animals, NUMPY))
+
+
+def _uncounted_random(
+    shares: NDArray,
+    present: NDArray,
+    concentration: NDArray,
+    animals: NDArray,
+    rng: np.random.Generator,
+) -> NDArray[np.float64]:
+    expected, chance, weight = _hurdle(shares, concentration, animals, NUMPY)
+    return _drawn(shares / chance, weight, stages_seen(expected, present, rng), rng)
+
+
+PATCHY_COUNTED = Likelihood(
+    "generalised_dirichlet_multinomial", _counted_logp, _counted_random, _counted_apart, _SIGNATURE
+)
+PATCHY_UNCOUNTED = Likelihood(
+    "hurdle_generalised_dirichlet", _uncounted_logp, _uncounted_random, _uncounted_apart, _SIGNATURE
+)

@@ -1,0 +1,82 @@
+"""Patchy stages, uneven recruitment, absent stages and contradictions."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stagebayes as sb
+from stagebayes.methods.vertical.recruitment import ratio_noise
+from tests.scoring import engines, flagged
+from tests.vertical.hauls import DURATIONS, patchy_hauls
+from tests.worlds.hauls import survey
+
+VERTICAL = sb.Vertical(durations=DURATIONS)
+
+
+def test_patchy_adults_leave_the_young_pairs_narrow():
+    patchy = [0.2] * 4 + [1.2] * 2
+    hauls, _ = survey(np.random.default_rng(0), hauls=40, animals=300, patchiness=patchy)
+    own, shared = (
+        sb.Vertical(durations=DURATIONS, patchiness=each).sample(hauls, seed=1).summary()[:3]
+        for each in ("stage", "shared")
+    )
+    assert ((own["upper"] - own["lower"]) < 0.75 * (shared["upper"] - shared["lower"])).all()
+
+
+@pytest.mark.parametrize("memory", [1, 8])
+def test_the_noise_from_recruitment_is_that_of_simulated_histories(memory):
+    rng, exact = np.random.default_rng(0), {"hauls": 1, "animals": 10**9, "patchiness": 0}
+    unsteady = {"recruitment_cv": 0.5, "recruitment_memory": memory}
+    counts = np.vstack([survey(rng, **exact, **unsteady)[0] for _ in range(600)])
+    ratios = np.log(counts[:, :-1] / counts[:, 1:])
+    scale = ratio_noise(np.array([*DURATIONS.values(), np.inf]), np.full(5, 0.1), 0.5, memory)[1]
+    np.testing.assert_allclose(np.linalg.norm(scale, axis=1), ratios.std(axis=0), rtol=0.12)
+
+
+def test_steady_recruitment_is_said_to_be_assumed():
+    hauls = patchy_hauls(np.full(5, 0.1), np.random.default_rng(0))
+    assert any("take recruitment as steady" in note for note in VERTICAL.estimate(hauls).notes)
+    idle = sb.Vertical(durations=DURATIONS, recruitment_memory=5).sample(hauls, draws=20)
+    assert any("recruitment_memory has no effect" in note for note in idle.notes)
+
+
+def test_a_stage_that_was_never_caught_gives_its_pair_a_bound():
+    hauls = patchy_hauls(np.full(5, 0.25), np.random.default_rng(0)).assign(adult=0)
+    result = VERTICAL.compare(hauls, seed=1)
+    bayes, classical = engines(result.summary())
+    assert list(flagged(classical, "never_caught")) == list(classical["estimate"].isna())
+    assert list(flagged(bayes, "bound_only")) == [0, 0, 0, 0, 1]
+    assert "not_converged" not in result.flags
+    assert 10 * result.priors["lower"][4] < bayes["lower"].iloc[-1] < 0.25
+    assert any('only the lower limit of "C5/adult"' in note for note in result.notes)
+
+
+def test_a_stage_that_was_not_counted_between_two_others_is_bridged():
+    hauls = patchy_hauls(np.full(5, 0.05), np.random.default_rng(0), 30).assign(C3=np.nan)
+    bayes, classical = engines(VERTICAL.compare(hauls, seed=1).summary())
+    assert list(flagged(classical, "not_counted")) == [0, 1, 1, 0, 0]
+    assert list(flagged(bayes, "bound_only")) == [0, 1, 1, 0, 0]
+    assert bayes["upper"].iloc[1:3].between(0.05, 0.25).all()  # the prior's are near 1
+
+
+def test_the_probability_of_a_contradiction_follows_the_evidence():
+    def chance(old):
+        hauls = pd.DataFrame({"A": [100] * 6, "B": [old] * 6})
+        rows = sb.Vertical(durations={"A": 4, "B": 4}).sample(hauls, seed=1).summary()
+        return rows["p_contradiction"][0], flagged(rows, "contradicts_steady_state")[0]
+
+    assert chance(70) == (pytest.approx(0, abs=0.01), False)
+    assert chance(100) == (pytest.approx(0.35, abs=0.15), False)  # the prior leans above zero
+    assert chance(140) == (pytest.approx(1, abs=0.02), True)
+
+
+def test_combined_mortality_is_the_papers_weighted_average():
+    # Table 2 of Aksnes & Ohman (1996): 0.19 in the juvenile and 0.11 in the adult combine to 0.171.
+    tight = {"juvenile": (0.1899, 0.1901), "adult": (0.1099, 0.1101)}
+    method = sb.Vertical(
+        durations={"juvenile": 10}, resolution="stage", priors={"mortality": tight}
+    )
+    data, truth = method.simulate(mortality=[0.19, 0.11], seed=1)
+    rows = truth.merge(method.prior_predictive(data, seed=1).summary())
+    combined = rows.set_index("quantity").loc["combined_mortality"]
+    assert list(combined[["truth", "estimate"]]) == pytest.approx([0.171] * 2, abs=0.002)
