@@ -86,6 +86,8 @@ _TYPES = {
     "number": _Typed("NUMBER", float),
     "whole": _Typed("N", int),
     "whole_or_all": _Typed("N|all", lambda text: text if text == "all" else int(text)),
+    "whole_or_auto": _Typed("auto|N", lambda text: text if text == "auto" else int(text)),
+    "number_or_auto": _Typed("auto|NUMBER", lambda text: text if text == "auto" else float(text)),
     "numbers": _Typed("X,Y", lambda text: [float(each) for each in _names(text)]),
     "range": _Typed("FIRST:LAST", lambda text: [float(each) for each in text.split(":")]),
     "names": _Typed("A,B", _names),

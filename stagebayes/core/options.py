@@ -18,6 +18,8 @@ Form = (
         "number_or_column",
         "statements",
         "whole_or_all",
+        "whole_or_auto",
+        "number_or_auto",
         "switch",
         "numbers",
         "range",

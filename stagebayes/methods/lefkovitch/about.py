@@ -10,6 +10,11 @@ ABOUT = About(
     quantities=QUANTITIES,
     flags={
         "gap": "A census or a cell is missing in this window. The posterior bridges it.",
+        "truncated": (
+            "The censuses of this window cannot tell those that stay from those that arrive, so "
+            "the truncation decides this estimate. Its interval leaves that out, and is no ground "
+            "for saying that a rate changed. Prefer the posterior."
+        ),
         "uneven_steps": "The steps are only nearly equal, and are treated as equal.",
         "short_stage": "The stage seems shorter than the step. Pool it with a neighbour using +.",
         "outside_interval": (
@@ -40,6 +45,7 @@ ABOUT = About(
     difference=(
         "truncation and sampling error bias the regressions, and their intervals leave that out"
     ),
+    formerly={"substages": 1},
     references=[
         "Caswell & Twombly (1989), in Estimation and Analysis of Insect Populations, Springer."
     ],

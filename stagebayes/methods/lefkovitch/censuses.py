@@ -98,13 +98,17 @@ class Censuses:
         assert self.egg_time is not None
         return np.minimum(self.step / self.egg_time(windows), 1)
 
-    def reported(self, rates: Rates, xp: Namespace = NUMPY) -> dict[str, Array]:
-        """From rates by window and stage."""
+    def reported(
+        self, rates: Rates, xp: Namespace = NUMPY, lasting: Array | None = None
+    ) -> dict[str, Array]:
+        """From rates by window and stage. By default a stage is `lasting` 1 / growth steps."""
         with np.errstate(divide="ignore", invalid="ignore"):
             found = {
                 "survival": rates.survival(xp),
                 "growth": rates.growth(xp),
-                "duration": self.step / rates.growth(xp),
+                "duration": self.step / rates.growth(xp)
+                if lasting is None
+                else self.step * lasting,
                 **rates._asdict(),
                 "lambda": self._growth_rates(rates, xp),
             }

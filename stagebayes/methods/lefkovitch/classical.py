@@ -17,10 +17,11 @@ from stagebayes.methods.lefkovitch.equations import Rates
 from stagebayes.methods.lefkovitch.quantities import QUANTITIES
 from stagebayes.summary.answer import Answer, classical_answer
 from stagebayes.summary.quantities import labelled
-from stagebayes.summary.remarks import Flag, Remark, Row, Withheld
+from stagebayes.summary.remarks import Diagnostic, Flag, Remark, Row, Withheld
 
 _BOUNDED = ("survival", "growth", "stasis", "progression", "fertility")
 _SLACK = 1e-9
+_MATERIAL = 0.05  # a change in a share, or of a fertility in proportion
 _OUTLYING = 3  # interquartile ranges
 
 
@@ -28,7 +29,7 @@ _OUTLYING = 3  # interquartile ranges
 class Inverse:
     censuses: Censuses
     constrained: bool
-    truncation: float
+    stated_truncation: float | None  # None follows the noise
     smoothing: float
     bias_correction: bool
 
@@ -49,6 +50,12 @@ class Inverse:
             corrected = 2 * answer.estimates - replicates.mean("replicate")
             answer = replace(answer, estimates=corrected, uncorrected=answer.estimates)
         return replace(answer, trimmed=True).remarked([*self._on_windows(), *self._on_values()])
+
+    @cached_property
+    def truncation(self) -> float:
+        if self.stated_truncation is not None:
+            return self.stated_truncation
+        return regression.noise_level(self._numbers, self.censuses.parents)
 
     @cached_property
     def _numbers(self) -> NDArray[np.float64]:
@@ -126,8 +133,28 @@ class Inverse:
 
         yield Withheld("gap", where=lambda row: window_of(row) not in tied)
         yield Flag("collinear", where=collinear)
+        if not self.constrained:
+            decided = self._decided_by_truncation()
+            yield Flag("truncated", where=lambda row: row.stage in decided[window_of(row)])
+            yield Diagnostic("truncation", self.truncation)
+            why = ", as the censuses scatter by that much" * (self.stated_truncation is None)
+            yield f"Singular values below {self.truncation:.3g} of the largest were dropped{why}."
         if names := [stage for stage in stages if any(stage in each for each in tied.values())]:
             yield f"In some windows the rates of {quoted(names)} cannot be told apart."
+
+    def _decided_by_truncation(self) -> list[set[str]]:
+        """By window, the stages whose rates differ without it; and "" if those of any do."""
+        as_seen = np.arange(self.censuses.windows.shape[1] - 1)[None]
+        whole, found = replace(self, stated_truncation=0.0), []
+        for window in self.censuses.windows:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                ours, theirs = (each._window(window, as_seen, None) for each in (self, whole))
+            moved = np.abs([ours.stasis - theirs.stasis, ours.survival() - theirs.survival()])
+            stages = np.array(self.censuses.series.stages)[moved.max(axis=(0, 1)) > _MATERIAL]
+            if not np.allclose(ours.fertility, theirs.fertility, _MATERIAL, 0, equal_nan=True):
+                stages = np.append(stages, self.censuses.labels["parent"])
+            found.append({*stages.tolist(), *[""] * bool(stages.size)})
+        return found
 
     def _on_values(self) -> Iterator[Flag]:
         brief = self.censuses.step * (1 - _SLACK)

@@ -14,6 +14,7 @@ from stagebayes._numeric import NUMPY, Array, Arrays
 from stagebayes.bayes.observation import shared_scatter
 from stagebayes.bayes.priors import Prior
 from stagebayes.bayes.smooth import partly_centred
+from stagebayes.methods.lefkovitch.ageing import Ladder, inflow
 from stagebayes.methods.lefkovitch.censuses import Censuses
 from stagebayes.methods.lefkovitch.dynamics import (
     DRIFTS,
@@ -24,12 +25,11 @@ from stagebayes.methods.lefkovitch.dynamics import (
     step_rates,
     visibility,
 )
-from stagebayes.methods.lefkovitch.equations import Rates
 
 _SOFT, _FLOOR = 0.08, 0.2
 _HINDSIGHT = 2.0  # later censuses also inform a state
 _DWARFED = 3.0  # a stage's flow is lost in the noise of a later stage so many times as large
-_INFORMATION = {"survival": 0.005, "growth": 1.5, "fertility": 1.0}  # of the samples' own
+_INFORMATION = {"survival": 0.005, "growth": 2.0, "fertility": 1.0}  # of the samples' own
 
 
 def approximations(censuses: Censuses) -> Arrays:
@@ -69,7 +69,9 @@ def rates(
     total = given["samples"].sum(axis=0).mean() / (0.02 + scatter)
     for name, level in LEVELS.items():
         prior, path, slope = priors[level], 0 * given["hatching"][:, :1], 1.0
-        if name != "survival":
+        if name == "growth" and "founders" in priors:  # timing fixes it, and not the balance
+            path, slope = path + prior.mu, 0.0
+        elif name != "survival":
             balancing = balancing or _balancing({**given, **values})
             path, slope = balancing[name]
         information = _INFORMATION[name] * total * slope**2
@@ -93,10 +95,12 @@ def rates(
     return values, jacobian
 
 
-def states(noise: Array, values: Arrays, *, informed: bool = True) -> tuple[Array, Array]:
+def states(
+    noise: Array, values: Arrays, substages: int, *, informed: bool = True
+) -> tuple[Array, Array]:
     """The states and the log Jacobian. Unless `informed`, standard noise gives a prior draw."""
     precision = informed * _HINDSIGHT * values["samples"] / _scatter(values)
-    each_step = step_rates(values)
+    each_step, ladder = step_rates(values), Ladder(values, substages)
     guide = values["guide"] - np.log(visibility(values))[..., None, :]
     later = (np.arange(guide.shape[-2]) > 0)[:, None]
     variance = np.where(later, values["process_cv"][..., None, None] ** 2, INITIAL_SD**2)
@@ -106,7 +110,7 @@ def states(noise: Array, values: Arrays, *, informed: bool = True) -> tuple[Arra
 
     logs = [trust[..., :1, :] * values["initial"] + rest[..., :1, :]]
     for t in range(1, guide.shape[-2]):
-        step = Rates(*(each[..., t - 1 : t, :] for each in each_step))
+        step = ladder.step(each_step.of_step(t - 1), logs[-1])
         projected = next_logs(step, logs[-1], values)
         logs.append(trust[..., t : t + 1, :] * projected + rest[..., t : t + 1, :])
     return np.concatenate(logs, axis=-2) - values["guide"], np.log(sd)
@@ -140,7 +144,7 @@ def _balancing(values: Arrays) -> dict[str, tuple[Array, Array]]:
     numbers, rise = (each / seen for each in values["smooth"])
     arrivals = np.cumsum(((1 - survival) * numbers + rise)[..., ::-1], axis=-1)[..., ::-1]
     growth = arrivals[..., 1:] / (survival * numbers)[..., :-1]
-    born = arrivals[..., :1] - (values["inflow"][..., None, None] if "inflow" in values else 0)
+    born = arrivals[..., :1] - inflow(values)
     breeding = numbers[..., values["parents"]] * values["broods"].sum(axis=0)
     parents = breeding.sum(-1, keepdims=True)
     sizes = _mean(values["smooth"][0])
@@ -148,11 +152,13 @@ def _balancing(values: Arrays) -> dict[str, tuple[Array, Array]]:
     felt = 1 / np.hypot(1, largest_later / sizes[:-1] / _DWARFED)
     moving = positive(growth)
     staying = positive(1 - growth)
+    share = moving / (moving + staying)  # low survival may ask for more moults than there can be
+    flow = _mean(survival[..., :-1] * share) * _mean(1 - share)
     born = positive(born / numbers[..., :1])
     return {
         "growth": (
             np.log(moving / staying),
-            felt * _mean(moving) * _mean(staying) * (values["hatching"][0] == 0),
+            felt * flow * (values["hatching"][0] == 0),
         ),
         "fertility": (np.log(born * (numbers[..., :1] / parents)), felt[0] * _mean(born)),
     }

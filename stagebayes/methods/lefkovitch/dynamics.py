@@ -1,6 +1,7 @@
 """From the state-space model's variables to its rates and its next numbers."""
 
 from stagebayes._numeric import NUMPY, Array, Arrays, Namespace
+from stagebayes.methods.lefkovitch.ageing import inflow
 from stagebayes.methods.lefkovitch.equations import Rates
 
 INITIAL_SD = 2.0  # of the log numbers at the first census, about its samples
@@ -27,8 +28,7 @@ def step_rates(values: Arrays, xp: Namespace = NUMPY) -> Rates:
 
 def next_logs(rates: Rates, logs: Array, values: Arrays, xp: Namespace = NUMPY) -> Array:
     """The mean of the next log numbers, under which the numbers' own mean is the projection."""
-    inflow = values["inflow"][..., None, None] if "inflow" in values else 0
-    projected = rates.project(xp.exp(logs), values["parents"], inflow, xp)
+    projected = rates.project(xp.exp(logs), values["parents"], inflow(values), xp)
     return xp.log(projected) - values["process_cv"][..., None, None] ** 2 / 2
 
 

@@ -31,13 +31,22 @@ class Rates(NamedTuple):
     def growth(self, xp: Namespace = NUMPY) -> Array:
         return self.progression / self.survival(xp)[..., :-1]
 
+    def of_step(self, step: int) -> "Rates":
+        """From rates by step. The axis of steps stays."""
+        return Rates(*(each[..., step : step + 1, :] for each in self))
+
+    def arrivals(
+        self, numbers: Array, parents: Array, inflow: Array = 0, xp: Namespace = NUMPY
+    ) -> Array:
+        """To each stage, in one step. `parents` are the positions of the reproductive stages."""
+        born = (self.fertility * numbers[..., parents]).sum(axis=-1, keepdims=True) + inflow
+        return xp.concatenate([born, self.progression * numbers[..., :-1]], axis=-1)
+
     def project(
         self, numbers: Array, parents: Array, inflow: Array = 0, xp: Namespace = NUMPY
     ) -> Array:
-        """One step on. `parents` are the positions of the reproductive stages."""
-        born = (self.fertility * numbers[..., parents]).sum(axis=-1, keepdims=True) + inflow
-        arrivals = xp.concatenate([born, self.progression * numbers[..., :-1]], axis=-1)
-        return self.stasis * numbers + arrivals
+        """The numbers one step on."""
+        return self.stasis * numbers + self.arrivals(numbers, parents, inflow, xp)
 
     def matrices(
         self, parents: NDArray[np.intp], size: int, xp: Namespace = NUMPY

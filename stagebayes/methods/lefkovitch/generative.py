@@ -18,6 +18,7 @@ from stagebayes.bayes.smooth import cosine_basis
 from stagebayes.bayes.target import Coordinates, Sampling, Tuning
 from stagebayes.methods._shared.fitted import bands, poor_curves
 from stagebayes.methods.lefkovitch import checks, coordinates
+from stagebayes.methods.lefkovitch.ageing import Ladder, mean_steps
 from stagebayes.methods.lefkovitch.censuses import Censuses
 from stagebayes.methods.lefkovitch.dynamics import LEVELS, next_logs, step_rates, visibility
 from stagebayes.methods.lefkovitch.equations import Rates
@@ -32,9 +33,11 @@ from stagebayes.methods.lefkovitch.quantities import (
     QUANTITIES,
     SURVIVAL,
 )
-from stagebayes.summary.remarks import Remark
+from stagebayes.methods.lefkovitch.screening import Screened, best_ladder, screen
+from stagebayes.summary.remarks import Diagnostic, Remark
 
 _DIMS = {"survival": "stage", "growth": "juvenile", "fertility": "breeder"}
+_FOUNDERS_SD = 2.0  # of the log numbers on each rung at the first census
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Assumptions:
     varying: bool
     undersampled: Sequence[str]
     inflow: bool
+    substages: int | None  # None lets the data choose
     priors: Priors
 
 
@@ -51,6 +55,8 @@ class LefkovitchModel(GenerativeModel):
 
     censuses: Censuses
     assumed: Assumptions
+    substages: int
+    guess: Draws  # where a ladder's timing is right, since there can be other modes
 
     quantities = QUANTITIES
     data_dims: ClassVar[dict[str, tuple[str, ...]]] = {"guide": ("census", "stage")}
@@ -64,7 +70,7 @@ class LefkovitchModel(GenerativeModel):
     def latent(self, values: Arrays) -> dict[str, Any]:
         from stagebayes.methods.lefkovitch.process import state  # slow to import
 
-        return {"state": state(values)}
+        return {"state": state(values, self.substages, self._steps)}
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
         point = {**point, **coordinates.noises(point, self.data, self.priors)}
@@ -72,11 +78,18 @@ class LefkovitchModel(GenerativeModel):
         values, jacobian = super().constrain({n: v for n, v in point.items() if n not in own})
         rates, stretches = coordinates.rates(point, self.data | values, self.priors)
         values |= rates
-        values["state"], stretch = coordinates.states(point["state"], self.data | values)
+        values["state"], stretch = coordinates.states(
+            point["state"], self.data | values, self.substages
+        )
         return values, [*jacobian, *stretches, stretch]
 
     def starts(self) -> list[Draws]:
-        return [start | {"state": np.zeros_like(self.data["guide"])} for start in super().starts()]
+        own = self.guess | {"state": np.zeros_like(self.data["guide"])}
+        return [start | own for start in super().starts()]
+
+    @property
+    def structure(self) -> tuple[str, ...]:
+        return () if self.substages == 1 else (f"{self.substages} rungs", f"{self._steps} steps")
 
     def coordinates(self) -> Coordinates:
         return replace(super().coordinates(), states=self.data["guide"].size)
@@ -85,7 +98,7 @@ class LefkovitchModel(GenerativeModel):
         draws, guide = super().draw_priors(size, rng), self.data["guide"]
         noise = rng.standard_normal((size, *guide.shape))
         with np.errstate(over="ignore", invalid="ignore"):
-            state, _ = coordinates.states(noise, self.data | draws, informed=False)
+            state, _ = coordinates.states(noise, self.data | draws, self.substages, informed=False)
         return draws | {"state": state}
 
     def with_abundance(self, abundance: Array) -> Self:
@@ -94,12 +107,15 @@ class LefkovitchModel(GenerativeModel):
         return replace(super().with_abundance(abundance), censuses=censuses, own_data=data)
 
     def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
-        steps = step_rates(values, xp)
-        windows, count = self.censuses.windows[:, :-1], len(self.censuses.times) - 1
-        averaging = np.eye(count)[windows].mean(axis=1)
-        found = self.censuses.reported(Rates(*(averaging @ each for each in steps)), xp)
+        paces, ladder = step_rates(values, xp), Ladder(values, self.substages, xp)
+        steps = ladder.along(paces, values["state"] + values["guide"], self._steps)
+        averaging = np.eye(self._steps)[self.censuses.windows[:, :-1]].mean(axis=1)
+        lasting = None
+        if self.substages > 1:
+            lasting = mean_steps(averaging @ paces.growth(xp), self.substages, xp)
+        found = self.censuses.reported(Rates(*(averaging @ each for each in steps)), xp, lasting)
         if self.censuses.forecast:
-            found["forecast"] = self._forecast(steps, values, xp)
+            found["forecast"] = self._forecast(paces, ladder, values, xp)
         found |= {name: values[name] for name in ("catchability", "inflow") if name in self.priors}
         if "drift" in self.priors:
             found["step_survival"], found["step_growth"] = steps.survival(xp), steps.growth(xp)
@@ -115,20 +131,29 @@ class LefkovitchModel(GenerativeModel):
     ) -> Iterator[Remark]:
         replicated = np.concatenate(list(self.replicate(subsample(draws, 500), rng)))
         yield poor_curves(self.censuses.series, replicated)
-        if not (self.assumed.undersampled or self.assumed.inflow):
-            juveniles = self.coords["juvenile"]
-            priors = {**self.assumed.priors, CATCHABILITY.name: checks.EITHER_WAY}
-            freed = make_model(
-                self.censuses, Assumptions(self.assumed.varying, juveniles, False, priors)
+        yield Diagnostic("substages", self.substages)
+        if self.substages > 1 and self.assumed.substages is None:
+            yield (
+                "The stages are of too nearly fixed a length for the paper's matrix, so the "
+                f"posterior gives each juvenile {self.substages} substages."
             )
+        if not (self.assumed.undersampled or self.assumed.inflow):
+            priors = {**self.assumed.priors, CATCHABILITY.name: checks.EITHER_WAY}
+            assumed = replace(self.assumed, undersampled=self.coords["juvenile"], priors=priors)
+            freed = replace(_with_ladder(self.censuses, assumed, self.substages), guess=self.guess)
             yield from checks.undersampling(freed, sampling, rng)
 
-    def _forecast(self, steps: Rates, values: Arrays, xp: Namespace) -> Array:
-        last = Rates(*(each[..., -1:, :] for each in steps))
+    @property
+    def _steps(self) -> int:
+        return len(self.censuses.times) - 1
+
+    def _forecast(self, paces: Rates, ladder: Ladder, values: Arrays, xp: Namespace) -> Array:
+        last = paces.of_step(self._steps - 1)
         path = [(values["state"] + values["guide"])[..., -1:, :]]
         shocks = values["process_cv"][..., None, None] * values["future_noise"]
         for step in range(self.censuses.forecast):
-            path.append(next_logs(last, path[-1], values, xp) + shocks[..., step : step + 1, :])
+            projected = next_logs(ladder.step(last, path[-1]), path[-1], values, xp)
+            path.append(projected + shocks[..., step : step + 1, :])
         return xp.exp(xp.concatenate(path[1:], axis=-2))
 
     def _caught(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
@@ -137,6 +162,19 @@ class LefkovitchModel(GenerativeModel):
 
 
 def make_model(censuses: Censuses, assumed: Assumptions) -> LefkovitchModel:
+    def fit(substages: int) -> Screened:
+        model = _with_ladder(censuses, assumed, substages)
+        return screen(model.data, model.priors, substages)
+
+    if assumed.substages != 1:
+        best = fit(assumed.substages) if assumed.substages else best_ladder(fit)
+        if best.substages > 1:
+            guess = {name: best.scores[name] for name in ("logit_growth", "founders")}
+            return replace(_with_ladder(censuses, assumed, best.substages), guess=guess)
+    return _with_ladder(censuses, assumed, 1)
+
+
+def _with_ladder(censuses: Censuses, assumed: Assumptions, substages: int) -> LefkovitchModel:
     series, stated = censuses.series, assumed.priors
     curves, steps = series.curves, len(censuses.times) - 1
     coords: dict[str, Any] = censuses.labels | {"row": series.rows, "census": censuses.times}
@@ -167,6 +205,10 @@ def make_model(censuses: Censuses, assumed: Assumptions) -> LefkovitchModel:
     data["initial"] = data["guide"][0]
     if censuses.egg_time is not None:
         data["hatching"][:, 0] = censuses.egg_growth(np.add.outer(np.arange(steps), [0, 1]))
+    if substages > 1:
+        coords["substage"] = range(substages)
+        founders = Prior.standard(coords, "juvenile", "substage")
+        priors["founders"] = replace(founders, sigma=_FOUNDERS_SD * founders.sigma)
     if assumed.varying:
         data["basis"] = cosine_basis(np.linspace(0, 1, steps), int(np.clip(steps // 4, 1, 8)))
         coords["wave"] = range(data["basis"].shape[1])
@@ -183,7 +225,7 @@ def make_model(censuses: Censuses, assumed: Assumptions) -> LefkovitchModel:
         priors["inflow"] = INFLOW.prior(stated, curves[:, 0].mean() * np.array([0.005, 1]))
     if censuses.forecast:
         priors["future_noise"] = Prior.standard(coords, "future_time", "stage")
-    return LefkovitchModel(observation, priors, data, coords, censuses, assumed)
+    return LefkovitchModel(observation, priors, data, coords, censuses, assumed, substages, {})
 
 
 def _broods(censuses: Censuses) -> NDArray[np.float64]:

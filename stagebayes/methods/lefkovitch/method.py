@@ -8,6 +8,7 @@ import numpy as np
 
 from stagebayes._checks import InputError, Unfittable, names, number, one_of, whole_number
 from stagebayes.bootstrap.bca import Resampling
+from stagebayes.core.alternatives import OFF, Alternative
 from stagebayes.core.groups import Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option, plain
@@ -17,7 +18,12 @@ from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.data.development import Development, as_development
 from stagebayes.data.hints import Hints
 from stagebayes.io.files import Source
-from stagebayes.methods._shared.series import Series, cautions_in_series, unusable_in_series
+from stagebayes.methods._shared.series import (
+    Series,
+    cautions_in_series,
+    other_gear,
+    unusable_in_series,
+)
 from stagebayes.methods._shared.simulation import sample_population
 from stagebayes.methods._shared.stages import Catchability, catchabilities, catchability_option
 from stagebayes.methods.lefkovitch.about import ABOUT
@@ -47,7 +53,8 @@ class Lefkovitch(Method[StageCounts, Censuses]):
         The censuses in each sliding window, or "all" for one set of constant rates.
     estimator, truncation
         Classical: "svd", which drops singular values below `truncation` times the largest; or
-        "constrained" least squares, with no negative entry and no survival above 1.
+        "constrained" least squares, with no negative entry and no survival above 1. "auto"
+        truncates at the level of the censuses' noise.
     smoothing, bias_correction
         Classical: the SD, in steps, of a Gaussian filter over the counts; and whether to subtract
         the bootstrap's estimate of bias.
@@ -59,12 +66,17 @@ class Lefkovitch(Method[StageCounts, Censuses]):
         For eggs, the columns of those carried by each reproductive stage, in the same order.
     rates
         The posterior's are "varying" or "constant". "auto" is constant for `window="all"`.
+    substages
+        The posterior's rungs within each juvenile stage. With 1 an animal may moult at any age, as
+        published, and with more the stages are of more nearly fixed length. "auto" chooses.
     undersampled, inflow
         Estimate these stages' catchability, or a steady inflow to the first stage from outside.
     eigen, forecast
         Add the eigen-analysis, and a forecast of so many steps at the last rates.
     catchability
         How well the gear catches a stage, relative to 1.
+    interval
+        Classical: "bca", "t", "jackknife" or "percentile".
     priors
         Central 95% ranges of "survival", "growth", "fertility" and "catchability" (one, or by
         stage); "drift", "fertility_drift", "process_cv", "inflow", "concentration", "detection".
@@ -82,8 +94,8 @@ class Lefkovitch(Method[StageCounts, Censuses]):
 
     catchability: Catchability = catchability_option()
     window: int | Literal["all"] = option(5, "whole_or_all", "Censuses in each window.")
-    truncation: float = option(
-        0.2, "number", "Share of the largest singular value to keep above.", "classical"
+    truncation: float | Literal["auto"] = option(
+        "auto", "number_or_auto", "Share of the largest singular value to keep above.", "classical"
     )
     estimator: str = option("svd", ("svd", "constrained"), "Classical estimator.", "classical")
     smoothing: float = option(
@@ -98,6 +110,9 @@ class Lefkovitch(Method[StageCounts, Censuses]):
     temperature: str | None = option(None, "text", "Column of temperatures, in °C.")
     carried: Sequence[str] | None = option(None, "names", "Columns of eggs on each breeding stage.")
     rates: str = option("auto", ("auto", "varying", "constant"), "In the posterior.", "bayes")
+    substages: int | Literal["auto"] = option(
+        "auto", "whole_or_auto", "More make the stages of more nearly fixed length.", "bayes"
+    )
     undersampled: Sequence[str] | None = option(
         None, "names", "Estimate their catchability.", "bayes"
     )
@@ -116,14 +131,18 @@ class Lefkovitch(Method[StageCounts, Censuses]):
         super().__post_init__()
         if self.window != "all":
             self._keep(window=whole_number('window, unless "all",', self.window, 3))
+        if self.substages != "auto":
+            self._keep(substages=whole_number('substages, unless "auto",', self.substages, 1, 20))
         for name in ("reproductive", "carried", "undersampled"):
             self._keep(**{name: tuple(names(name, getattr(self, name)))})
         self._keep(
-            truncation=number("truncation", self.truncation, "non-negative"),
             smoothing=number("smoothing", self.smoothing, "non-negative"),
             forecast=whole_number("forecast", self.forecast, 0, 200),
         )
-        if self.truncation >= 1:
+        if self.truncation != "auto":
+            stated = number('truncation, unless "auto",', self.truncation, "non-negative")
+            self._keep(truncation=stated)
+        if self.truncation != "auto" and self.truncation >= 1:
             raise InputError(
                 "truncation is a share of the largest singular value: keep it below 1."
             )
@@ -223,12 +242,8 @@ class Lefkovitch(Method[StageCounts, Censuses]):
         return "composition does not show survival" if counts.kind == "composition" else None
 
     def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
-        notes = []
-        if "classical" in engines and self.estimator == "svd":
-            notes.append(f"Singular values below {self.truncation:g} of the largest were dropped.")
-        if "classical" in engines and (self.undersampled or self.inflow):
-            notes.append("The classical engine estimates neither catchability nor inflow.")
-        return notes
+        unused = "classical" in engines and (self.undersampled or self.inflow)
+        return ["The classical engine estimates neither catchability nor inflow."] if unused else []
 
     def _idle(self, counts: StageCounts, engines: Sequence[str]) -> dict[str, Any]:
         return {"truncation": self.estimator != "svd" and "the constrained estimator drops nothing"}
@@ -276,14 +291,22 @@ class Lefkovitch(Method[StageCounts, Censuses]):
         return [Key("survival", stage) for stage in counts.stages]
 
     def _classical(self, design: Censuses, resampling: Resampling | None) -> Answer:
-        options = self.truncation, self.smoothing, self.bias_correction
+        truncation = None if self.truncation == "auto" else self.truncation
+        options = truncation, self.smoothing, self.bias_correction
         inverse = Inverse(design, self.estimator == "constrained", *options)
         return inverse.answer(resampling)
 
     def _make_model(self, design: Censuses) -> LefkovitchModel:
         varying = self.window != "all" if self.rates == "auto" else self.rates == "varying"
-        assumed = Assumptions(varying, self.undersampled or (), self.inflow, plain(self.priors))
-        return make_model(design, assumed)
+        substages = None if self.substages == "auto" else self.substages
+        options = self.undersampled or (), self.inflow, substages, plain(self.priors)
+        return make_model(design, Assumptions(varying, *options))
+
+    def _alternatives(self, counts: StageCounts, design: Censuses) -> Iterator[Alternative]:
+        yield from other_gear(design)
+        for change, by in OFF.items() if self.egg_duration else ():
+            slower = replace(self, egg_duration=by * (self.egg_duration or 0))
+            yield Alternative("egg duration", change, design=slower._design(counts))
 
     def _remarks(self, design: Censuses) -> Iterator[Remark]:
         yield Diagnostic("step", design.step)

@@ -17,7 +17,7 @@ QUANTITIES = declared(
     Quantity("fertility", _PARENT, "recruits to the first stage, for each", _STEP, _POSITIVE),
     Quantity("lambda", ("time",), "the population's growth", _STEP, _POSITIVE),
     Quantity("inflow", (), "recruits from outside", _STEP, _POSITIVE),
-    Quantity("duration", _JUVENILE, "the step over the growth", _TIME, _POSITIVE),
+    Quantity("duration", _JUVENILE, "a survivor's time in the stage", _TIME, _POSITIVE),
     Quantity("generation_time", ("time",), "ln R0 / ln λ", _TIME, _POSITIVE),
     Quantity("stable_stage", _STAGE, "its share of a stable population", valid=_POSITIVE),
     Quantity("reproductive_value", _STAGE, "relative to the first stage's", valid=_POSITIVE),
@@ -32,7 +32,7 @@ QUANTITIES = declared(
     Quantity("step_fertility", ("step_time", "parent"), "in one step", summarised=False),
 )
 
-SURVIVAL = PriorOption("survival", "its mean", (0.5, 0.98), by_stage=True, support="share")
+SURVIVAL = PriorOption("survival", "its mean", (0.1, 0.98), by_stage=True, support="share")
 GROWTH = PriorOption("growth", "its mean", (0.05, 0.8), by_stage=True, support="share")
 FERTILITY = PriorOption("fertility", "its mean", by_stage=True)
 DRIFT = PriorOption("drift", "the SD of survival and growth through time, as logits", (0.05, 1.0))
