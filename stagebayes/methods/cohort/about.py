@@ -13,6 +13,14 @@ ABOUT = About(
             "The equations have no sensible solution for these curves: a parameter ran to its "
             "limit. Do not report these estimates. A known duration often settles it."
         ),
+        "spread_grows": (
+            "The later stages' curves are wider than one spread of entry times allows, as when "
+            'durations vary between animals. That biases these numbers: set spread to "gamma".'
+        ),
+        "recounted": (
+            "These look like repeated counts of the same animals, and were analysed as independent "
+            'samples, so the intervals are too narrow. Set sampling to "census".'
+        ),
     },
     figures={"curves": plot_curves, "survivorship": plot_survivorship},
     classical=(
@@ -20,11 +28,12 @@ ABOUT = About(
         " Høisæter 1987), with the {estimator} estimator."
     ),
     bayes=(
-        "In the Bayesian model, entry times are normal with {spread} spread, mortality is "
-        "constant within a stage, and the samples scatter about the resulting curves with "
-        "overdispersion."
+        'In the Bayesian model, entry to the first stage is normal, its spread is "{spread}" in '
+        "later stages, mortality is constant within a stage, and the likelihood is that for "
+        '"{sampling}".'
     ),
     difference="the curves are not of the model's normal shape, or too noisy for their moments",
+    formerly={"sampling": "samples"},
     references=[
         "Aksnes & Høisæter (1987), Limnol. Oceanogr. 32:514–517.",
         "Manly (1977), Res. Popul. Ecol. 18:177–186.",

@@ -11,6 +11,7 @@ from stagebayes._checks import quoted
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.methods._shared.curve_bootstrap import bootstrap_curves
 from stagebayes.methods.cohort import baselines
+from stagebayes.methods.cohort.animals import bootstrap_animals
 from stagebayes.methods.cohort.quantities import QUANTITIES
 from stagebayes.methods.cohort.season import Season, reported
 from stagebayes.methods.cohort.solver import Solver
@@ -48,7 +49,8 @@ def classical(season: Season, name: str, one_sigma: bool, resampling: Resampling
             del found["entry_sd"]
         return labelled(found, quantities, labels)
 
-    answer, remarks = bootstrap_curves(season.series, estimator, resampling), list[Remark]()
+    bootstrap = bootstrap_animals if season.census else bootstrap_curves
+    answer, remarks = bootstrap(season.series, estimator, resampling), list[Remark]()
     if name not in _CLOSED_FORM:
         remarks += _on_bounds(solver)
     if name not in ("knm", "mean-median"):

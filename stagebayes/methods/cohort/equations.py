@@ -31,19 +31,20 @@ def schedule(
 
     Where durations vary, the slow die more often, so those who enter the next stage are earlier.
     """
-
-    def summed(steps: Array) -> Array:
-        return xp.concatenate([xp.zeros_like(steps[..., :1]), xp.cumsum(steps, axis=-1)], axis=-1)
-
     rate, variation = mortality[..., :-1], (duration_cv[..., None] * duration) ** 2
     return Schedule(
-        summed(rate * (rate * variation / 2 - duration)),
-        summed(duration - rate * variation),
-        summed(variation) + entry_sd[..., None] ** 2,
+        summed(rate * (rate * variation / 2 - duration), xp),
+        summed(duration - rate * variation, xp),
+        summed(variation, xp) + entry_sd[..., None] ** 2,
         duration,
         mortality,
         variation,
     )
+
+
+def summed(steps: Array, xp: Namespace = NUMPY) -> Array:
+    """For each stage, over the juveniles before it."""
+    return xp.concatenate([xp.zeros_like(steps[..., :1]), xp.cumsum(steps, axis=-1)], axis=-1)
 
 
 def log_curves(times: Array, cohort: Schedule, growing: bool, xp: Namespace = NUMPY) -> Array:
@@ -52,13 +53,21 @@ def log_curves(times: Array, cohort: Schedule, growing: bool, xp: Namespace = NU
     age, sd = times[:, None] - (entry + rate * variance), xp.sqrt(variance)
     z, exit_sd = age / sd, xp.sqrt(variance[..., :-1] + variation)
     gap = duration / exit_sd
-    if growing:  # far in the early tail, more would leave than enter; this keeps that smooth
-        widening = z[..., :-1] * (1 - sd[..., :-1] / exit_sd) / gap
-        gap = gap * xp.softplus(_SHARPNESS * (1 + widening)) / _SHARPNESS
+    if growing:
+        gap = soft_positive(gap + z[..., :-1] * (1 - sd[..., :-1] / exit_sd), gap, xp)
+    return (log_entrants - rate**2 * variance / 2) - rate * age + log_staying(z, gap, xp)
+
+
+def soft_positive(gap: Array, usual: Array, xp: Namespace = NUMPY) -> Array:
+    """Far in the early tail, more would leave a stage than enter it. This keeps that smooth."""
+    return usual * xp.softplus(_SHARPNESS * gap / usual) / _SHARPNESS
+
+
+def log_staying(z: Array, gap: Array, xp: Namespace = NUMPY) -> Array:
+    """The log share that has entered each stage and not moulted: Φ(z) − Φ(z − gap)."""
     entered = xp.log_ndtr(z)
     staying = xp.log(_TINY - xp.expm1(xp.log_ndtr(z[..., :-1] - gap - 1e-9) - entered[..., :-1]))
-    staying = xp.concatenate([staying, xp.zeros_like(staying[..., :1])], axis=-1)
-    return (log_entrants - rate**2 * variance / 2) - rate * age + entered + staying
+    return entered + xp.concatenate([staying, xp.zeros_like(staying[..., :1])], axis=-1)
 
 
 def time_in_stage(mortality: Array, duration: Array) -> tuple[Array, Array, Array]:

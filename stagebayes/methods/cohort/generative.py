@@ -11,14 +11,22 @@ from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Namespace
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.prior_options import Priors
 from stagebayes.bayes.priors import STAGE_SURVIVAL
-from stagebayes.bayes.sampler import subsample
+from stagebayes.bayes.sampler import merge_chains, subsample
 from stagebayes.bayes.target import CAREFUL, Sampling, Tuning
 from stagebayes.methods._shared.fitted import bands, poor_curves
-from stagebayes.methods.cohort.equations import Schedule, log_curves
+from stagebayes.methods.cohort import census
+from stagebayes.methods.cohort.checks import widens
+from stagebayes.methods.cohort.equations import Schedule, log_curves, schedule
+from stagebayes.methods.cohort.gamma import (
+    entry_skewness,
+    gamma_log_curves,
+    gamma_schedule,
+    normal_score,
+)
 from stagebayes.methods.cohort.quantities import DURATION_CV, PARAMETERS, QUANTITIES, TIMING
 from stagebayes.methods.cohort.season import Season, reported
 from stagebayes.methods.cohort.unknowns import assemble
-from stagebayes.summary.remarks import Remark
+from stagebayes.summary.remarks import Remark, flags_if
 
 _SOFT = ("free_duration", "free_mortality", "free_entry_sd", "duration_cv")
 
@@ -73,7 +81,8 @@ class CohortModel(GenerativeModel):
         guess = {"free_entry_time": mean, "free_entrants": np.exp(log_area) / rough["duration"]}
         start |= {name: self.priors[name].score(value) for name, value in guess.items()}
         start["free_entry_sd"] = self.priors["free_entry_sd"].soft_point(rough["entry_sd"])
-        start["concentration"] = np.array(-1.0)  # forgiving, while the curves find their places
+        if "concentration" in start:
+            start["concentration"] = np.array(-1.0)  # forgiving, while the curves find their places
         durations = (rough["duration"] * factor for factor in (1, 0.5, 2))
         return [
             start | {"free_duration": self.priors["free_duration"].soft_point(d)} for d in durations
@@ -98,6 +107,9 @@ class CohortModel(GenerativeModel):
     ) -> Iterator[Remark]:
         replicated = np.concatenate(list(self.replicate(subsample(draws, 500), rng)))
         yield poor_curves(self.season.series, replicated)
+        if self.season.spread == "equal" and not self.season.census:
+            free = {name: each for name, each in draws.items() if name in self.own_priors}
+            yield from flags_if(spread_grows=widens(self, merge_chains(free), replicated))
 
     @property
     def _shares(self) -> bool:
@@ -110,13 +122,18 @@ class CohortModel(GenerativeModel):
         return inner / inner.sum()
 
     def _cohort(self, values: Arrays, xp: Namespace = NUMPY) -> Schedule:
-        equal = {"duration_cv": xp.zeros_like(values["concentration"])}
+        equal = {"duration_cv": xp.zeros_like(values["free_duration"].sum(axis=-1))}
         free = {name: values[f"free_{name}"] for name in PARAMETERS}
-        return assemble({**equal, **values, **free}, xp)
+        law = gamma_schedule if self.season.spread == "gamma" else schedule
+        return assemble({**equal, **values, **free}, xp, law)
 
     def _curves(self, times: Array, values: Arrays, xp: Namespace = NUMPY) -> Array:
         cohort = self._cohort(values, xp)
-        caught = values["catchability"] * xp.exp(log_curves(times, cohort, self.season.growing, xp))
+        if self.season.spread == "gamma":
+            logs = gamma_log_curves(times, cohort, values["earlier"], xp)
+        else:
+            logs = log_curves(times, cohort, self.season.spread == "growing", xp)
+        caught = values["catchability"] * xp.exp(logs)
         if not self._shares:
             return caught
         # Before anyone enters, shares would be ratios of far tails. The first stage gets them.
@@ -125,6 +142,22 @@ class CohortModel(GenerativeModel):
         first = caught[..., 0, None] + (1e-3 * xp.exp(xp.log_ndtr(early)) + 1e-200)[..., None]
         caught = xp.concatenate([first, caught[..., 1:]], axis=-1)
         return caught / caught.sum(axis=-1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class CensusModel(CohortModel):
+    """For a closed cohort, in which each count is what has become of the one before."""
+
+    def parameters(self, values: Arrays, xp: Namespace = NUMPY) -> tuple[Array, ...]:
+        cohort = self._cohort(values, xp)
+        variance = (cohort.entry_variance + values["blur"] ** 2)[..., None, :]
+        since = values["dates"][:, None] - cohort.entry_time[..., None, :]
+        z = since / xp.sqrt(variance)
+        if self.season.spread == "gamma":
+            z = normal_score(since, variance, entry_skewness(cohort, xp)[..., None, :], xp)
+        logs = xp.where(values["all_entered"] > 0, 0.0, xp.log_ndtr(z))
+        entered = xp.exp(cohort.log_entrants[..., None, :] + logs)
+        return census.parameters(entered, cohort.mortality, values, xp)
 
 
 def make_model(season: Season, stated: Priors) -> CohortModel:
@@ -138,9 +171,13 @@ def make_model(season: Season, stated: Priors) -> CohortModel:
         free = coords[f"{name}_of"] = unknowns.free(name)
         ranges = np.reshape([own[label] for label in free], (-1, 2))
         priors[f"free_{name}"] = option.between(ranges, (f"{name}_of",))
-    if season.growing:
+    if season.spread != "equal":
         priors["duration_cv"] = DURATION_CV.prior(stated)
     data = {"dates": series.dates, "date_of": series.date_of, "catchability": series.catchability}
+    if season.spread == "gamma":
+        data["earlier"] = np.tri(len(series.stages), len(series.stages) - 1, -1)
+    if season.census:
+        return CensusModel(census.observation(series), priors, data | unknowns.data, coords, season)
     return CohortModel(series.observation(stated), priors, data | unknowns.data, coords, season)
 
 
@@ -149,10 +186,12 @@ def _default_ranges(season: Season) -> dict:
     series, span = season.series, season.series.span
     typical, peak = span / (2 * len(series.stages)), series.curves.sum(axis=1).max()
     juvenile, adult = -np.log(STAGE_SURVIVAL) / typical, (0.5 / span, 50 / span)
+    late = not (season.census and census.complete(series))
+    early = series.dates[0] - typical, (series.dates[0] + series.dates[1]) / 2
     return {
         "duration": lambda _: (typical / 5, typical * 5),
         "mortality": lambda label: adult if label == series.stages[-1] else juvenile,
         "entry_sd": lambda _: (span / 100, span / 2),
-        "entry_time": lambda _: (series.dates[0] - span / 2, series.dates[-1]),
+        "entry_time": lambda _: (series.dates[0] - span / 2, series.dates[-1]) if late else early,
         "entrants": lambda _: (peak / 5, peak * 100),
     }

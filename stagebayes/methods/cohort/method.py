@@ -1,24 +1,28 @@
 """The options of cohort analysis, and the wiring of its parts."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from stagebayes._checks import InputError, Unfittable, by_stage, names, no_effect, number, quoted
 from stagebayes.bootstrap.bca import Resampling
+from stagebayes.core.alternatives import OFF, Alternative
 from stagebayes.core.groups import Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option
 from stagebayes.core.registry import register
 from stagebayes.data.cautions import Caution, adult_cautions
 from stagebayes.data.counts import Kind, StageCounts
+from stagebayes.data.reading import read_counts
 from stagebayes.methods._shared.series import (
     Series,
     cautions_in_series,
     counted_span,
+    other_gear,
     uncounted_cautions,
     unusable_in_series,
 )
@@ -27,17 +31,21 @@ from stagebayes.methods._shared.stages import (
     Catchability,
     catchabilities,
     catchability_option,
+    counted_stages,
 )
 from stagebayes.methods.cohort.about import ABOUT
+from stagebayes.methods.cohort.census import complete
+from stagebayes.methods.cohort.checks import recount_cautions
 from stagebayes.methods.cohort.classical import ESTIMATORS, classical
 from stagebayes.methods.cohort.generative import CohortModel, make_model
 from stagebayes.methods.cohort.quantities import PARAMETERS, PRIORS, TIMING
 from stagebayes.methods.cohort.season import Season
-from stagebayes.methods.cohort.simulate import live_cohort
+from stagebayes.methods.cohort.simulate import count_cohort, live_cohort
 from stagebayes.methods.cohort.unknowns import Unknowns, arrange, checked_known
 from stagebayes.results.simulation import Simulation, truth_table
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import Key
+from stagebayes.summary.remarks import Remark
 
 _SOLVED = ("moments", "hairston-twombly")  # the estimators that take known and shared values
 _DURATIONS = {"L1": 5.0, "L2": 4.0, "L3": 6.0, "L4": 7.0, "pupa": 8.0}
@@ -63,11 +71,16 @@ class Cohort(Method[StageCounts, Season]):
         "sigma" solves with the curves' variances and one SD of entry for all stages. "means" uses
         areas and means alone. "auto" is "means" where known or shared values allow that.
     spread
-        The SD of entry is "equal" in all stages, or "growing" because durations vary.
+        The SD of entry is "equal" in all stages, or grows because durations vary between animals:
+        normally if "growing", and with a skew if "gamma". By default equal; in a census, gamma.
+    sampling
+        Each date has independent "samples", or is a "census" of one closed cohort.
     adults
         The last stage counts those "alive", or is "cumulative", as in emergence traps.
     catchability
         How well the gear catches a stage, relative to 1.
+    interval
+        Classical: "bca", "t", "jackknife" or "percentile".
     priors
         Central 95% ranges of "duration" and "mortality" (one, or by stage); the first stage's
         "entrants", "entry_time" and "entry_sd"; "duration_cv", "concentration" and "detection".
@@ -94,7 +107,12 @@ class Cohort(Method[StageCounts, Season]):
     closure: str = option(
         "auto", ("auto", "sigma", "means"), "Of the moment equations.", "classical"
     )
-    spread: Literal["equal", "growing"] = option("equal", ("equal", "growing"), "Of entry times.")
+    spread: Literal["equal", "growing", "gamma"] | None = option(
+        None, ("equal", "growing", "gamma"), "Of entry times. By default equal; in a census, gamma."
+    )
+    sampling: Literal["samples", "census"] = option(
+        "samples", ("samples", "census"), "A census counts the same animals on every date."
+    )
     adults: str = option("alive", ("alive", "cumulative"), "What the last stage counts.")
 
     _name = "cohort"
@@ -107,6 +125,7 @@ class Cohort(Method[StageCounts, Season]):
         self._keep(
             known=checked_known(self.known or {}), shared=tuple(names("shared", self.shared))
         )
+        self._keep(spread=self.spread or self._usual_spread)
         if self.estimator == "rigler-cooley" and not (self.known or {}).get("duration"):
             raise InputError("rigler-cooley needs one known duration. Give it with known.")
 
@@ -127,6 +146,8 @@ class Cohort(Method[StageCounts, Season]):
     ) -> Simulation:
         """Samples from a cohort of simulated individuals.
 
+        A census counts every one of the `entrants`, so has no `replicates`, `cv` or `kind`.
+
         Parameters
         ----------
         durations : dict
@@ -137,7 +158,7 @@ class Cohort(Method[StageCounts, Season]):
             The number that enter the first stage, for each sample, and the mean and SD of when
             they do.
         duration_cv : float, optional
-            Between animals. By default 0.2 if the spread is growing, and otherwise 0.
+            Between animals. By default 0 if the spread is equal, and otherwise 0.2.
         times : array-like
             The dates of sampling.
         replicates : int
@@ -162,18 +183,25 @@ class Cohort(Method[StageCounts, Season]):
         stages, rng = [*by_stage("durations", durations), "adult"], np.random.default_rng(seed)
         rates, dates = each_stage("mortality", mortality, stages), sampling_times(times)
         rates[-1] *= self.adults == "alive"
-        varying = 0.2 * (self.spread == "growing") if duration_cv is None else duration_cv
-        numbers, truth = live_cohort(
-            stages,
-            dates,
-            duration=np.array(list(durations.values()), float),
-            mortality=rates,
-            entrants=number("entrants", entrants, "positive"),
-            entry_time=number("entry_time", entry_time),
-            entry_sd=number("entry_sd", entry_sd, "non-negative"),
-            duration_cv=number("duration_cv", varying, "non-negative"),
-            rng=rng,
-        )
+        varying = 0.2 * (self.spread != "equal") if duration_cv is None else duration_cv
+        cohort: dict[str, Any] = {
+            "duration": np.array(list(durations.values()), float),
+            "mortality": rates,
+            "entrants": number("entrants", entrants, "positive"),
+            "entry_time": number("entry_time", entry_time),
+            "entry_sd": number("entry_sd", entry_sd, "non-negative"),
+            "duration_cv": number("duration_cv", varying, "non-negative"),
+            "gamma": self.spread == "gamma",
+            "rng": rng,
+        }
+        numbers, truth = live_cohort(stages, dates, **cohort)
+        if self._census:
+            if (replicates, kind, self.catchability) != (1, "counts", None):
+                raise InputError("A census is one full count a date. Leave out the other options.")
+            counted = pd.DataFrame(count_cohort(dates, **cohort), columns=stages)
+            data = read_counts(counted.assign(time=dates), stages=stages, time="time", kind=kind)
+            data.dataset.attrs["source"] = "a simulated census"
+            return Simulation(data, truth_table(truth))
         caught = numbers * catchabilities(self.catchability, stages)
         data = sample_population(caught, dates, stages, replicates, cv, kind, rng)
         return Simulation(data, truth_table(truth))
@@ -221,23 +249,42 @@ class Cohort(Method[StageCounts, Season]):
         closed_form = alone and self.estimator not in _SOLVED and why
         immortal = set(self._unknowns(counts).stated["mortality"]) >= {*counts.stages}
         sharing = closed_form or (immortal and "every stage's mortality is fixed")
+        solved_by_spread = self.estimator == "moments" and self.closure == "auto"
         return {
             "closure": self.estimator != "moments" and why,
             "mortality": sharing or (self.shared and "shared lists the stages that share one"),
             "shared": sharing or (len(self.shared or ()) == 1 and "it lists one stage only"),
-            "spread": alone and (self.estimator != "moments" or self.closure != "auto") and why,
+            "spread": self.spread != self._usual_spread and alone and not solved_by_spread and why,
         }
 
     def _unusable(self, counts: StageCounts) -> Unusable:
-        return unusable_in_series(counts, self.catchability)
+        reasons = unusable_in_series(counts, self.catchability)
+        if not self._census:
+            return reasons
+        partial = self.catchability or "effort" in counts.dataset
+        if counts.kind != "counts" or partial or (counts.values % 1 > 0).any():
+            raise InputError(
+                f"{counts._source}: a census needs whole counts of every animal, with no effort or "
+                'catchability. Give those, or set sampling to "samples".'
+            )
+        gaps = np.isnan(counts.values[:, counted_stages(counts.values)]).any(axis=1)
+        return {**reasons, "a census needs every stage's number": gaps}
 
     def _cautions(self, counts: StageCounts) -> list[Caution]:
         mend = "If it is not the adult, its mortality includes those that moult out of it."
         uncounted = uncounted_cautions(counts, _from_first_counted(counts))
-        return [*cautions_in_series(counts), *adult_cautions(counts.stages, mend), *uncounted]
+        recounted = [] if self._census else recount_cautions(counts)
+        return [
+            *cautions_in_series(counts),
+            *adult_cautions(counts.stages, mend),
+            *uncounted,
+            *recounted,
+        ]
 
     def _design(self, counts: StageCounts) -> Season:
         kept = _from_first_counted(counts)
+        if self._census:
+            counts = _one_row_a_date(counts)
         series = Series.of(counts, self.catchability, kept)
         series.require(4, "the curves")
         cumulative = self.adults == "cumulative"
@@ -248,7 +295,23 @@ class Cohort(Method[StageCounts, Season]):
             raise Unfittable(
                 "A stage that known or shared names was not counted. Leave it out of them."
             ) from None
-        return Season(series, unknowns, cumulative, self.spread == "growing")
+        return Season(series, unknowns, cumulative, str(self.spread), self._census)
+
+    @property
+    def _census(self) -> bool:
+        return self.sampling == "census"
+
+    @property
+    def _usual_spread(self) -> str:
+        """A census dates the first entries so sharply that one SD for all would distort them."""
+        return "gamma" if self._census else "equal"
+
+    def _remarks(self, design: Season) -> Iterator[Remark]:
+        if design.census and complete(design.series) and not design.unknowns.stated["entry_time"]:
+            yield (
+                "Every animal was there at the first count, so the counts cannot show when they "
+                "entered, nor how long the first stage lasts. Give a known entry_time."
+            )
 
     def _keys(self, counts: StageCounts, engine: str) -> list[Key]:
         names = TIMING if counts.kind == "composition" else [*PARAMETERS, "survival"]
@@ -260,6 +323,17 @@ class Cohort(Method[StageCounts, Season]):
 
     def _make_model(self, design: Season) -> CohortModel:
         return make_model(design, self.priors)
+
+    def _alternatives(self, counts: StageCounts, design: Season) -> Iterator[Alternative]:
+        known = dict(self.known or {})
+        for change, by in OFF.items() if "duration" in known else ():
+            days = {
+                stage: np.multiply(own, by).tolist() for stage, own in known["duration"].items()
+            }
+            other = replace(self, known=known | {"duration": days})
+            yield Alternative("known durations", change, design=other._design(counts))
+        if not design.census:
+            yield from other_gear(design)
 
     def _unknowns(self, counts: StageCounts) -> Unknowns:
         stages, known = counts.stages, dict(self.known or {})
@@ -281,9 +355,22 @@ class Cohort(Method[StageCounts, Season]):
         if self.estimator != "moments" or self.closure != "auto":
             return self.estimator == "moments" and self.closure == "sigma"
         given = bool(unknowns.stated["entry_sd"])
-        return self.spread == "equal" and (given or not self._closed(unknowns))
+        return self.spread in ("equal", self._usual_spread) and (
+            given or not self._closed(unknowns)
+        )
 
 
 def _from_first_counted(counts: StageCounts) -> slice:
     """A cohort can be followed from a later stage, but its last stage must be the adult."""
     return slice(counted_span(counts).start, None)
+
+
+def _one_row_a_date(counts: StageCounts) -> StageCounts:
+    """In order of time."""
+    dates, first, rows = np.unique(counts._times, return_index=True, return_counts=True)
+    if (rows > 1).any():
+        raise Unfittable(
+            f"A census has one row a date, and time {dates[rows > 1][0]:g} has more. Name the "
+            "column that tells the cohorts apart with by, or add up their rows."
+        )
+    return counts._take(first)

@@ -18,7 +18,8 @@ class Season:
     series: Series
     unknowns: Unknowns
     cumulative: bool
-    growing: bool
+    spread: str
+    census: bool
 
     @cached_property
     def powers(self) -> NDArray[np.float64]:

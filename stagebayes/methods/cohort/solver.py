@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from stagebayes._checks import Unfittable
 from stagebayes.methods._shared.curve_bootstrap import curve_variance
+from stagebayes.methods._shared.least_squares import solve_many
 from stagebayes.methods.cohort.equations import Schedule, median_in_stage, moments
-from stagebayes.methods.cohort.least_squares import solve_many
 from stagebayes.methods.cohort.season import Season
 from stagebayes.methods.cohort.unknowns import PARAMETERS, Unknowns, assemble
 

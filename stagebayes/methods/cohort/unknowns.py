@@ -1,6 +1,6 @@
 """Which of a cohort's parameters are known, which are shared, and which are left to estimate."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
@@ -115,7 +115,7 @@ def arrange(
     return Unknowns(stages, slots, stated, np.isin(stages, list(known.get("survival", {}))))
 
 
-def assemble(values: Arrays, xp: Namespace = NUMPY) -> Schedule:
+def assemble(values: Arrays, xp: Namespace = NUMPY, law: Callable = schedule) -> Schedule:
     """`values` holds `Unknowns.data`, `duration_cv`, and each parameter's free values."""
 
     def filled(name: str) -> Array:
@@ -126,7 +126,7 @@ def assemble(values: Arrays, xp: Namespace = NUMPY) -> Schedule:
     duration = filled("duration")
     per = xp.concatenate([duration, duration[..., :1]], axis=-1)
     mortality = filled("mortality") / xp.where(values["by_survival"] > 0, per, 1.0)
-    one = schedule(duration, mortality, filled("entry_sd")[..., 0], values["duration_cv"], xp)
+    one = law(duration, mortality, filled("entry_sd")[..., 0], values["duration_cv"], xp)
 
     def through(path: Array, name: str, value: Array) -> Array:
         return path + (value[..., 0] - (path * values[f"{name}_stage"]).sum(axis=-1))[..., None]
