@@ -11,8 +11,23 @@ def cosine_basis(x: Array, waves: int, xp: Namespace = NUMPY) -> Array:
     Amplitudes fall as the frequency to the power 1.5: between a random walk and its integral.
     """
     frequency = np.arange(1, waves + 1)
-    amplitude = frequency**-1.5
-    return xp.cos(np.pi * x[..., None] * frequency) * amplitude * np.sqrt(2 / (amplitude**2).sum())
+    return cosines(x, frequency, xp) * _unit_variance(frequency**-1.5, NUMPY)
+
+
+def cosines(x: Array, frequency: Array, xp: Namespace = NUMPY) -> Array:
+    return xp.cos(np.pi * x[..., None] * frequency)
+
+
+def matern_amplitudes(length: Array, frequency: Array, xp: Namespace = NUMPY) -> Array:
+    """For `cosines`: a function of variance 1 that changes over about this `length` of [0, 1].
+
+    It is the spectrum of a Matérn process of order 3/2 (Solin & Särkkä 2020).
+    """
+    return _unit_variance(1 / (3 + (np.pi * length[..., None] * frequency) ** 2), xp)
+
+
+def _unit_variance(amplitude: Array, xp: Namespace) -> Array:
+    return amplitude * xp.sqrt(2 / (amplitude**2).sum(axis=-1, keepdims=True))
 
 
 def partly_centred(

@@ -7,24 +7,29 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 from scipy.optimize import isotonic_regression
+from scipy.special import chdtri
 
 from stagebayes._numeric import Floats
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.methods._shared.curve_bootstrap import bootstrap_curves, curve_variance
+from stagebayes.methods._shared.series import Series
 from stagebayes.methods._shared.stages import pair_names
 from stagebayes.methods.ruesink import equations
 from stagebayes.methods.ruesink.moults import Moults
 from stagebayes.methods.ruesink.quantities import QUANTITIES
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import labelled
-from stagebayes.summary.remarks import Flag, Remark
+from stagebayes.summary.remarks import Diagnostic, Flag, Remark
 
 FEW_DATES = 7
+_USELESS = 0.2  # a standard error of survival, past which its ratio of noises runs wild
+_WIDEST = 0.2  # a half-width, as a share of the season
 
 
 @dataclass(frozen=True)
 class Decomposition:
     moults: Moults
+    half_width: float
     monotone: bool
 
     def answer(self, resampling: Resampling | None) -> Answer:
@@ -43,10 +48,22 @@ class Decomposition:
         datasets = {**answer.datasets, "cumulative": cumulative}
         return replace(answer, datasets=datasets).remarked(self._remarks(curves))
 
+    def flows(self, variance: Floats) -> Floats:
+        """In each window: each pair's entries to its older stage, and exits from its younger.
+
+        The axes are (number or its variance, entries or exits, pair, time).
+        """
+        count, curves, found = len(self.moults.at), self.moults.series.curves, []
+        for stage, (weights, where) in enumerate(self._weights):
+            within = weights[where[:, count : 2 * count]] - weights[where[:, :count]]
+            found.append([within @ curves[:, stage], within**2 @ variance[:, stage]])
+        by_stage = np.moveaxis(np.array(found), 0, 2)
+        return np.stack([by_stage[:, 0, 1:], by_stage[:, 1, :-1]], axis=1)
+
     @cached_property
     def _ends(self) -> Floats:
         """Of each window, which stops at the ends of the season."""
-        ends = self.moults.at + self.moults.half_width * np.array([[-1], [1]])
+        ends = self.moults.at + self.half_width * np.array([[-1], [1]])
         return ends.clip(self.moults.grid[0], self.moults.grid[-1])
 
     @cached_property
@@ -101,4 +118,44 @@ class Decomposition:
         exits = self._at_ends(curves[None])[1, 0]
         rates = (exits[:, 1] - exits[:, 0]) / np.diff(self._ends, axis=0)
         yield moults.few_moults(rates, equations.entrants(moults, curves))
-        yield f"Classical survival is over {moults.half_width:g} either side of each time."
+        yield Diagnostic("half_width", {"survival": self.half_width})
+        yield f"Classical survival is over {self.half_width:g} either side of each time."
+
+
+def best_half_width(moults: Moults) -> float:
+    """The window with the least estimated error, over the animals that moult.
+
+    A window's bias is how far narrower ones stray from it, beyond three times their own variance
+    (Goldenshluger & Lepski 2011).
+    """
+    season, variance = moults.season, _variance_seen(moults.series)
+    step, (first, last) = np.median(np.diff(season)), moults.moulting
+    probes = replace(moults, at=np.linspace(first, last, 21))
+    steps = np.geomspace(1, max(2 * _WIDEST * np.ptp(season) / step, 1), 10)
+    widths = step / 2 * np.unique(np.rint(steps))
+    flows = [Decomposition(probes, width, False).flows(variance) / width for width in widths]
+    entrants = equations.entrants(moults, moults.series.curves)[:-1, None]
+    pace = flows[-1][0, 1].clip(1e-9 * entrants / step)
+    weight = pace / entrants / (pace / entrants).sum() / pace**2
+
+    def error(i: int) -> float:
+        entries, exits = flows[i][0]
+        survival = (entries / exits.clip(1e-3 * pace)).clip(0, 1)
+        strays, noise = np.zeros(i + 1), np.zeros(i + 1)
+        for j, (numbers, variances) in enumerate(flows[: i + 1]):
+            strays[j] = (weight * (numbers[0] - survival * numbers[1]) ** 2).sum() * (j < i)
+            noise[j] = (weight * (variances[0] + survival**2 * variances[1])).sum() / widths[j]
+        if noise[i] > _USELESS**2 and i < len(widths) - 1:
+            return np.inf
+        return max((strays - 3 * noise).max(), 0) + noise[i]
+
+    return float(widths[np.argmin([error(i) for i in range(len(widths))])])
+
+
+def _variance_seen(series: Series) -> Floats:
+    """Less than counting would give, where the curves are far too smooth to have been counted."""
+    variance = curve_variance(series)
+    wiggles = np.diff(series.curves, 4, axis=0) ** 2 / 70  # fourth differences leave only noise
+    seen = variance[2:-2] > 0
+    share = np.median(wiggles[seen] / variance[2:-2][seen]) / chdtri(1, 0.5) if seen.any() else 1
+    return variance * min(4 * share + 1e-6, 1)

@@ -17,17 +17,18 @@ from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.prior_options import Priors
 from stagebayes.bayes.priors import Prior
 from stagebayes.bayes.sampler import subsample
-from stagebayes.bayes.smooth import cosine_basis, partly_centred
+from stagebayes.bayes.smooth import cosine_basis, cosines, matern_amplitudes, partly_centred
 from stagebayes.bayes.target import Sampling, Tuning
 from stagebayes.methods._shared.fitted import bands, poor_curves
 from stagebayes.methods._shared.stages import pair_names
 from stagebayes.methods.ruesink.equations import entrants
 from stagebayes.methods.ruesink.moults import Moults
-from stagebayes.methods.ruesink.quantities import DRIFT, QUANTITIES, SURVIVAL
+from stagebayes.methods.ruesink.quantities import DRIFT, QUANTITIES, SURVIVAL, TIMESCALE
 from stagebayes.summary.remarks import Diagnostic, Remark
 
 MATERIAL = 0.1  # the least change in survival that counts as one
-_BATCHES, _ENTRY_WAVES, _SURVIVAL_WAVES = 72, 20, 5
+_BATCHES, _ENTRY_WAVES = 72, 20
+_SURVIVAL_WAVES = 5, 16  # the fewest and the most; between them, one for every three dates
 _SHARPNESS = 6.0
 
 
@@ -41,7 +42,7 @@ class RuesinkModel(GenerativeModel):
 
     quantities = QUANTITIES
     tunings = (Tuning(200, 0.9, 1, pilot=True), Tuning(600, 0.98, 3))
-    shown = ("drift", "duration_factor")
+    shown = ("drift", "timescale", "duration_factor")
     influential_priors = ("logit_survival",)
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
@@ -51,8 +52,9 @@ class RuesinkModel(GenerativeModel):
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
         values, jacobian = super().constrain(point)
-        information = len(self.moults.series.rows) / 20 / (0.01 + 1 / values["concentration"])
-        scale = values["drift"][..., None, :] * np.sqrt((self.data["basis"] ** 2).mean(0))[:, None]
+        samples = (np.nansum(self.moults.series.abundance, axis=1) > 0).sum()
+        information = samples / 20 / (0.01 + 1 / values["concentration"])
+        scale = _amplitudes(self.data | values) * np.sqrt(0.5)
         values["survival_waves"], stretch = partly_centred(
             point["survival_waves"], scale, information[..., None, None]
         )
@@ -119,11 +121,10 @@ class RuesinkModel(GenerativeModel):
 
     def _survival(self, values: Arrays, origin: Array, xp: Namespace = NUMPY) -> Array:
         """Of those who entered the first stage at `origin`, which is by time and pair."""
-        weights = values["survival_waves"].swapaxes(-1, -2)[..., None, :, :]
-        wander = (_survival_basis(origin, self.active, xp) * weights).sum(axis=-1)
-        return xp.sigmoid(
-            values["logit_survival"][..., None, :] + values["drift"][..., None, :] * wander
-        )
+        weights = (_amplitudes(values, xp) * values["survival_waves"]).swapaxes(-1, -2)
+        basis = _survival_basis(origin, self.active, values["frequency"], xp)
+        wander = (basis * weights[..., None, :, :]).sum(axis=-1)
+        return xp.sigmoid(values["logit_survival"][..., None, :] + wander)
 
     def _changed(self, values: Arrays) -> Floats:
         """Among the middle 80% of the animals that reach each moult."""
@@ -137,9 +138,10 @@ class RuesinkModel(GenerativeModel):
 def make_model(moults: Moults, duration_cv: float, stated: Priors) -> RuesinkModel:
     series, pairs = moults.series, pair_names(moults.series.stages)
     curves, origin = series.curves, moults.recruited(series.dates)
-    edges = np.linspace(origin.min(), origin.max(), _BATCHES + 1)
+    during = origin[np.searchsorted(series.dates, moults.season)]
+    edges = np.linspace(during.min(), during.max(), _BATCHES + 1)
     width, middles = edges[1] - edges[0], (edges[1:] + edges[:-1]) / 2
-    lengths = np.median(-np.diff(origin), axis=0)
+    lengths = np.median(-np.diff(during), axis=0)
 
     # When the animals in each cell entered the first stage, weighted by their share of the stage
     seen = ((origin[:, 1:] + origin[:, :-1]) / 2).ravel()
@@ -147,12 +149,15 @@ def make_model(moults: Moults, duration_cv: float, stated: Priors) -> RuesinkMod
     active = np.quantile(seen, [0.005, 0.995], weights=weight, method="inverted_cdf")
     active += np.array([-width, width])
 
-    coords = moults.labels | {"row": series.rows, "wave": range(_SURVIVAL_WAVES)}
+    dates = np.ptp(active) / np.median(np.diff(moults.season))
+    frequency = 1.0 + np.arange(int(np.clip(dates / 3, *_SURVIVAL_WAVES)))
+    coords = moults.labels | {"row": series.rows, "wave": range(len(frequency))}
     coords["entry_wave"] = range(1 + _ENTRY_WAVES)
     priors = {
         "entry_waves": Prior.standard(coords, "entry_wave"),
         "logit_survival": SURVIVAL.prior(stated, over=("pair", pairs), link="logit"),
         "drift": DRIFT.prior(stated, over=("pair", pairs)),
+        "timescale": TIMESCALE.prior(stated, np.ptp(active) * np.array([1 / 20, 2])),
         "survival_waves": Prior.standard(coords, "wave", "pair"),
     }
     reach = 0
@@ -162,7 +167,9 @@ def make_model(moults: Moults, duration_cv: float, stated: Priors) -> RuesinkMod
     entry_waves = 1.5 * cosine_basis(np.linspace(0, 1, _BATCHES), _ENTRY_WAVES)
     data = {
         "entry_basis": np.insert(entry_waves, 0, 1, axis=1),
-        "basis": _survival_basis(middles, active),
+        "basis": _survival_basis(middles, active, frequency),
+        "frequency": frequency,
+        "active_span": np.array(np.ptp(active)),
         "peak": np.array((curves / lengths).max() * width),
         "least": np.array(1e-12 * entrants(moults, curves).max()),
         "lengths": lengths / width,
@@ -174,8 +181,16 @@ def make_model(moults: Moults, duration_cv: float, stated: Priors) -> RuesinkMod
     return RuesinkModel(series.observation(stated), priors, data, coords, moults, edges, active)
 
 
-def _survival_basis(origin: Array, active: Floats, xp: Namespace = NUMPY) -> Array:
-    return cosine_basis(((origin - active[0]) / np.ptp(active)).clip(0, 1), _SURVIVAL_WAVES, xp)
+def _survival_basis(
+    origin: Array, active: Floats, frequency: Array, xp: Namespace = NUMPY
+) -> Array:
+    return cosines(((origin - active[0]) / np.ptp(active)).clip(0, 1), frequency, xp)
+
+
+def _amplitudes(values: Arrays, xp: Namespace = NUMPY) -> Array:
+    """Of the waves in logit survival, by wave and pair."""
+    shape = matern_amplitudes(values["timescale"] / values["active_span"], values["frequency"], xp)
+    return shape[..., None] * values["drift"][..., None, :]
 
 
 def _crossings(moults: Moults, times: Floats, edges: Floats, band: int) -> dict[str, NDArray]:
@@ -191,7 +206,7 @@ def _batch_sizes(values: Arrays, xp: Namespace = NUMPY) -> Array:
     """The number of each batch that enter each stage."""
     level = (values["entry_basis"] * values["entry_waves"][..., None, :]).sum(axis=-1)
     entering = (values["peak"] / _SHARPNESS * xp.softplus(_SHARPNESS * level))[..., None]
-    waves = values["basis"] @ (values["drift"][..., None, :] * values["survival_waves"])
+    waves = values["basis"] @ (_amplitudes(values, xp) * values["survival_waves"])
     losses = xp.cumsum(xp.softplus(-(values["logit_survival"][..., None, :] + waves)), axis=-1)
     return xp.concatenate([entering, entering * xp.exp(-losses)], axis=-1)
 

@@ -1,8 +1,9 @@
 """The options of Ruesink's method, and the wiring of its parts."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from stagebayes._checks import InputError, Unfittable, by_stage, number, quoted
 from stagebayes.bootstrap.bca import Resampling
+from stagebayes.core.alternatives import OFF, Alternative
 from stagebayes.core.groups import Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option
@@ -23,6 +25,7 @@ from stagebayes.methods._shared.series import (
     Series,
     cautions_in_series,
     counted_span,
+    other_gear,
     uncounted_cautions,
     unusable_in_series,
 )
@@ -34,7 +37,7 @@ from stagebayes.methods._shared.stages import (
     pair_names,
 )
 from stagebayes.methods.ruesink.about import ABOUT
-from stagebayes.methods.ruesink.classical import Decomposition
+from stagebayes.methods.ruesink.classical import Decomposition, best_half_width
 from stagebayes.methods.ruesink.generative import RuesinkModel, make_model
 from stagebayes.methods.ruesink.moults import Moults
 from stagebayes.methods.ruesink.quantities import PRIORS
@@ -67,16 +70,20 @@ class Ruesink(Method[StageCounts, Moults]):
     duration_cv
         The uncertainty of each duration, as a CV. It widens the posterior only.
     at
-        The times of moulting at which to give survival. By default, up to 15 of the dates.
+        The times of moulting at which to give survival. By default, up to 15 of the dates on
+        which animals moult.
     half_width
-        Classical: the n of eq. 4. By default an eighth of the season, or one step if that is more.
+        Classical: the n of eq. 4. By default, the one that best trades the data's noise against
+        the blurring of a change.
     monotone
         Classical: smooth the cumulative curves so that they never fall.
     catchability
         How well the gear catches a stage, relative to 1.
+    interval
+        Classical: "bca", "t", "jackknife" or "percentile".
     priors
-        Central 95% ranges of "survival" and "drift" (one, or one for each pair), "concentration"
-        and "detection".
+        Central 95% ranges of "survival" and "drift" (one, or one for each pair), "timescale",
+        "concentration" and "detection".
 
     Examples
     --------
@@ -168,20 +175,22 @@ class Ruesink(Method[StageCounts, Moults]):
         if len(moults) != len(pairs):
             raise InputError(f"survival must be given once, or for each of {quoted(pairs)}.")
         numbers, totals = live_generation(dates, list(durations.values()), entry, moults)
-        at = self._at(dates)
+        caught, rng = (
+            numbers * catchabilities(self.catchability, stages),
+            np.random.default_rng(seed),
+        )
+        data = sample_population(caught, dates, stages, replicates, cv, kind, rng)
+        at = np.array(self.at or dates[1:-1])
+        if not self.at:
+            with suppress(Unfittable):
+                at = self._design(data).at
         truth: dict[Key, float] = {}
         for pair, knots, whole in zip(pairs, moults, totals[1:] / totals[:-1], strict=True):
             truth |= {
                 Key("survival", pair, t): s for t, s in zip(at, along(knots, at), strict=True)
             }
             truth[Key("generation_survival", pair)] = whole
-        caught, rng = (
-            numbers * catchabilities(self.catchability, stages),
-            np.random.default_rng(seed),
-        )
-        return Simulation(
-            sample_population(caught, dates, stages, replicates, cv, kind, rng), truth_table(truth)
-        )
+        return Simulation(data, truth_table(truth))
 
     def _hints(self, by: Sequence[str]) -> dict[str, Any]:
         return {"_hints": Hints(by, [], list(self.durations or ()))}
@@ -209,8 +218,8 @@ class Ruesink(Method[StageCounts, Moults]):
             self._durations(counts)[kept],
         )
         series.require(4, "the curves")
-        at, ticks = self._at(series.dates), series.dates[[0, -1]]
-        if at[0] < ticks[0] or at[-1] > ticks[-1]:
+        at, ticks = np.array(self.at or ()), series.dates[[0, -1]]
+        if ((at < ticks[0]) | (at > ticks[-1])).any():
             raise Unfittable(
                 f"at must lie within the season, {ticks[0]:g} to {ticks[-1]:g}. Correct it."
             )
@@ -227,23 +236,26 @@ class Ruesink(Method[StageCounts, Moults]):
             raise Unfittable(
                 "A duration is under a thousandth of the season. Give both in one unit."
             )
-        half_width = self.half_width or max(series.span / 8, np.median(np.diff(series.dates)))
-        return Moults(series, durations, ticks, clocks, at, float(half_width))
+        moults = Moults(series, durations, ticks, clocks, at)
+        return moults if self.at else replace(moults, at=_default_times(moults))
 
     def _keys(self, counts: StageCounts, engine: str) -> list[Key]:
         return [Key("generation_survival", pair) for pair in pair_names(counts.stages)]
 
     def _classical(self, design: Moults, resampling: Resampling | None) -> Answer:
-        return Decomposition(design, self.monotone).answer(resampling)
+        half_width = self.half_width or best_half_width(design)
+        return Decomposition(design, half_width, self.monotone).answer(resampling)
 
     def _make_model(self, design: Moults) -> RuesinkModel:
         return make_model(design, self.duration_cv, self.priors)
 
-    def _at(self, dates: NDArray[np.float64]) -> NDArray[np.float64]:
-        if self.at:
-            return np.array(self.at)
-        inner = dates[1:-1]
-        return inner[:: math.ceil(len(inner) / _MOST_TIMES)]
+    def _alternatives(self, counts: StageCounts, design: Moults) -> Iterator[Alternative]:
+        """Survival rests on the ratio of two durations, so only every second one is changed."""
+        for change, by in OFF.items():
+            durations = design.durations * by ** (np.arange(len(design.durations)) % 2)
+            other = replace(design, durations=durations)
+            yield Alternative("every second duration", change, design=other)
+        yield from other_gear(design)
 
     def _durations(self, counts: StageCounts) -> NDArray[np.float64]:
         durations = given_durations(self.durations or {}, counts.stages)
@@ -253,3 +265,11 @@ class Ruesink(Method[StageCounts, Moults]):
                 "stage's: give the adults' mean life, or leave them off the stages."
             )
         return durations
+
+
+def _default_times(moults: Moults) -> NDArray[np.float64]:
+    """Evenly spaced dates, but for those before the first moults and after the last."""
+    inner, (first, last) = moults.series.dates[1:-1], moults.moulting
+    spaced = inner[:: math.ceil(len(moults.season) / _MOST_TIMES)]
+    during = spaced[(spaced >= first) & (spaced <= last)]
+    return during if during.size else inner[[np.abs(inner - (first + last) / 2).argmin()]]

@@ -11,6 +11,7 @@ from stagebayes.methods._shared.stages import pair_names
 from stagebayes.summary.remarks import Flag
 
 _TRICKLE = 0.1  # of the season's mean rate of moulting
+_BULK = (0.02, 0.98)
 
 
 @dataclass(frozen=True)
@@ -22,12 +23,28 @@ class Moults:
     ticks: Floats
     clocks: Floats
     at: Floats
-    half_width: float
 
     @cached_property
     def labels(self) -> dict[str, list[str] | Floats]:
         stages = self.series.stages
         return {"stage": stages, "pair": pair_names(stages), "time": self.at}
+
+    @cached_property
+    def season(self) -> Floats:
+        """The dates from the first animal to the last. Empty dates around them decide nothing."""
+        seen = np.flatnonzero(np.nansum(self.series.means, axis=1) > 0)
+        return self.series.dates[max(seen[0] - (len(seen) < 2), 0) : seen[-1] + 1 + (len(seen) < 2)]
+
+    @cached_property
+    def moulting(self) -> Floats:
+        """The first and last time at which any stage has more than a trickle of moults."""
+        season, found = self.season, []
+        curves = self.series.curves[np.searchsorted(self.series.dates, season)]
+        for stage, curve in enumerate(curves.T[:-1]):
+            lag = (season - self.entered(stage, season)) / 2
+            weights = curve * np.gradient(season)
+            found += [np.quantile(season + lag, _BULK, weights=weights, method="inverted_cdf")]
+        return np.array([np.min(found), np.max(found)])
 
     @cached_property
     def grid(self) -> Floats:
@@ -60,7 +77,10 @@ class Moults:
 
         `rates` are by stage and by time of `at`, and `totals` all that leave each stage.
         """
-        pairs, enough = self.labels["pair"], rates > _TRICKLE * totals[:, None] / self.series.span
+        pairs, enough = (
+            self.labels["pair"],
+            rates > _TRICKLE * totals[:, None] / np.ptp(self.season),
+        )
         few = {(pairs[stage], self.at[time]) for stage, time in np.argwhere(~enough[:-1])}
         return Flag("few_moults", where=lambda row: (row.stage, row.time) in few)
 

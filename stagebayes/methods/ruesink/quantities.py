@@ -12,4 +12,5 @@ QUANTITIES = declared(
 
 SURVIVAL = PriorOption("survival", "its mean", (0.05, 0.98), by_stage=True, support="share")
 DRIFT = PriorOption("drift", "its SD over the season, as a logit", (0.05, 3.0), by_stage=True)
-PRIORS = (SURVIVAL, DRIFT, *SAMPLING_PRIORS)
+TIMESCALE = PriorOption("timescale", "over which survival changes")
+PRIORS = (SURVIVAL, DRIFT, TIMESCALE, *SAMPLING_PRIORS)
