@@ -16,6 +16,10 @@ ABOUT = About(
             "The catch stops at an age where older fish would be expected. If they were left out, "
             "Chapman–Robson's Z is too high. The notes give the estimate that allows for it."
         ),
+        "partly_selected": (
+            "The gear seems not yet to take all the fish of the first ages that are used, which "
+            'makes Z too low. Set selectivity to "logistic", or start at an older age.'
+        ),
         "two_ages": (
             "A line through two ages cannot show how much year classes differ, so any interval "
             "holds counting error alone. Prefer the posterior."
@@ -23,15 +27,19 @@ ABOUT = About(
     },
     figures={"catch_curve": plot_catch_curve},
     classical=(
-        "Total mortality was estimated from the descending limb of the catch curve (Ricker "
-        "1975), with the {estimator} estimator."
+        "Total mortality was estimated from the catch curve (Ricker 1975), with a {selectivity} "
+        "selectivity. (A flat one is fitted by the {estimator} estimator, and a logistic one by "
+        "quasi-likelihood.)"
     ),
     bayes=(
-        "In the Bayesian model, the expected catch declines exponentially with age, and the "
-        "catches scatter about it with overdispersion, empty ages and any plus group included."
+        "In the Bayesian model, the stock declines exponentially with age, selectivity is "
+        "{selectivity}, and the catches scatter with overdispersion, empty ages and any plus group "
+        "included."
     ),
     difference=(
         "the catches stray from one straight line, and the two engines weight the ages differently"
     ),
+    formerly={"selectivity": "flat"},
+    headline=("Z", "S", "A"),
     references=["Ricker (1975), Bull. Fish. Res. Board Can. 191."],
 )

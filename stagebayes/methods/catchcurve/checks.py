@@ -3,8 +3,12 @@
 import numpy as np
 
 from stagebayes._numeric import Floats
+from stagebayes.bayes.model import POOR_FIT_TAIL
+from stagebayes.methods.catchcurve.curves import Curve
 from stagebayes.methods.catchcurve.equations import chapman_robson, decline, regression
 from stagebayes.methods.catchcurve.limb import Limb
+
+_FULLY_SELECTED = 0.9
 
 
 def expected_catch(limb: Limb, z: float) -> Floats:
@@ -50,3 +54,22 @@ def piles_up(limb: Limb) -> bool:
     scatter = line.error**2 * (ages + 1) * (ages + 2) * ages / 12
     noise = np.sqrt(scatter + limb.whole / max(expected, 1))
     return bool(limb.catch[-1] > max(expected, limb.whole) * max(1.5, np.exp(3 * noise)))
+
+
+def bends(limb: Limb, *, logistic: bool) -> bool:
+    """True if the log catches curve away from the fitted line, or from the fitted dome."""
+    curve = Curve.fitted(limb, logistic=logistic)
+    return bool(np.isfinite(curve.at).all() and curve.bend_chance() < 2 * POOR_FIT_TAIL)
+
+
+def still_recruiting(limb: Limb) -> tuple[float, float] | None:
+    """The first age's selectivity and Z for a step, if the rising limb shows that they matter."""
+    both = limb.both or limb
+    if np.isfinite(both.catch).sum() < 7:
+        return None
+    dome, line = Curve.fitted(both, logistic=True), Curve.fitted(limb, logistic=False)
+    if np.isnan([*dome.at, *line.at]).any() or not dome.beats_a_line():
+        return None
+    first = dome.selected(dome.at)[np.searchsorted(both.ages, limb.ages[0] - 1e-9)]
+    matters = dome.at[1] - line.at[1] > counting_error(limb, float(line.at[1])) / 2
+    return (first, dome.at[1]) if first < _FULLY_SELECTED and matters else None

@@ -1,6 +1,7 @@
 """The published estimators, and their bootstrap."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -15,10 +16,11 @@ from stagebayes.methods.catchcurve.checks import (
     overdispersion,
     z_if_cut,
 )
+from stagebayes.methods.catchcurve.curves import Curve
 from stagebayes.methods.catchcurve.equations import Line, chapman_robson, regression
 from stagebayes.methods.catchcurve.limb import Limb
 from stagebayes.methods.catchcurve.quantities import QUANTITIES
-from stagebayes.summary.answer import Answer, classical_answer
+from stagebayes.summary.answer import Answer, Errors, classical_answer
 from stagebayes.summary.quantities import labelled
 from stagebayes.summary.remarks import Diagnostic, Flag, Remark, flags_if
 
@@ -33,6 +35,31 @@ def classical(limb: Limb, name: str, resampling: Resampling | None) -> Answer:
         if name == "chapman-robson":
             return _geometric(limb, resampling)
         return _regression(limb, name == "weighted", resampling)
+
+
+def logistic(limb: Limb, resampling: Resampling | None) -> Answer:
+    """Both limbs at once (Thorson & Prager 2011). The replicates are catches drawn from the fit."""
+    curve = Curve.fitted(limb, logistic=True)
+    if np.isnan(curve.at).any() or curve.spare < 1:
+        raise Unfittable(
+            "No logistic selectivity can be fitted to these catches: it needs five ages with fish, "
+            'and a rising limb. Set selectivity to "flat".'
+        )
+
+    def reported(at: Floats) -> xr.Dataset:
+        half = limb.ages[0] + limb.step * at[:, 2]
+        ages = {"selectivity_50": half, "selectivity_95": half + limb.step * np.exp(at[:, 3])}
+        return _rates(limb, at[:, 1]).assign(labelled(ages, QUANTITIES, {}))
+
+    remarks = flags_if(on_bound=np.isclose(curve.at, curve.bounds).any())
+    if resampling is None:
+        return classical_answer(reported(curve.at[None])).remarked(remarks)
+    catch = np.nan_to_num(limb.catch)[None]
+    drawn = curve.refitted(curve.replicated(resampling.resamples, resampling.rng))
+    left_out = np.vstack([curve.refitted(catch, i) for i in limb.steps[limb.catch >= 0]])
+    estimates, replicates, jackknife = map(reported, (curve.at[None], drawn, left_out))
+    answer = classical_answer(estimates, replicates, jackknife, df=curve.spare)
+    return answer.remarked([*remarks, "The bootstrap draws catches about the fitted curve."])
 
 
 def _geometric(limb: Limb, resampling: Resampling | None) -> Answer:
@@ -54,7 +81,10 @@ def _geometric(limb: Limb, resampling: Resampling | None) -> Answer:
             limb, z + stretch * (drawn - z), survival * (kept / survival) ** stretch
         )
         jackknife = _rates(limb, *chapman_robson(_each_left_out(catch), limb.steps, limb.ending))
-        answer = classical_answer(estimates, replicates, jackknife, catch[catch > 0])
+        # Once the scatter of the ages sets the width, it is they that give the degrees of freedom.
+        df = (expected_catch(limb, z[0]) >= 1).sum() - 2 if stretch > 1 else None
+        fish = catch[catch > 0]
+        answer = classical_answer(estimates, replicates, jackknife, fish, df=df, stretch=stretch)
         if stretch > 1:
             remarks.append(
                 f"The catches scatter {stretch:.2f} times as much as counts would, and the "
@@ -82,6 +112,7 @@ def _regression(limb: Limb, weighted: bool, resampling: Resampling | None) -> An
     answer, points = classical_answer(estimates), int((catch > 0).sum())
     if resampling is not None and np.isfinite(line.z):
         answer = _resampled_line(limb, line, weighted, resampling)
+        answer = replace(answer, errors=partial(_line_errors, limb, line, weighted))
         remarks += flags_if(two_ages=not np.isfinite(line.error))
     remarks.append(Diagnostic("se", {"Z": line.error / limb.step}))
     if empty := len(catch) - points:
@@ -95,7 +126,7 @@ def _regression(limb: Limb, weighted: bool, resampling: Resampling | None) -> An
 def _resampled_line(limb: Limb, line: Line, weighted: bool, resampling: Resampling) -> Answer:
     catch, estimates = np.nan_to_num(limb.catch), _rates(limb, line.z[None])
     # A line through few points knows its scatter poorly, for which Student's t allows.
-    tail, spare = tails(resampling.level)[1], (line.influence != 0).sum() - 2
+    tail, spare = tails(resampling.level)[1], line.used.sum() - 2
     error = line.error * stdtrit(max(spare, 1), tail) / ndtri(tail)
     even, gaps = not error > counting_error(limb, float(line.z)), not catch.all()
     if not (limb.whole and (even or gaps)):
@@ -120,6 +151,19 @@ def _resampled_line(limb: Limb, line: Line, weighted: bool, resampling: Resampli
     return answer.remarked([f"The bootstrap resamples fish{widened}."])
 
 
+def _line_errors(limb: Limb, line: Line, weighted: bool) -> Errors:
+    """The regression's own standard error, and that from leaving out each age."""
+    catch, ages = np.nan_to_num(limb.catch), int(line.used.sum())
+    with np.errstate(divide="ignore", invalid="ignore"):
+        left_out = regression((catch * (1 - np.eye(len(catch))))[catch > 0], limb.steps, weighted).z
+    survival = np.exp(-line.z / limb.step)
+    t, jackknife = (
+        {"Z": error, "S": survival * error, "A": survival * error}
+        for error in np.array([line.error, left_out.std() * np.sqrt(len(left_out) - 1)]) / limb.step
+    )
+    return Errors(t, jackknife, ages - 2)
+
+
 def _rates(limb: Limb, z: Floats, survival: Floats | None = None) -> xr.Dataset:
     """For a unit of age, from those for a step."""
     survival = (np.exp(-z) if survival is None else survival) ** (1 / limb.step)
@@ -138,8 +182,7 @@ def _each_left_out(catch: Floats) -> Floats:
 
 def _new_residuals(line: Line, error: float, resampling: Resampling) -> tuple[Floats, Floats]:
     """Replicates of Z with an SD of `error`, and its value with each residual at each age."""
-    used = (line.influence != 0) | (line.residuals != 0)
-    influence, residuals = line.influence[used], line.residuals[used]
+    influence, residuals = line.influence[line.used], line.residuals[line.used]
     # Either sign is as likely, or three ages would give too few distinct replicates.
     residuals = np.append(residuals, -residuals)
     moved = resampling.rng.choice(residuals, (resampling.resamples, len(influence))) @ influence

@@ -21,10 +21,20 @@ class Line(NamedTuple):
     residuals: Floats
     fitted: Floats
 
+    @property
+    def used(self) -> Floats:
+        """The ages that have a weight. The middle one may have no influence."""
+        return (self.influence != 0) | (self.residuals != 0)
+
 
 def decline(z: Array, steps: Array, plus: Array, xp: Namespace = NUMPY) -> Array:
     """The expected catch, relative to that at step 0. It sums all older ages where `plus` is 1."""
     return xp.exp(-z * steps) / (1 - plus * xp.exp(-z))
+
+
+def log_selected(ages: Array, half: Array, width: Array, xp: Namespace = NUMPY) -> Array:
+    """The log of a logistic selectivity: 50% at the age `half`, and 95% a `width` later."""
+    return -xp.softplus(np.log(19) * (half - ages) / width)
 
 
 def chapman_robson(catch: Floats, steps: Floats, ending: Ending) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from stagebayes.data.age_classes import age_classes
 from stagebayes.methods._shared.figures import plot_groups
+from stagebayes.methods.catchcurve.equations import log_selected
 from stagebayes.plots.style import ENGINES, engine_title, log_scale
 from stagebayes.results.result import Result
 
@@ -62,6 +63,11 @@ def _panel(axes: "Axes", result: Result) -> None:
                 )
                 x, bands = x[:-1], bands[:, :-1]
             lower, line, upper = bands
+        elif result.options.get("selectivity") == "logistic":
+            own = summary[summary["engine"] == "classical"].set_index("quantity")["estimate"]
+            x, half = ages[used], own["selectivity_50"]
+            line = np.exp(log_selected(x, half, own["selectivity_95"] - half) - row.estimate * x)
+            lower = upper = line = line * np.nansum(catch[used]) / line[catch[used] >= 0].sum()
         else:
             seen = used & (catch > 0)
             x, middle = np.linspace(row.first_age, ages[used].max()), ages[seen].mean()

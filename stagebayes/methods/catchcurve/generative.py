@@ -16,9 +16,9 @@ from stagebayes.bayes.sampler import merge_chains
 from stagebayes.bayes.target import CAREFUL, Tuning
 from stagebayes.methods._shared.fitted import bands
 from stagebayes.methods.catchcurve.checks import expected_catch
-from stagebayes.methods.catchcurve.equations import chapman_robson, decline
+from stagebayes.methods.catchcurve.equations import chapman_robson, decline, log_selected
 from stagebayes.methods.catchcurve.limb import Limb
-from stagebayes.methods.catchcurve.quantities import QUANTITIES, Z
+from stagebayes.methods.catchcurve.quantities import HALF, QUANTITIES, WIDTH, Z
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,50 @@ class CatchCurveModel(GenerativeModel):
         return bands({"abundance": curve}, self.limb.ages, ["catch"], level)
 
 
-def make_model(limb: Limb, stated: Priors) -> CatchCurveModel:
+@dataclass(frozen=True)
+class SelectiveModel(CatchCurveModel):
+    """The decline times a logistic selectivity. `level` is still the catch at the mean age."""
+
+    tunings = (Tuning(400, 0.95, 2, pilot=True), Tuning(1500, 0.99, 4))
+
+    def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
+        half = values[HALF.name][..., None] - values["mean_age"]
+        width = values[WIDTH.name][..., None]
+        logs = log_selected(values["ages"], half, width, xp) - log_selected(0, half, width, xp)
+        return super().expected(values, xp) * xp.exp(logs)[..., None]
+
+    def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
+        """The catches fix the level and the mean slope, so those are measured as for a line."""
+        names = [*self.observation.priors, HALF.name, WIDTH.name]
+        values, jacobian = GenerativeModel.constrain(self, {n: point[n] for n in names})
+        ages, catch = self.data["ages"], np.nan_to_num(self.limb.catch)
+        half = values[HALF.name][..., None] - self.data["mean_age"]
+        width = values[WIDTH.name][..., None]
+        selected = log_selected(ages, half, width) - log_selected(0, half, width)
+        least = catch[catch > 0].min()
+        weight = 1 / (least / (catch + least / 10) + 1 / values["concentration"][..., None])
+        weight = weight * (1 - self.limb.plus)
+        line = np.log(catch + least / 2) - selected
+
+        def mean(by_age: Array) -> Array:
+            return (weight * by_age).sum(axis=-1) / weight.sum(axis=-1)
+
+        apart = ages - mean(ages)[..., None]
+        error = 1 / np.sqrt((weight * apart**2).sum(axis=-1) + self.limb.step**2)
+        distance = point["Z"] + NUMPY.softplus(-mean(apart * line) / mean(apart**2) / error)
+        values["Z"] = error * NUMPY.softplus(distance)
+        spread = 1 / np.sqrt(weight.sum(axis=-1))
+        log_level = mean(line) + values["Z"] * mean(ages) + spread * point["level"]
+        values["level"] = np.exp(log_level)
+        return values, [*jacobian, np.log(error * spread) - NUMPY.softplus(-distance) + log_level]
+
+    def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
+        half = values[HALF.name]
+        ages = {"selectivity_50": half, "selectivity_95": half + values[WIDTH.name]}
+        return super().reported(values, xp) | ages
+
+
+def make_model(limb: Limb, logistic: bool, stated: Priors) -> CatchCurveModel:
     catch = np.nan_to_num(limb.catch)
     priors = {
         "Z": Z.prior(stated, np.array(Z.default) / limb.step),
@@ -87,9 +130,18 @@ def make_model(limb: Limb, stated: Priors) -> CatchCurveModel:
     }
     effort = np.ones(len(catch)) if limb.whole else None
     observation = observe_numbers(limb.catch[:, None], effort, None, stated)
-    ages = limb.ages - np.average(limb.ages, weights=catch)
-    data = {"ages": ages, "plus": limb.plus, "step": np.array(limb.step)}
-    return CatchCurveModel(observation, priors, data, {"row": limb.rows, "stage": ["catch"]}, limb)
+    mean_age, coords = np.average(limb.ages, weights=catch), {"row": limb.rows, "stage": ["catch"]}
+    data = {"ages": limb.ages - mean_age, "plus": limb.plus, "step": np.array(limb.step)}
+    if not logistic:
+        return CatchCurveModel(observation, priors, data, coords, limb)
+    peak = limb.ages[(catch * (1 - limb.plus)).argmax()]
+    reach = max(peak - limb.ages[0], 4 * limb.step)
+    # A slow rise under a high mortality peaks well before the gear takes half.
+    priors[HALF.name] = HALF.prior(stated, (peak - reach, peak + 2 * reach))
+    priors[WIDTH.name] = WIDTH.prior(stated, (reach / 8, 4 * reach))
+    return SelectiveModel(
+        observation, priors, data | {"mean_age": np.array(mean_age)}, coords, limb
+    )
 
 
 def _rough(limb: Limb) -> float:

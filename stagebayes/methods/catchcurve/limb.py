@@ -1,6 +1,8 @@
 """The descending limb of one group's catch."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +10,8 @@ from numpy.typing import NDArray
 from stagebayes._checks import InputError, Unfittable
 from stagebayes.data.age_classes import AgeClasses, is_range
 from stagebayes.methods.catchcurve.equations import Ending
+
+Start = Literal["youngest", "peak", "after peak"]
 
 _ENDINGS = {
     "open": 'The class "{}" is a plus group: it holds all older ages too.',
@@ -17,13 +21,17 @@ _ENDINGS = {
 
 @dataclass(frozen=True)
 class Limb:
-    """The catch at equally spaced ages, NaN where a cell is missing, and how they were chosen."""
+    """The catch at equally spaced ages, NaN where a cell is missing, and how they were chosen.
+
+    `both` has the younger ages too, where there are any and they are equally spaced.
+    """
 
     ages: NDArray[np.float64]
     rows: NDArray[np.int64]
     catch: NDArray[np.float64]
     ending: Ending
     notes: list[str]
+    both: "Limb | None" = None
 
     @property
     def step(self) -> float:
@@ -43,10 +51,21 @@ class Limb:
         return not (self.catch % 1 > 0).any()
 
 
-def descending_limb(
-    classes: AgeClasses, chosen: tuple[float, float] | None, after_peak: bool, last_class: str
+def limb_of(
+    classes: AgeClasses, chosen: tuple[float, float] | None, start: Start, last_class: str
 ) -> Limb:
-    """`last_class` is the ending that the user stated, or "auto"."""
+    """Unless ages are `chosen`, it begins at `start`. `last_class` is an ending, or "auto"."""
+    limb = _limb(classes, chosen, start, last_class)
+    with suppress(Unfittable):
+        both = _limb(classes, (-np.inf, chosen[1] if chosen else np.inf), start, last_class)
+        if len(both.ages) > len(limb.ages):
+            return replace(limb, both=both)
+    return limb
+
+
+def _limb(
+    classes: AgeClasses, chosen: tuple[float, float] | None, start: Start, last_class: str
+) -> Limb:
     if classes.starts is None or classes.widths is None:
         raise InputError("A catch curve needs ages that are numbers. Check the age column.")
     ages, catch = classes.starts, classes.columns["catch"]
@@ -55,7 +74,12 @@ def descending_limb(
     if not np.nansum(singles) or len(ages) < 2:
         raise Unfittable("A catch curve needs a catch, at two ages or more. Check the columns.")
     step, peak = np.diff(ages).min(), ages[np.nanargmax(singles)]
-    first, last = chosen or (peak + after_peak * step, ages[-1])
+    first, since = {
+        "youngest": (ages[0], "the rising limb among them"),
+        "peak": (peak, f"from the peak at {peak:g}"),
+        "after peak": (peak + step, f"from one step after the peak at {peak:g}"),
+    }[start]
+    first, last = chosen or (first, ages[-1])
     used = (ages >= first - 1e-9) & (ages <= last + 1e-9)
     notes = []
     if plus and used[-1] and last_class in ("closed", "cut"):
@@ -78,9 +102,8 @@ def descending_limb(
     numbers, rows = np.zeros(len(grid)), -1 - np.arange(len(grid)) - classes.rows[0] * len(grid)
     numbers[np.rint(places).astype(int)] = catch[used]
     rows[np.rint(places).astype(int)] = classes.rows[used]
-    start = f"from {'one step after ' if after_peak else ''}the peak at {peak:g}"
     notes.insert(
-        0, f"Ages {grid[0]:g} to {grid[-1]:g} are used, {'as chosen' if chosen else start}."
+        0, f"Ages {grid[0]:g} to {grid[-1]:g} are used, {'as chosen' if chosen else since}."
     )
     if ending in _ENDINGS:
         notes.append(_ENDINGS[ending].format(classes.ages[np.flatnonzero(used)[-1]]))

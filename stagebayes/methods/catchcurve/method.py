@@ -1,6 +1,6 @@
 """The options of a catch curve, and the wiring of its parts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 from stagebayes._checks import WARNING, InputError, number, whole_number
 from stagebayes.bayes.prior_options import checked_range
 from stagebayes.bootstrap.bca import Resampling
+from stagebayes.core.alternatives import TRENDS, Alternative
 from stagebayes.core.groups import Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option
@@ -19,16 +20,16 @@ from stagebayes.data.ages import read_ages
 from stagebayes.data.counts import AgeCounts
 from stagebayes.methods._shared.ages import pooling_notes, unusable_ages, with_note
 from stagebayes.methods.catchcurve.about import ABOUT
-from stagebayes.methods.catchcurve.checks import piles_up
-from stagebayes.methods.catchcurve.classical import SCALED, classical
+from stagebayes.methods.catchcurve.checks import bends, piles_up, still_recruiting
+from stagebayes.methods.catchcurve.classical import SCALED, classical, logistic
 from stagebayes.methods.catchcurve.fish import count_rows
 from stagebayes.methods.catchcurve.generative import CatchCurveModel, make_model
-from stagebayes.methods.catchcurve.limb import Limb, descending_limb
+from stagebayes.methods.catchcurve.limb import Limb, Start, limb_of
 from stagebayes.methods.catchcurve.quantities import PRIORS
 from stagebayes.results.simulation import Simulation, truth_table
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import Key
-from stagebayes.summary.remarks import Diagnostic, Flag, Remark
+from stagebayes.summary.remarks import Diagnostic, Flag, Remark, flags_if
 
 
 @register
@@ -49,8 +50,14 @@ class CatchCurve(Method[AgeCounts, Limb]):
         The oldest class is "open", a plus group; or "cut", if older fish were left out; or
         "closed", if none was caught. "auto" is open for an age such as "10+", and cut if `ages`
         leaves out older fish.
+    selectivity
+        The gear takes all the ages that are used alike, if "flat". If "logistic", both engines also
+        fit how it comes to take them, and by default use every age.
+    interval
+        Classical: "bca", "t", "jackknife" or "percentile".
     priors
-        Central 95% ranges of "Z", "concentration" and "detection".
+        Central 95% ranges of "Z", "selectivity_50", "selectivity_width", "concentration" and
+        "detection".
 
     Examples
     --------
@@ -67,8 +74,8 @@ class CatchCurve(Method[AgeCounts, Limb]):
     estimator: str = option(
         "chapman-robson", ("chapman-robson", "regression", "weighted"), "Classical estimator."
     )
-
     last_class: str = option("auto", ("auto", "closed", "open", "cut"), "How the catch ends.")
+    selectivity: str = option("flat", ("flat", "logistic"), "Logistic uses the rising limb too.")
 
     _name = "catchcurve"
     _about = ABOUT
@@ -132,47 +139,76 @@ class CatchCurve(Method[AgeCounts, Limb]):
 
     def _require(self, counts: AgeCounts, engines: Sequence[str], by: Sequence[str]) -> None:
         fractions = (counts.values % 1 > 0).any(axis=1)
-        if (
-            "classical" in engines
-            and self.estimator == "chapman-robson"
-            and fractions.any()
-            and not by
-        ):
+        if "classical" in engines and self._geometric and fractions.any() and not by:
             raise InputError(f"{counts._source}, row {counts._rows[fractions][0]}: {SCALED}")
 
     def _idle(self, counts: AgeCounts, engines: Sequence[str]) -> dict[str, Any]:
-        geometric = "classical" in engines and self.estimator == "chapman-robson"
+        geometric = "classical" in engines and self._geometric
         plus = any(map(is_open, counts.ages))
         return {
-            "estimator": "classical" not in engines
-            and self.ages
-            and "ages sets the posterior's limb",
+            "estimator": (self._logistic and "a logistic selectivity has an estimator of its own")
+            or ("classical" not in engines and self.ages and "ages sets the posterior's limb"),
             "last_class": not (geometric or plus or self.last_class == "open")
             and "only Chapman–Robson needs to know whether older fish were left out",
         }
 
     def _design(self, counts: AgeCounts) -> Limb:
-        after_peak = self.estimator == "chapman-robson"
-        return descending_limb(age_classes(counts), self.ages, after_peak, self.last_class)
+        start: Start = "youngest" if self._logistic else "after peak" if self._geometric else "peak"
+        return limb_of(age_classes(counts), self.ages, start, self.last_class)
+
+    @property
+    def _logistic(self) -> bool:
+        return self.selectivity == "logistic"
+
+    @property
+    def _geometric(self) -> bool:
+        return self.estimator == "chapman-robson" and not self._logistic
+
+    def _keys(self, counts: AgeCounts, engine: str) -> list[Key]:
+        return super()._keys(counts, engine)[: None if self._logistic else 3]
 
     def _unusable(self, counts: AgeCounts) -> Unusable:
         return unusable_ages(counts, self._name, self._roles)
 
     def _classical(self, design: Limb, resampling: Resampling | None) -> Answer:
+        if self._logistic:
+            return logistic(design, resampling)
         return classical(design, self.estimator, resampling)
 
     def _make_model(self, design: Limb) -> CatchCurveModel:
-        return make_model(design, self.priors)
+        return make_model(design, self._logistic, self.priors)
+
+    def _alternatives(self, counts: AgeCounts, design: Limb) -> Iterator[Alternative]:
+        """Either tilts the log catches, which the data cannot tell from mortality."""
+        for change, by in TRENDS.items():
+            yield Alternative("trend", change, maps=_tilted(-by))
+        for change, by in {"−5% an age": 0.95, "+5% an age": 1.05}.items():
+            yield Alternative("catchability", change, maps=_tilted(np.log(by) / design.step))
 
     def _remarks(self, design: Limb) -> Iterator[Remark]:
         first, last = design.ages[[0, -1]]
         yield from design.notes
         yield from (Diagnostic("first_age", first), Diagnostic("last_age", last))
         with np.errstate(divide="ignore", invalid="ignore"):
-            suspect = piles_up(design)
+            suspect = not self._logistic and piles_up(design)
+            partly = None if self._logistic else still_recruiting(design)
+            bent = bends(design, logistic=self._logistic)
+        yield from flags_if(poor_fit=bent)
+        if partly:
+            yield Flag("partly_selected")
+            yield (
+                f"The rising limb suggests that the gear takes {partly[0]:.0%} of age {first:g}, "
+                f'and that Z is {partly[1] / design.step:.2g}. Set selectivity to "logistic".'
+            )
         if suspect:
             yield Flag("suspect_data")
             yield (
                 f"{WARNING}The catch at age {last:g} is far above the line of the others. "
                 f'If it holds older fish too, write the age as "{last:g}+".'
             )
+
+
+def _tilted(rise: float) -> dict[str, Callable]:
+    """Each quantity, if Z were higher by so much."""
+    less = np.exp(-rise)
+    return {"Z": lambda z: z + rise, "S": lambda s: s * less, "A": lambda a: 1 - (1 - a) * less}
