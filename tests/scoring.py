@@ -34,3 +34,10 @@ def engines(summary):
 
 def flagged(summary, code):
     return summary["flags"].str.split(";").map(lambda flags: code in flags)
+
+
+def with_truth(summary, truth):
+    """The rows that have one. A truth with no time holds at every time."""
+    keys = summary[["quantity", "stage", "time"]].to_numpy()
+    found = [truth.get((q, s, t), truth.get((q, s, None), np.nan)) for q, s, t in keys]
+    return summary.assign(truth=found).dropna(subset="truth")

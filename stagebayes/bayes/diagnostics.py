@@ -13,6 +13,8 @@ from stagebayes.bayes.priors import Prior
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MEASURES = ("ess_bulk", "ess_tail", "r_hat")
+_CONFLICT, _LEAST_LEARNT = 2.33, 0.3  # the first is the normal quantile with 1% in each tail
+_FOLLOWS = 0.5  # a correlation
 _BATCH = 50_000  # numbers at a time, which the processor's cache can hold
 
 
@@ -53,20 +55,42 @@ def convergence(posterior: xr.Dataset, divergences: int) -> Convergence:
     return Convergence({str(n): measure(v.values) for n, v in posterior.items()}, divergences)
 
 
-def prior_share(
-    quantities: NDArray, parameters: Mapping[str, NDArray], priors: Mapping[str, Prior]
-) -> NDArray[np.float64]:
-    """The share of each quantity's posterior variance that these priors hold in.
+class Hold:
+    """How the priors act on the posterior, from each variable's draws in SDs of its prior.
 
-    `quantities` is by quantity and draw. The covariance of a quantity with a parameter's
-    prior score is how far its posterior mean follows when that prior moves by one SD. For a normal
-    posterior, the result is the prior's precision over the posterior's.
+    The covariance of a quantity with such a score is how far its posterior follows when that prior
+    moves by one SD. `quantities` are by quantity and draw.
     """
-    own = [prior.score(parameters[name]) for name, prior in priors.items()]
-    scores = np.hstack([each.reshape(len(each), -1) for each in own])
-    # Ranks, so that a heavy tail does not decide it.
-    shifts = [normal_scores(batch) @ scores / len(scores) for batch in _batches(quantities)]
-    return np.square(np.concatenate(shifts)).sum(axis=1)
+
+    def __init__(self, priors: Mapping[str, Prior], draws: Mapping[str, NDArray]) -> None:
+        own = [prior.score(draws[name]) for name, prior in priors.items()]
+        self._scores = np.hstack([each.reshape(len(each), -1) for each in own])
+        self._names = np.array([n for n, prior in priors.items() for _ in range(prior.mu.size)])
+        # For a normal posterior, this is how far the data lie from what the prior predicts, in SDs
+        # (Box 1980). Where they say little, the divisor would be mostly noise.
+        learnt = np.maximum(1 - self._scores.var(axis=0), _LEAST_LEARNT)
+        self._conflicts = np.abs(self._scores.mean(axis=0)) > _CONFLICT * np.sqrt(learnt)
+        self._conflicts &= np.array([priors[name].stated for name in self._names], bool)
+
+    def shifts(self, quantities: NDArray) -> NDArray[np.float64]:
+        """By quantity and score, in posterior SDs. Ranks keep a heavy tail from deciding them."""
+        centred = self._scores - self._scores.mean(axis=0)
+        return np.concatenate([normal_scores(b) @ centred for b in _batches(quantities)]) / len(
+            centred
+        )
+
+    def share(self, shifts: NDArray) -> NDArray[np.float64]:
+        """Of each quantity's variance. If all is normal, the prior's precision over the whole."""
+        return np.square(shifts).sum(axis=1)
+
+    def conflicts(self, shifts: NDArray) -> list[set[str]]:
+        """For each quantity, the variables that it follows and whose priors the data contradict."""
+        follows = np.abs(shifts) > _FOLLOWS * self._scores.std(axis=0)
+        return [set(self._names[own & self._conflicts].tolist()) for own in follows]
+
+    def of_prior(self, shifts: NDArray, name: str) -> NDArray[np.float64]:
+        """Each quantity's shift when all of one variable's priors move up by an SD."""
+        return shifts[:, self._names == name].sum(axis=1)
 
 
 def _batches(rows: NDArray[np.float64]) -> Iterator[NDArray[np.float64]]:

@@ -7,13 +7,14 @@ from typing import Protocol
 import numpy as np
 import xarray as xr
 
+from stagebayes._checks import quoted
 from stagebayes._numeric import Draws
-from stagebayes.bayes.diagnostics import MEASURES, prior_share
+from stagebayes.bayes.diagnostics import MEASURES, Hold
 from stagebayes.bayes.priors import Prior
 from stagebayes.bayes.sampler import Fit, fit, merge_chains
 from stagebayes.bayes.target import Sampling, Target
 from stagebayes.summary.answer import Answer, PriorRange
-from stagebayes.summary.quantities import Quantities
+from stagebayes.summary.quantities import Quantities, by_element, elements
 from stagebayes.summary.remarks import Diagnostic, Flag, Remark
 
 FURTHER_GROUPS = ("prior", "posterior_predictive", "log_likelihood", "log_prior")
@@ -103,11 +104,16 @@ def _hold_of_priors(model: Model, fitted: Fit) -> Iterator[Remark]:
     priors, draws = model.influential(fitted.variables)
     if not priors:
         return
-    merged, shares = merge_chains(draws), {}
+    hold, shares, conflicts = Hold(priors, merge_chains(draws)), {}, dict[str, set[str]]()
     for name, variable in fitted.posterior.items():
         if name in model.quantities and model.quantities[str(name)].summarised and variable.size:
-            by_element = np.concatenate(variable.data).reshape(-1, variable[0, 0].size).T
-            shares[name] = prior_share(by_element, merged, priors).reshape(variable.shape[2:])
+            shifts = hold.shifts(by_element(variable))
+            shares[name] = hold.share(shifts).reshape(variable.shape[2:])
+            keys = (repr(key) for _, key in elements(variable))
+            conflicts |= dict(zip(keys, hold.conflicts(shifts), strict=True))
+    yield Flag("prior_conflict", where=lambda r: r.has_interval and conflicts.get(repr(r.key)))
+    if names := sorted({priors[n].option or n for each in conflicts.values() for n in each}):
+        yield f"The data pull against the prior of {quoted(names)}."
     yield Diagnostic("prior_share", shares)
     yield Flag(
         "prior_dominated",

@@ -76,16 +76,17 @@ class Analysis:
         options = {name: value for name, value in self.options.items() if name not in own}
         verb = VERBS.get(options.pop("engine", "both"), "compare")
         form, out = options.pop("format", "table"), options.pop("out", None)
-        if "figures" in options and out is None:
-            tell("Note: " + no_effect("figures", "without out, none is drawn"))
-        figures = options.pop("figures", "png")
+        for name, why in {"figures": "none is drawn", "sensitivity": "it is not made"}.items():
+            if name in options and out is None:
+                tell("Note: " + no_effect(name, f"without out, {why}"))
+        figures, sensitivity = options.pop("figures", "png"), options.pop("sensitivity", "first")
         with make_folder(out) as folder:
             result = getattr(method, verb)(self.file, **options)
         try:
             show(result, form)
         finally:  # a closed pipe must not cost the files
             if folder:
-                write_folder(result, folder, figures)
+                write_folder(result, folder, figures, sensitivity)
 
 
 def read_toml(path: Path) -> dict[str, Any]:

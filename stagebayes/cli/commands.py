@@ -58,7 +58,7 @@ def demo(method: str, **flags: Any) -> None:
     tell("\n".join(comments) + "\n")
     if flags["engine"] in (None, "both") and flags["format"] in (None, "table"):
         tell("First the published estimator, which answers at once.\n")
-        later = ("out", "figures", "draws", "chains", "include", "backend")
+        later = ("out", "figures", "sensitivity", "draws", "chains", "include", "backend")
         first = {name: value for name, value in analysis.options.items() if name not in later}
         replace(analysis, options={**first, "engine": "classical"}).run()
         tell("\nNow beside the posterior of the generative model.")

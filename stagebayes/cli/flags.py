@@ -12,6 +12,7 @@ from stagebayes.core.method import Method
 from stagebayes.data.counts import BLANKS, AgeCounts, Kind
 from stagebayes.data.widening import REPEATS
 from stagebayes.io.dates import DATE_ORDERS
+from stagebayes.results.sensitivity import SCOPES
 
 RUN_FLAGS = [
     flag("engine", ("classical", "bayes", "both"), "Which answers to give.", "both"),
@@ -22,6 +23,7 @@ RUN_FLAGS = [
         ["--out"], metavar="DIR", help="Write the report, summary, result and figures here."
     ),
     flag("figures", ("png", "svg", "pdf"), "Their format in --out.", "png"),
+    flag("sensitivity", SCOPES, "The groups to refit under other assumptions, in --out.", "first"),
     flag("draws", "whole", "Posterior draws in each chain.", Call.draws),
     flag("chains", "whole", "Chains of the sampler.", Call.chains),
     flag("resamples", "whole", "Bootstrap replicates.", "2000 or more"),

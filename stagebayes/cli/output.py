@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from rich.console import Console
 
@@ -70,16 +70,22 @@ def make_folder(out: str | Path | None) -> Iterator[Path | None]:
         raise
 
 
-def write_folder(result: Result, folder: Path, figures: str) -> None:
+def write_folder(result: Result, folder: Path, figures: str, sensitivity: str) -> None:
     result.save(folder / "result.nc")
     tables = {"summary.csv": result.summary(), "unused_rows.csv": result.unused}
     for name, table in tables.items():
         write_text(folder / name, to_csv(table))
-    kinds = {f"{kind}.{figures}": kind for kind in result._figure_kinds}
-    for name, kind in kinds.items():
-        save_figure(folder / name, result.plot(kind))
-    result.report(folder / "report.html")
-    tell(f"Wrote {', '.join(['report.html', 'result.nc', *tables, *kinds])} in {folder}")
+    kinds = result._figure_kinds
+    for kind in kinds:
+        save_figure(folder / f"{kind}.{figures}", result.plot(kind))
+    names = ["report.html", "result.nc", *tables, *(f"{kind}.{figures}" for kind in kinds)]
+    # The refits come after the result is safe, in case the user stops them.
+    if not isinstance(moved := result._sensitivity_of(sensitivity), str):
+        names += ["sensitivity.csv", f"sensitivity.{figures}"]
+        write_text(folder / names[-2], to_csv(moved))
+        save_figure(folder / names[-1], result.plot("sensitivity"))
+    result.report(folder / "report.html", sensitivity=cast("Any", sensitivity))
+    tell(f"Wrote {', '.join(names)} in {folder}")
 
 
 def write_text(path: Path, text: str) -> None:

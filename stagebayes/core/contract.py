@@ -14,8 +14,10 @@ from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.posterior import Model
 from stagebayes.bayes.prior_options import PriorOption, Priors, checked_priors
 from stagebayes.bootstrap.bca import Resampling
+from stagebayes.bootstrap.intervals import INTERVALS, IntervalKind
+from stagebayes.core.alternatives import Alternative
 from stagebayes.core.groups import Grouping, Unusable
-from stagebayes.core.options import plain
+from stagebayes.core.options import option, plain
 from stagebayes.data.cautions import Caution, require_one_species
 from stagebayes.data.counts import Samples, StageCounts
 from stagebayes.data.hints import Hints
@@ -36,6 +38,7 @@ class Contract(ABC, Generic[Counts, Design]):
     """A method's fields are its options. The names here are private only to its users."""
 
     priors: Priors = field(default_factory=dict)
+    interval: IntervalKind = option("bca", INTERVALS, "The classical interval.", "classical")
 
     _name: ClassVar[str]
     _about: ClassVar[About]
@@ -49,6 +52,8 @@ class Contract(ABC, Generic[Counts, Design]):
         self._keep(priors=checked_priors(self.priors, self._prior_options))
         for each in fields(self):
             value, form = getattr(self, each.name), each.metadata.get("form")
+            if value is None and each.default is None:
+                continue
             if isinstance(form, tuple):
                 one_of(each.name, value, form)
             elif form == "switch" and not isinstance(value, bool):
@@ -111,6 +116,10 @@ class Contract(ABC, Generic[Counts, Design]):
     def _notes(self, counts: Counts, engines: Sequence[str]) -> list[str]:
         """What the user should know about these options with these data."""
         return []
+
+    def _alternatives(self, counts: Counts, design: Design) -> Iterable[Alternative]:
+        """For `Result.sensitivity`, of one group. Its priors are moved without being listed."""
+        return ()
 
     def _keep(self, **checked: Any) -> None:
         """Replace options by their checked forms, while the method is being made."""

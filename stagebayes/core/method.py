@@ -1,11 +1,12 @@
 """The verbs that every method has."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from stagebayes._checks import one_of
 from stagebayes.bayes.posterior import Model
+from stagebayes.bootstrap.intervals import IntervalKind
 from stagebayes.core.call import Call
 from stagebayes.core.contract import Contract, Counts, Data, Design
 from stagebayes.core.groups import one_blas_thread, split
@@ -75,6 +76,7 @@ class Method(Contract[Counts, Design]):
         level: float = 0.95,
         seed: int | None = None,
         resamples: int | None = None,
+        interval: IntervalKind | None = None,
         cores: int | None = None,
         progress: bool = True,
         **reading: Unpack[Reading],
@@ -93,6 +95,8 @@ class Method(Contract[Counts, Design]):
             Fixes every number, on any number of cores. Without one, see `Result.seed`.
         resamples : int, optional
             Bootstrap replicates. By default 5000, or 2000 where each needs a solver.
+        interval : {"bca", "t", "jackknife", "percentile"}, optional
+            In place of the method's own option of that name, which is "bca" by default.
         cores : int, optional
             By default, all.
         progress : bool
@@ -121,6 +125,7 @@ class Method(Contract[Counts, Design]):
             level=level,
             seed=seed,
             resamples=resamples,
+            interval=interval,
             cores=cores,
             progress=progress,
         )
@@ -211,6 +216,7 @@ class Method(Contract[Counts, Design]):
         level: float = 0.95,
         seed: int | None = None,
         resamples: int | None = None,
+        interval: IntervalKind | None = None,
         draws: int = 1000,
         chains: int = 4,
         include: Sequence[Further] = (),
@@ -234,6 +240,8 @@ class Method(Contract[Counts, Design]):
             Fixes every number, on any number of cores. Without one, see `Result.seed`.
         resamples : int, optional
             Bootstrap replicates. By default 5000, or 2000 where each needs a solver.
+        interval : {"bca", "t", "jackknife", "percentile"}, optional
+            In place of the method's own option of that name, which is "bca" by default.
         draws, chains : int
             The draws in each chain, and the number of chains.
         include : list of str
@@ -273,6 +281,7 @@ class Method(Contract[Counts, Design]):
             level=level,
             seed=seed,
             resamples=resamples,
+            interval=interval,
             draws=draws,
             chains=chains,
             include=include,
@@ -390,7 +399,9 @@ class Method(Contract[Counts, Design]):
             return self._run(data, dict(reading, by=by)).models()
 
     def _run(self, data: Data, options: Mapping[str, Any], *, resample: bool = True) -> Run:
+        options = dict(options)
+        method = replace(self, interval=kind) if (kind := options.pop("interval", None)) else self
         call, reading = Call.split(options, self._resamples, self._reading())
         counts = self._read(data, call.by, reading)
         grouping = split(counts, call.by, self._unusable(counts))
-        return Run(self, call, call.stated(options), counts, grouping, resample)
+        return Run(method, call, call.stated(options), counts, grouping, resample)

@@ -78,6 +78,8 @@ class Run:
             {g: [each.answer.datasets for each in own.values()] for g, own in found.items()}
         )
         drawn = tree["bootstrap"].sizes["replicate"] if "bootstrap" in tree else 0
+        idle = method._idle(counts, engines)
+        idle["interval"] = not drawn and "nothing was resampled"
         notes = [
             *counts._notes,
             *design_notes(counts, call.by),
@@ -86,7 +88,7 @@ class Run:
             *method._notes(counts, engines),
             *self.grouping.notes,
             *group_notes(found),
-            *idle_options(method, engines, method._idle(counts, engines)),
+            *idle_options(method, engines, idle),
             *idle_priors(method.priors, tables["priors"]),
             *idle_call(self.given, engines, call.resamples if self.resample else None, drawn),
         ]
@@ -144,11 +146,13 @@ class Run:
         """An engine that refuses is flagged, unless that leaves the user with nothing."""
         design, about = cache(partial(self._design, group)), self.method._about
         cautions = self._cautions(group)
+        own = cache(lambda: list(self.method._remarks(design())))
         shared, found, refusals = list(self._remarks(group, cautions)), {}, []
         for engine in engines:
             try:
-                answer = self._answer(design(), group, engine, together).remarked(shared)
-                rows = summarise(answer, about.quantities, self.call.level)
+                answer = self._answer(design(), group, engine, together)
+                answer = _with_own(answer, [] if engine == "prior" else own()).remarked(shared)
+                rows = summarise(answer, about.quantities, self.call.level, self.method.interval)
             except Unfittable as refusal:
                 refusals.append(refusal)
                 answer = Answer(xr.Dataset(), remarks=(Flag("not_fitted"), str(refusal), *shared))
@@ -181,11 +185,7 @@ class Run:
                 method._model(design), engine, self._sampling, rng
             )
             more = answer.further(self.call.include) if answer.further else {}
-        # The method's conventions are said before what an engine found under them.
-        own = [] if engine == "prior" else list(method._remarks(design))
-        said = [each for each in own if isinstance(each, str)]
-        remarks = (*said, *answer.remarks, *(each for each in own if not isinstance(each, str)))
-        return replace(answer, datasets={**answer.datasets, **more}, remarks=remarks)
+        return replace(answer, datasets={**answer.datasets, **more})
 
     def _remarks(self, group: str, cautions: list[Caution]) -> Iterator[Remark]:
         """On the data themselves."""
@@ -242,6 +242,13 @@ class Run:
             flags={**about.flags, **FLAGS},
             notes=notes,
         )
+
+
+def _with_own(answer: Answer, own: list[Remark]) -> Answer:
+    """The method's conventions are said before what an engine found under them."""
+    said = [each for each in own if isinstance(each, str)]
+    others = [each for each in own if not isinstance(each, str)]
+    return replace(answer, remarks=(*said, *answer.remarks, *others))
 
 
 @cache

@@ -26,7 +26,13 @@ ENGINES = {
     "bayes": Look("Bayes", "#0072B2", "o"),
     "prior": Look("prior", "#009E73", "D"),
 }
-_INTERVALS = {"bca": "BCa", "percentile": "percentile", "eti": "credible"}
+_INTERVALS = {
+    "bca": "BCa",
+    "percentile": "percentile",
+    "t": "t",
+    "jackknife": "jackknife",
+    "eti": "credible",
+}
 # These say how an estimate was reached. Any other flag casts doubt on it, and shows in the figure.
 _ROUTINE = {
     "",

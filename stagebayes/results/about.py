@@ -16,7 +16,8 @@ class About:
 
     `flags` are the method's own, in words. Each of `figures` takes a result and an `ax`.
     `headline` is what the side-by-side figure shows, if not everything. `difference` is the usual
-    reason why the engines disagree.
+    reason why the engines disagree. `formerly` gives what was assumed before an option existed, for
+    the results that were saved without it.
     """
 
     title: str
@@ -28,9 +29,11 @@ class About:
     difference: str = "the engines make different assumptions"
     references: Sequence[str] = ()
     headline: Sequence[str] = ()
+    formerly: Mapping[str, Any] = field(default_factory=dict)
 
 
 ABOUTS: dict[str, About] = {}  # by the method's name, once it is registered
+SENSITIVITIES: dict[str, Callable[..., Any]] = {}  # likewise: from a result, a group and an engine
 
 
 @dataclass(frozen=True)

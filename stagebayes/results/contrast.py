@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from stagebayes.bootstrap.bca import Interval, bca
+from stagebayes.bootstrap.intervals import STUDENT, percentile, student
 from stagebayes.results.assembly import one_group, summary_row
 from stagebayes.results.flags import codes
 from stagebayes.summary.quantities import Key, draws_of
@@ -15,8 +16,9 @@ _DRAWS = {"bayes": "posterior", "prior": "prior"}
 
 
 def contrast(
-    summary: pd.DataFrame, tree: xr.DataTree, a: str, b: str, level: float
+    summary: pd.DataFrame, tree: xr.DataTree, a: str, b: str, level: float, kind: str
 ) -> pd.DataFrame:
+    """`kind` is that of the classical intervals."""
     trees = one_group(tree, a), one_group(tree, b)
     paired = summary[summary["group"] == a].merge(
         summary[summary["group"] == b], on=[*Key._fields, "engine"], suffixes=("_a", "_b")
@@ -28,8 +30,14 @@ def contrast(
         row = Row(*key, both.estimate_a - both.estimate_b, flags=tuple(flags))
         if "none" in (both.interval_a, both.interval_b):
             pass  # the side that has no interval brings the flag that says why
+        elif both.engine == "classical" and kind in STUDENT:
+            variances = np.square([both.se_a, both.se_b])
+            df = variances.sum() ** 2 / (variances**2 / [both.df_a, both.df_b]).sum()  # Welch's
+            row = row._replace(
+                interval=student(row.estimate, variances.sum() ** 0.5, df, level, kind)
+            )
         elif both.engine == "classical":
-            row = row._replace(interval=_two_sample_bca(row, trees, level))
+            row = row._replace(interval=_two_sample(row, trees, level, kind))
         else:
             first, second = (
                 draws_of(t[_DRAWS[both.engine]].dataset[key.quantity], key) for t in trees
@@ -40,11 +48,15 @@ def contrast(
     return pd.DataFrame(records)
 
 
-def _two_sample_bca(row: Row, trees: tuple[xr.DataTree, xr.DataTree], level: float) -> Interval:
+def _two_sample(
+    row: Row, trees: tuple[xr.DataTree, xr.DataTree], level: float, kind: str
+) -> Interval:
     (first, second), (influence_a, influence_b) = (
         [draws_of(tree["bootstrap"].dataset[name], row.key) for tree in trees]
         for name in (row.quantity, f"{row.quantity}_influence")
     )
+    if kind == "percentile":
+        return percentile(_difference(first, second), level)
     # The second group enters with a minus sign, which its cubes keep and its squares lose.
     influence = influence_a + influence_b * np.array([1, -1])
     return bca(row.estimate, _difference(first, second), influence, level)

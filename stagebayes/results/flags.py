@@ -64,6 +64,10 @@ FLAGS = {
     "bootstrap_failed": (
         "The estimate is undefined in most resamples, so there is no interval. Use the posterior."
     ),
+    "no_standard_error": (
+        "Too few samples give this estimate for it to have a standard error, so there is no "
+        "interval. Use the posterior."
+    ),
     "percentile_fallback": (
         "BCa's corrections are undefined here, so this is a plain percentile interval. "
         "Prefer the posterior."
@@ -80,8 +84,12 @@ FLAGS = {
         "The prior, more than the data, decides this posterior. State one that you can defend, "
         "and try another."
     ),
+    "prior_conflict": (
+        "The data pull against a prior: they point to a value that it makes unlikely, and the "
+        "posterior is a compromise. Check the data and the units, and then widen that prior."
+    ),
     "poor_fit": (
-        "The fitted model does not reproduce the data here, so the posterior may mislead. Look at "
+        "The fitted model does not reproduce the data here, so this number may mislead. Look at "
         "the fitted figure, and at the assumptions."
     ),
 }

@@ -15,6 +15,7 @@ from stagebayes.data.counts import Samples
 from stagebayes.results.about import Record
 from stagebayes.results.display import Sheet
 from stagebayes.results.flags import FAILURES, codes
+from stagebayes.results.sensitivity import in_brief
 
 _MOST_ROWS = 500
 _WORST = {
@@ -23,6 +24,12 @@ _WORST = {
     "ess_tail": "min",
     "divergences": "max",
     "attempts": "max",
+}
+_INTERVALS = {
+    "bca": "BCa intervals (Efron 1987) from {} resamples",
+    "percentile": "percentile intervals from {} resamples",
+    "t": "Student's t intervals",
+    "jackknife": "Student's t intervals with jackknife standard errors",
 }
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 0 auto; padding: 1rem;
@@ -50,6 +57,8 @@ class Page(NamedTuple):
     sheet: Sheet
     notes: list[str]
     figures: Mapping[str, Callable[[], Any]]
+    sensitivity: pd.DataFrame | str  # or why there is none
+    sensitivity_figure: Callable[[], Any]
 
 
 def report(page: Page) -> str:
@@ -63,6 +72,7 @@ def report(page: Page) -> str:
         "Figures": "".join(map(_figure, page.figures.values())),
         "Flags": _definitions(meanings) or "<p>None.</p>",
         "Notes": _paragraphs(page.notes),
+        "Sensitivity": _sensitivity(page),
         "Diagnostics": _diagnostics(summary),
         "The data as read": _frame(as_read, digits=""),
         "Rows not used": _frame(page.tables["unused"]),
@@ -80,6 +90,18 @@ def report(page: Page) -> str:
     )
 
 
+def _sensitivity(page: Page) -> str:
+    if isinstance(table := page.sensitivity, str):
+        return _paragraphs([table])
+    caption = (
+        "Each estimate under assumptions that the data cannot check. A question mark shows a refit "
+        "that failed or mixed poorly."
+    )
+    shown, groups = table["group"].nunique(), page.tables["summary"]["group"].nunique()
+    caption += f" This is for {shown} of the {groups} groups." * (shown < groups)
+    return _paragraphs([caption]) + _figure(page.sensitivity_figure) + _frame(in_brief(table))
+
+
 def _provenance(record: Record) -> str:
     given = {name: value for name, value in record.options.items() if value not in (None, [], {})}
     options = json.dumps(given, ensure_ascii=False)
@@ -89,18 +111,16 @@ def _provenance(record: Record) -> str:
 
 def _methods(page: Page) -> list[str]:
     record, summary = page.record, page.tables["summary"]
-    about, options = record.about, record.options
+    about, options = record.about, {**record.about.formerly, **record.options}
     text = [f"We analysed the data with stagebayes {record.versions['stagebayes']}."]
     references, level = list(about.references), f"{100 * record.level:g}%"
     if "classical" in set(summary["engine"]):
         text.append(about.classical.format(**options))
     if "bootstrap" in page.idata:
         size = page.idata["bootstrap"].sizes["replicate"]
-        text.append(
-            f"Intervals are {level} BCa intervals (Efron 1987) from {size} resamples, "
-            "unless flagged."
-        )
-        references.append("Efron (1987), J. Am. Stat. Assoc. 82:171–185.")
+        kind = options.get("interval", "bca")
+        text.append(f"Intervals are {level} {_INTERVALS[kind].format(size)}, unless flagged.")
+        references += ["Efron (1987), J. Am. Stat. Assoc. 82:171–185."] * (kind == "bca")
     if "posterior" in page.idata:
         verdict = "Not every fit" if "not_converged" in codes(*summary["flags"]) else "Every fit"
         text += [

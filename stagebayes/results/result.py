@@ -17,6 +17,7 @@ import xarray as xr
 from stagebayes._checks import InputError, names, no_effect, number, one_of
 from stagebayes.data.counts import AgeCounts, StageCounts
 from stagebayes.io.cells import as_text
+from stagebayes.plots.sensitivity import plot_sensitivity
 from stagebayes.plots.side_by_side import plot_side_by_side
 from stagebayes.results import storage
 from stagebayes.results.about import About, Record
@@ -28,6 +29,7 @@ from stagebayes.results.encoding import encodable
 from stagebayes.results.flags import codes
 from stagebayes.results.for_arviz import completed, for_arviz
 from stagebayes.results.report import Page, report
+from stagebayes.results.sensitivity import SCOPES, sensitivity
 from stagebayes.summary.answer import Further
 
 if TYPE_CHECKING:
@@ -62,6 +64,7 @@ class Result:
     _tables: Mapping[str, pd.DataFrame]
     _record: Record
     _further: Mapping[str, Further] = field(default_factory=dict)  # by group, until it is saved
+    _sensitivities: dict[tuple[str, str], pd.DataFrame] = field(default_factory=dict)
 
     def summary(self) -> pd.DataFrame:
         """Every number, as a tidy table.
@@ -253,8 +256,9 @@ class Result:
         Returns
         -------
         DataFrame
-            In the summary's columns. The classical interval is the two-sample BCa. `p_greater` is
-            the posterior probability that `a` is the larger. The flags are those of either group.
+            In the summary's columns. The classical interval is of the same kind as theirs.
+            `p_greater` is the posterior probability that `a` is the larger. The flags are those of
+            either group.
 
         Examples
         --------
@@ -272,7 +276,8 @@ class Result:
         a, b = self._label(a), self._label(b)
         if a == b:
             raise InputError(f'A contrast needs two different groups, and both are "{a}".')
-        return contrast(self._tables["summary"], self.idata, a, b, self.level)
+        kind = self._record.options.get("interval", "bca")
+        return contrast(self._tables["summary"], self.idata, a, b, self.level, kind)
 
     def change(self, start: float, end: float) -> pd.DataFrame:
         """Each quantity at one time, minus its value at an earlier one.
@@ -299,6 +304,32 @@ class Result:
         times = number("start", start), number("end", end)
         return change(self._tables["summary"], self.idata, times, self.level)
 
+    def sensitivity(self) -> pd.DataFrame:
+        """How far each estimate moves under the assumptions that the data cannot check.
+
+        Those depend on the method: durations, a trend in recruitment, catchability and uneven
+        recruitment. Each prior is also moved by one of its SDs. It costs up to three fits a group.
+
+        Returns
+        -------
+        DataFrame
+            A row for each estimate, `assumption` and `change`, with the `original`, the new
+            `estimate` and their `shift`; for the posterior, the new `lower` and `upper` too. The
+            flag `rough` marks a short refit that mixed poorly.
+
+        Examples
+        --------
+        >>> vertical = sb.Vertical(durations={"C5": 12})
+        >>> result = vertical.estimate(sb.example("vertical"), stages=["C5", "adult"])
+        >>> result.sensitivity().query("assumption == 'trend'")["shift"].round(2).tolist()
+        [0.02, -0.02]
+
+        References
+        ----------
+        The manual, "Reading a result".
+        """
+        return sensitivity(self, self.groups or [""])
+
     def plot(
         self,
         kind: str = "estimates",
@@ -311,7 +342,7 @@ class Result:
         Parameters
         ----------
         kind : str
-            "estimates", or the name of such a figure.
+            "estimates", "sensitivity", or the name of such a figure.
         quantity : str or list of str, optional
             Chooses among the estimates.
         ax : matplotlib Axes, optional
@@ -328,7 +359,7 @@ class Result:
         >>> result.plot("catch_curve").get_suptitle()
         'Catch curve'
         """
-        if one_of("kind", kind, self._figure_kinds) != "estimates":
+        if one_of("kind", kind, [*self._figure_kinds, "sensitivity"]) in self._about.figures:
             if quantity is not None:
                 warnings.warn(no_effect("quantity", "it chooses among the estimates"), stacklevel=2)
             return self._about.figures[kind](self, ax)
@@ -337,15 +368,28 @@ class Result:
         chosen = [one_of("quantity", name, known) for name in names("quantity", quantity)]
         shown = summary[summary["quantity"].isin(chosen or self._about.headline or known)]
         record = self._record
+        if kind == "sensitivity":
+            first, title = self._first_group("Sensitivity")
+            table = sensitivity(self, first.groups or [""])
+            if (table := table[table["quantity"].isin(shown["quantity"])]).empty:
+                raise InputError("These estimates rest on no assumption that sensitivity changes.")
+            return plot_sensitivity(table, summary, title, record.units, ax)
         return plot_side_by_side(shown, record.title, record.units, self._time_label, ax)
 
-    def report(self, path: str | os.PathLike[str] | None = None) -> str:
+    def report(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        sensitivity: Literal["first", "all", "none"] = "first",
+    ) -> str:
         """One HTML page with the answer, figures, flags, data and a methods paragraph.
 
         Parameters
         ----------
         path : str or Path, optional
             Where to write it.
+        sensitivity : {"first", "all", "none"}
+            The groups whose `sensitivity` it shows, which takes time.
 
         Returns
         -------
@@ -359,8 +403,9 @@ class Result:
         """
         figures = {kind: partial(self.plot, kind) for kind in self._figure_kinds}
         sheet, notes = self._sheet(notes=False), self._shown_notes
+        shown = self._record, self._tables, self.data, self.idata, sheet, notes, figures
         html = report(
-            Page(self._record, self._tables, self.data, self.idata, sheet, notes, figures)
+            Page(*shown, self._sensitivity_of(sensitivity), partial(self.plot, "sensitivity"))
         )
         if path is not None:
             with storage.replacing(Path(path)) as unfinished:
@@ -410,6 +455,17 @@ class Result:
         return (
             f"time, in {attrs['time_unit']}s" if "time_unit" in attrs else attrs.get("time", "time")
         )
+
+    def _sensitivity_of(self, groups: str) -> pd.DataFrame | str:
+        """For a report: the table, or why there is none."""
+        if one_of("sensitivity", groups, SCOPES) == "none":
+            return "It was left out."
+        owner = self._first_group("")[0] if groups == "first" else self
+        try:
+            table = sensitivity(self, owner.groups or [""])
+        except InputError as refusal:
+            return str(refusal)
+        return table if len(table) else "These estimates rest on no assumption that it changes."
 
     def _made(self, groups: Sequence[str]) -> xr.DataTree:
         return arviz_tree({group: [make(groups)] for group, make in self._further.items()})

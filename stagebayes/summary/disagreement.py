@@ -18,6 +18,8 @@ _CAUSES = {
     ),
     ("prior_dominated",): "the prior, more than the data, decides the posterior",
     ("poor_fit", "contradicts_steady_state"): "the model is a poor fit to these data",
+    ("truncated",): "the truncation, more than the data, decides the classical estimate",
+    ("prior_conflict",): "the data pull against a prior",
     ("cut_off",): "the season cuts off a curve, which biases the classical estimate",
     ("ends_early",): "the table ends early, which the engines treat differently",
     ("few_moults",): "few animals moult at that time, so the classical ratio is mostly noise",

@@ -86,6 +86,11 @@ def elements(variable: xr.DataArray) -> Iterator[tuple[tuple[int, ...], Key]]:
         yield index, Key(str(variable.name), "".join(map(str, at.values())), float(time))
 
 
+def by_element(draws: xr.DataArray) -> Array:
+    """A quantity's draws with the chains merged, in a row for each of its `elements`."""
+    return np.concatenate(draws.data).reshape(-1, draws[0, 0].size).T
+
+
 def draws_of(variable: xr.DataArray, key: Key) -> Array:
     """The draws or replicates behind one row of a finished summary."""
     where = {dim: key.time if dim.endswith("time") else key.stage for dim in own_dims(variable)}

@@ -8,23 +8,34 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stagebayes.bootstrap.bca import Interval, all_tied, bca, tails
-from stagebayes.summary.answer import Answer
+from stagebayes.bootstrap.intervals import STUDENT, percentile, student
+from stagebayes.summary.answer import Answer, Errors
 from stagebayes.summary.quantities import Quantities, Quantity, elements, own_dims
 from stagebayes.summary.remarks import Diagnostic, Flag, Given, Remark, Row, Withheld
 
 _ROUNDING = 1e-9
 
 
-def summarise(answer: Answer, quantities: Quantities, level: float) -> list[Row]:
-    """A row for each element of each quantity, in the order of the answer's variables and axes."""
+def summarise(answer: Answer, quantities: Quantities, level: float, kind: str = "bca") -> list[Row]:
+    """A row for each element of each quantity, in the order of the answer's variables and axes.
+
+    `kind` is that of the classical intervals.
+    """
     rows: list[Row] = []
+    errors = answer.errors() if answer.errors and kind in STUDENT else None
+    remarks = list(answer.remarks)
+    if errors:
+        remarks += [Diagnostic("se", getattr(errors, kind)), Diagnostic("df", errors.df)]
     for name, variable in answer.estimates.items():
         if (quantity := quantities.get(str(name))) is None or not quantity.summarised:
             continue
         shape = [variable.sizes[dim] for dim in own_dims(variable)]
-        columns = dict(_diagnostics(answer.remarks, quantity.name, shape))
-        measure = _from_draws if "draw" in variable.dims else _from_bootstrap
-        measured = measure(answer, quantity, level)
+        columns = dict(_diagnostics(remarks, quantity.name, shape))
+        measured = (
+            _from_draws(answer, quantity, level)
+            if "draw" in variable.dims
+            else _from_bootstrap(answer, quantity, level, kind, errors)
+        )
         for (index, key), numbers in zip(elements(variable), measured, strict=True):
             own = {column: values[index].item() for column, values in columns.items()}
             known = {column: value for column, value in own.items() if value == value}
@@ -78,7 +89,9 @@ def _from_draws(answer: Answer, quantity: Quantity, level: float) -> _Numbers:
         yield *equal_tailed(draws[:, :, *index], level), ()
 
 
-def _from_bootstrap(answer: Answer, quantity: Quantity, level: float) -> _Numbers:
+def _from_bootstrap(
+    answer: Answer, quantity: Quantity, level: float, kind: str, errors: Errors | None
+) -> _Numbers:
     name, function = quantity.limits_from or (quantity.name, None)
     estimates, resampled = answer.estimates[quantity.name].data, answer.datasets.get("bootstrap")
     centres = (answer.estimates if answer.uncorrected is None else answer.uncorrected)[name].data
@@ -87,7 +100,15 @@ def _from_bootstrap(answer: Answer, quantity: Quantity, level: float) -> _Number
     lower, upper, below = quantity.valid
     for index in np.ndindex(estimates.shape):
         estimate, centre, interval = estimates[index], centres[index], Interval()
-        if resampled is not None and np.isfinite(centre):
+        if resampled is None or not np.isfinite(centre):
+            pass
+        elif errors:
+            error, df = np.broadcast_arrays(getattr(errors, kind)[name], errors.df, centres)[:2]
+            middle = answer.estimates[name].data[index]
+            interval = student(middle, float(error[index]), float(df[index]), level, kind)
+        elif kind == "percentile":
+            interval = percentile(replicates[:, *index], level)
+        else:
             interval = bca(centre, replicates[:, *index], influence[:, *index], level)
         if function:
             ends = np.sort(function(np.array([interval.lower, interval.upper])))

@@ -74,7 +74,7 @@ def test_every_verb_save_and_load(case, tmp_path):
     assert type(loaded.data) is type(data)
 
     settings = dict(plt.rcParams)
-    page = loaded.report()
+    page = loaded.report(sensitivity="none")
     assert page.count("<img") == len(both._figure_kinds)
     assert "http" not in page.replace("data:image", "").split("<img")[0]
     assert dict(plt.rcParams) == settings
@@ -108,7 +108,7 @@ def test_groups_of_different_designs_and_one_that_fails(case, tmp_path):
     )
     assert result.contrast("a", "b")["lower"].notna().any()
     result.save(tmp_path / "fit.nc")
-    assert "<img" in sb.load(tmp_path / "fit.nc").report()
+    assert "<img" in sb.load(tmp_path / "fit.nc").report(sensitivity="none")
 
 
 @pytest.mark.parametrize(
@@ -121,6 +121,11 @@ def test_groups_of_different_designs_and_one_that_fails(case, tmp_path):
             {"organism": "amphipod", "censuses": 4},
         ),
         (sb.Ruesink(durations={"A": 10, "B": 8, "C": 5}), {"kind": "counts"}),
+        (sb.Vertical(durations={"A": 3, "B": 4, "C": 6}, recruitment_cv=0.5, trend=0.01), {}),
+        (sb.Cohort(spread="gamma"), {"durations": {"A": 5, "B": 4}, "times": range(0, 70, 7)}),
+        (sb.Cohort(sampling="census"), {"durations": {"A": 5, "B": 4}, "times": range(0, 70, 7)}),
+        (sb.Lefkovitch(substages=3, window="all", forecast=1), {"censuses": 4}),
+        (sb.CatchCurve(selectivity="logistic"), {}),
         (sb.LifeTable(), {}),
         (sb.LifeTable(r=0.1, r_sd=0.02), {}),
         (sb.LifeTable(last_class="open"), {"qx": [0.2] * 6}),

@@ -4,7 +4,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
-from stagebayes.bayes.diagnostics import convergence, prior_share
+from stagebayes.bayes.diagnostics import Hold, convergence
 from stagebayes.bayes.priors import Prior
 
 NOISE = np.random.default_rng(0).standard_normal((4, 1000))
@@ -45,4 +45,15 @@ def test_the_measures_equal_those_of_arviz(length):
 
 def test_prior_share_is_the_ratio_of_precisions_for_a_normal_posterior():
     posterior, prior = 3 + NOISE.reshape(-1, 1), Prior(np.array(0.0), np.array(2.0), log=False)
-    assert prior_share(posterior.T, {"x": posterior}, {"x": prior}) == pytest.approx(0.25, abs=0.02)
+    hold = Hold({"x": prior}, {"x": posterior})
+    assert hold.share(hold.shifts(posterior.T)) == pytest.approx(0.25, abs=0.02)
+
+
+@pytest.mark.parametrize(("observed", "conflict"), [(2.0, False), (4.0, True)])
+def test_conflict_is_the_datas_distance_from_what_the_prior_predicts(observed, conflict):
+    # With a standard normal prior and one observation of variance 1, that distance is y / √2.
+    posterior = observed / 2 + NOISE.reshape(-1, 1) / np.sqrt(2)
+    hold = Hold({"x": Prior(np.array(0.0), np.array(1.0), log=False)}, {"x": posterior})
+    unrelated = np.random.default_rng(1).permutation(posterior)
+    found = hold.conflicts(hold.shifts(np.hstack([posterior, unrelated]).T))
+    assert found == [{"x"} if conflict else set(), set()]

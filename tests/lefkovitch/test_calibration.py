@@ -24,7 +24,7 @@ def test_survival_beats_the_best_truncation_and_covers():
             yield summary[summary["quantity"] == "survival"].assign(truth=truth)
 
     errors = {}
-    for truncation in (0, 0.1, 0.2, 0.3, 0.5):
+    for truncation in ("auto", 0, 0.1, 0.2, 0.3, 0.5):
         rows = pd.concat(scored(sb.Lefkovitch(truncation=truncation).bootstrap))
         errors[truncation] = rmse(rows)
         print(f"\ntruncation {truncation}: RMSE {rmse(rows):.3f}, coverage {coverage(rows):.3f}")

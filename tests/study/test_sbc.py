@@ -11,27 +11,28 @@ import stagebayes as sb
 DURATIONS = {"A": 3, "B": 4, "C": 6}
 SCATTER = {"concentration": (5, 200)}
 # The priors are narrowed to seasons that the design would catch.
+COHORT = {"entry_time": (10, 25), "entry_sd": (2, 6), "duration": (3, 10)}
+COHORT |= {"mortality": (0.02, 0.2), "entrants": (100, 1000)}
+SEASON = {"durations": DURATIONS, "times": range(0, 70, 5)}
 MODELS = {
     "vertical": (sb.Vertical(durations=DURATIONS), {}),
     "vertical-densities": (
         sb.Vertical(durations=DURATIONS, duration_cv=0.1),
         {"kind": "densities"},
     ),
-    "cohort": (
-        sb.Cohort(
-            priors={
-                "entry_time": (10, 25),
-                "entry_sd": (2, 6),
-                "duration": (3, 10),
-                "mortality": (0.02, 0.2),
-                "entrants": (100, 1000),
-                **SCATTER,
-            }
-        ),
-        {"durations": DURATIONS, "times": range(0, 70, 5)},
+    "vertical-recruitment": (sb.Vertical(durations=DURATIONS, recruitment_cv=0.5), {}),
+    "cohort": (sb.Cohort(priors=COHORT | SCATTER), SEASON),
+    "cohort-gamma": (sb.Cohort(spread="gamma", priors=COHORT | SCATTER), SEASON),
+    "cohort-census": (
+        sb.Cohort(sampling="census", priors=COHORT),
+        SEASON | {"times": range(0, 70, 2)},
     ),
     "lefkovitch": (
         sb.Lefkovitch(priors={"fertility": (0.3, 2), **SCATTER}),
+        {"censuses": 6, "replicates": 2, "kind": "counts"},
+    ),
+    "lefkovitch-substages": (
+        sb.Lefkovitch(window="all", substages=2, priors={"fertility": (0.3, 2), **SCATTER}),
         {"censuses": 6, "replicates": 2, "kind": "counts"},
     ),
     "ruesink": (
@@ -40,6 +41,7 @@ MODELS = {
     ),
     "lifetable": (sb.LifeTable(), {"animals": 50}),
     "catchcurve": (sb.CatchCurve(ages=(0, 8)), {}),
+    "catchcurve-logistic": (sb.CatchCurve(selectivity="logistic", priors={"Z": (0.1, 1)}), {}),
 }
 
 

@@ -26,9 +26,13 @@ def bootstrap_curves(series: Series, estimator: Estimator, resampling: Resamplin
     sizes = batches(resampling.resamples, 4 * series.abundance.size)
     replicates = [estimator(_resampled(series, size, resampling.rng)) for size in sizes]
     jackknife = estimator(_each_left_out(series))
-    return classical_answer(estimates, xr.concat(replicates, "replicate"), jackknife).remarked(
-        flags
-    )
+    # A date's mean moves by more than its own error when one of its few samples is left out. A
+    # lone sample gives way to its neighbours' mean, which adds half their variance to its own.
+    samples = np.bincount(series.date_of)
+    stretch = np.sqrt(np.where(samples > 1, 1 - 1 / samples, 2 / 3)[series.date_of].mean())
+    df = np.maximum(samples - 1, 1).sum() - 2 * (samples == 1).all()
+    drawn = xr.concat(replicates, "replicate")
+    return classical_answer(estimates, drawn, jackknife, df=df, stretch=stretch).remarked(flags)
 
 
 def curve_variance(series: Series) -> NDArray[np.float64]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from stagebayes._checks import InputError, Unfittable, quoted
 from stagebayes.bayes.observation import Observation, observe_numbers, observe_shares
 from stagebayes.bayes.prior_options import Priors
+from stagebayes.core.alternatives import Alternative
 from stagebayes.core.groups import Unusable
 from stagebayes.data.cautions import Caution, life_cycle_cautions, sample_cautions, series_cautions
 from stagebayes.data.counts import Kind, StageCounts
@@ -18,6 +19,7 @@ from stagebayes.methods._shared.stages import (
     Catchability,
     catchabilities,
     counted_stages,
+    other_catchabilities,
     require_every_stage,
     unusable_samples,
 )
@@ -115,6 +117,14 @@ class Series:
                 f"and {why} cannot be identified from fewer than {dates}. Check the time column."
             )
         require_every_stage(self.stages, self.abundance)
+
+
+def other_gear(design: Any) -> list[Alternative]:
+    """For a design that holds its `series`."""
+    series = design.series
+    return other_catchabilities(
+        series.catchability, lambda own: replace(design, series=replace(series, catchability=own))
+    )
 
 
 def unusable_in_series(

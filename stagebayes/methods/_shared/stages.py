@@ -1,6 +1,6 @@
 """What the methods for counts of life stages share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, Unfittable, by_stage, one_of, quoted
+from stagebayes.core.alternatives import OFF, Alternative
 from stagebayes.core.groups import Unusable
 from stagebayes.core.options import option
 from stagebayes.data.counts import StageCounts
@@ -28,6 +29,17 @@ def catchabilities(stated: Catchability, stages: Sequence[str]) -> NDArray[np.fl
         for s, q in (stated or {}).items()
     }
     return np.array([given.get(stage, 1.0) for stage in stages])
+
+
+def other_catchabilities(
+    catchability: NDArray[np.float64], design: Callable[[NDArray[np.float64]], Any]
+) -> list[Alternative]:
+    """The gear catches each stage so much better or worse than the one before."""
+    steps = np.arange(len(catchability))
+    return [
+        Alternative("catchability", f"{change} a stage", design=design(catchability * by**steps))
+        for change, by in OFF.items()
+    ]
 
 
 def unusable_samples(counts: StageCounts, catchability: Catchability) -> Unusable:

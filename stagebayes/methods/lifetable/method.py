@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, by_stage, no_effect, number, whole_number
 from stagebayes.bootstrap.bca import Resampling
+from stagebayes.core.alternatives import TRENDS, Alternative
 from stagebayes.core.groups import Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option
@@ -67,6 +68,8 @@ class LifeTable(Method[AgeCounts, Records]):
     gaps
         Ages with no row are "empty" classes, or belong to the "wide" class before them. "auto"
         takes them as empty where many of the ages are one step apart.
+    interval
+        Classical: "bca", "t", "jackknife" or "percentile".
     priors
         Central 95% ranges of "qx" and "fecundity" (one, or by age), and "roughness".
 
@@ -245,6 +248,13 @@ class LifeTable(Method[AgeCounts, Records]):
             by_age = isinstance(self.priors.get("qx"), Mapping)
             smooth = aged and len(design.ages) >= 5 and not by_age
         return make_model(design, smooth, self.r_sd, self.priors)
+
+    def _alternatives(self, counts: AgeCounts, design: Records) -> Iterator[Alternative]:
+        """A static table rests on the population's rate of increase, and a cohort on nothing."""
+        if design.way in ("standing", "static_deaths") and design.conventions.starts is not None:
+            for change, by in TRENDS.items():
+                other = replace(self, r=(self.r or 0) + by)._design(counts)
+                yield Alternative("rate of increase", change, design=other)
 
     def _remarks(self, design: Records) -> Iterator[Remark]:
         return remarks(design)

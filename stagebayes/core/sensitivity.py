@@ -1,0 +1,179 @@
+"""How far one group's estimates move under other assumptions, and other priors.
+
+Each alternative costs a short refit. So does the original, whose draws also show what moving each
+prior would do. All start from one seed, so that much of their noise cancels.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtr, ndtri
+
+from stagebayes._checks import Unfittable
+from stagebayes._numeric import Draws, Floats
+from stagebayes.bayes.backends import with_sampler
+from stagebayes.bayes.diagnostics import Hold, convergence
+from stagebayes.bayes.model import GenerativeModel
+from stagebayes.bayes.sampler import merge_chains
+from stagebayes.bayes.target import Sampling
+from stagebayes.bootstrap.bca import tails
+from stagebayes.core.alternatives import Alternative
+from stagebayes.core.groups import one_blas_thread
+from stagebayes.core.method import Method
+from stagebayes.results.result import Result
+from stagebayes.summary.quantities import Key, by_element, elements
+
+_DRAWS, _CHAINS = 300, 2
+_ROUGH_R_HAT = 1.05  # so short a run is noisier than the gate allows, even when it is sound
+_NUMBERS = ["lower", "estimate", "upper"]
+
+
+class _Outcome(NamedTuple):
+    """The `_NUMBERS` of each row, by its key's repr."""
+
+    numbers: Mapping[str, Floats]
+    flag: str = ""
+
+
+def sensitivity(kind: type[Method], result: Result, group: str, engine: str) -> pd.DataFrame:
+    """The method is made again from the result's own record, so a saved result will do."""
+    options = {**result._about.formerly, **result.options}
+    method = kind(**{f.name: options[f.name] for f in fields(kind) if f.name in options})
+    run = method._run(result.data, {"by": options["by"] or None, "level": result.level})
+    counts = run.counts._take(run.grouping.samples[group])
+    backend = "pymc" if options.get("backend") == "pymc" else "auto"
+    sampling = Sampling(_DRAWS, _CHAINS, run.call.cores, result.level, backend)
+    refits = _Refits(method, method._design(counts), engine, sampling, result.seed or 0)
+
+    summary = result.summary().dropna(subset="estimate")
+    rows = summary[(summary["group"] == group) & (summary["engine"] == engine)]
+    if engine == "classical":  # no bootstrap is repeated
+        rows = rows.assign(lower=np.nan, upper=np.nan)
+    with one_blas_thread():
+        alternatives = method._alternatives(counts, refits.design)
+        found = [refits.under(a, rows) for a in alternatives if a.only in (None, engine)]
+        found += refits.under_other_priors(rows)
+    return pd.concat(found) if found else pd.DataFrame()
+
+
+@dataclass(frozen=True)
+class _Refits:
+    method: Method
+    design: Any
+    engine: str
+    sampling: Sampling
+    seed: int
+
+    def under(self, other: Alternative, rows: pd.DataFrame) -> pd.DataFrame:
+        if other.maps is not None:
+            rows = rows[rows["quantity"].isin([*other.maps])]
+            each = zip(rows["quantity"], rows[_NUMBERS].to_numpy(), strict=True)
+            moved = np.reshape([other.maps[name](own) for name, own in each], (-1, 3))
+            return _table(rows, other, moved, "")
+        try:
+            outcome = self._outcome(other.method or self.method, other.design or self.design)
+        except Unfittable:
+            outcome = _Outcome({}, "not_fitted")
+        return self._moved(rows, other, outcome)
+
+    def under_other_priors(self, rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
+        """To first order, each posterior slides along its own quantiles."""
+        if self.engine != "bayes" or not isinstance(self._model, GenerativeModel):
+            return
+        draws, posterior, _ = self._original_fit
+        priors = {name: each for name, each in self._model.priors.items() if each.stated}
+        hold = Hold(priors, merge_chains(draws))
+        keys, values = self._by_row(posterior)
+        shifts = hold.shifts(values)
+        for name, prior in priors.items():
+            for change, sign in {"−1 SD": -1, "+1 SD": 1}.items() if prior.mu.size else ():
+                at = ndtr(ndtri(self._quantiles) + sign * hold.of_prior(shifts, name)[:, None])
+                numbers = dict(zip(keys, map(_quantiles, values, at), strict=True))
+                other = Alternative(f"prior of {prior.option or name}", change)
+                yield self._moved(rows, other, _Outcome(numbers))
+
+    def _moved(self, rows: pd.DataFrame, other: Alternative, outcome: _Outcome) -> pd.DataFrame:
+        keys = [repr(Key(q, s, float(t))) for q, s, t in rows[list(Key._fields)].to_numpy()]
+        before, after = (
+            np.reshape([each.numbers.get(key, np.full(3, np.nan)) for key in keys], (-1, 3))
+            for each in (self._original, outcome)
+        )
+        with np.errstate(invalid="ignore"):  # a doubling time may be infinite
+            moved = rows[_NUMBERS].to_numpy() + after - before
+        return _table(rows, other, moved, outcome.flag or self._original.flag)
+
+    @cached_property
+    def _original(self) -> _Outcome:
+        if self.engine == "bayes":
+            return self._summarised(*self._original_fit[1:])
+        return self._outcome(self.method, self.design)
+
+    @cached_property
+    def _model(self) -> Any:
+        return self.method._model(self.design)
+
+    @cached_property
+    def _original_fit(self) -> tuple[Draws, xr.Dataset, bool]:
+        return self._fit(self._model)
+
+    @property
+    def _quantiles(self) -> Floats:
+        return np.insert(tails(self.sampling.level), 1, 0.5)
+
+    def _outcome(self, method: Method, design: Any) -> _Outcome:
+        if self.engine == "bayes":
+            return self._summarised(*self._fit(method._model(design))[1:])
+        estimates = method._classical(design, None).estimates
+        return _Outcome(
+            {
+                repr(key): np.full(3, variable.data[index])
+                for variable in estimates.values()
+                for index, key in elements(variable)
+            }
+        )
+
+    def _fit(self, model: Any) -> tuple[Draws, xr.Dataset, bool]:
+        """The variables, the quantities, and whether the run was sound."""
+        rng = np.random.default_rng(self.seed)
+        draws, stats = with_sampler(lambda s: s.run(0, rng), model.target(), self.sampling)
+        posterior = model.report(draws)
+        measures = convergence(posterior, 0).by_variable.values()
+        mixed = not any((each["r_hat"] > _ROUGH_R_HAT).any() for each in measures)
+        return draws, posterior, mixed and not stats["diverging"].any()
+
+    def _summarised(self, posterior: xr.Dataset, sound: bool) -> _Outcome:
+        keys, values = self._by_row(posterior)
+        numbers = {k: _quantiles(own, self._quantiles) for k, own in zip(keys, values, strict=True)}
+        return _Outcome(numbers, "" if sound else "rough")
+
+    def _by_row(self, posterior: xr.Dataset) -> tuple[list[str], Floats]:
+        known = self.method._about.quantities
+        own = [
+            v for n, v in posterior.items() if n in known and known[str(n)].summarised and v.size
+        ]
+        keys = [repr(key) for variable in own for _, key in elements(variable)]
+        return keys, np.concatenate([by_element(variable) for variable in own])
+
+
+def _quantiles(draws: Floats, at: Floats) -> Floats:
+    defined = draws[~np.isnan(draws)]
+    known = defined.size and np.isfinite(at).all()
+    return np.quantile(defined, at, method="nearest") if known else np.full(len(at), np.nan)
+
+
+def _table(rows: pd.DataFrame, other: Alternative, moved: Floats, flag: str) -> pd.DataFrame:
+    return rows[["group", *Key._fields, "engine"]].assign(
+        assumption=other.assumption,
+        change=other.change,
+        original=rows["estimate"],
+        estimate=moved[:, 1],
+        shift=moved[:, 1] - rows["estimate"],
+        lower=moved[:, 0],
+        upper=moved[:, 2],
+        flags=flag,
+    )
