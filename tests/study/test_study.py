@@ -91,6 +91,7 @@ def test_an_option_in_a_scenario_is_a_broken_assumption():
         sb.Study(VERTICAL, grid={"haul": [4]}).run()
 
 
+@pytest.mark.calibration
 def test_one_core_two_cores_and_a_dask_cluster_that_loses_a_worker_agree(tmp_path):
     from distributed import Client, LocalCluster
 
