@@ -51,7 +51,7 @@ def test_hauls_with_a_missing_cell(by):
     assert ("log_prior" in result.idata, "group" in idata["posterior"].dims) == (False, False)
     by_cell, by_haul = elpd(idata), elpd(result.to_arviz(unit="sample"))
     assert by_cell[0] == pytest.approx(by_haul[0], rel=0.01)
-    assert 0.5 < by_cell[1] / (12 if by else 6) < 1.5  # the model has six parameters in each group
+    assert 0.5 < by_cell[1] / (20 if by else 10) < 1.5  # five rates and five concentrations a group
 
 
 @pytest.mark.parametrize(

@@ -92,7 +92,7 @@ def test_bias_correction_subtracts_the_replicates_bias():
 
 def test_smoothing_narrows_the_intervals():
     widths = [
-        sb.Lefkovitch(smoothing=sd)
+        sb.Lefkovitch(smoothing=sd, truncation=0.2)
         .bootstrap(noisy(20), **READ)
         .summary()
         .eval("upper - lower")

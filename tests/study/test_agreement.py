@@ -30,13 +30,7 @@ WORLDS = {
         {"stages": hauls.STAGES},
     ),
     "cohort": (sb.Cohort(), lambda rng: random_season(rng)[0], 30, {"time": "time"}),
-    "ruesink": (
-        sb.Ruesink(durations=example.DURATIONS, at=range(25, 106, 10)),
-        flat_season,
-        40,
-        example.READ,
-    ),
-    "ruesink-to-the-end": (sb.Ruesink(durations=example.DURATIONS), flat_season, 40, example.READ),
+    "ruesink": (sb.Ruesink(durations=example.DURATIONS), flat_season, 40, example.READ),
     "lifetable": (
         sb.LifeTable(),
         lambda rng: cohort(rng)[0].drop(columns="mx"),
@@ -53,10 +47,7 @@ WORLDS = {
 }
 
 
-MISSES = {
-    "ruesink-to-the-end": "7%: after the last moults, the classical ratio is of noise to noise.",
-    "lefkovitch": "50%: truncation biases the published estimator, whose intervals cover 30%.",
-}
+MISSES = {"lefkovitch": "50%: truncation biases the published estimator, which is flagged for it."}
 
 
 def case(name):

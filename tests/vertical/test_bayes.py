@@ -129,7 +129,8 @@ def test_rates_by_stage_say_that_they_lean_on_the_prior():
     assert converged(result)
     assert list(stages["stage"]) == STAGES
     assert flagged(stages, "prior_dominated").any()
-    assert not flagged(summary[summary["stage"] == "C5/adult"], "prior_dominated").any()
+    last = summary.query("quantity == 'mortality' and stage == 'C5/adult'")
+    assert list(flagged(last, "prior_dominated")) == [False]
 
 
 def test_a_stated_prior_has_the_stated_range():
@@ -146,12 +147,12 @@ def test_a_missed_gate_is_tried_again_and_then_flagged():
 
 def test_groups_are_independent_of_the_cores_and_of_a_group_that_fails():
     low = patchy_hauls(RATES / 2, np.random.default_rng(1), 20)
-    sites = {"high": hauls(20), "low": low, "empty": hauls().assign(C3=0)}
+    sites = {"high": hauls(20), "low": low, "empty": hauls() * 0}
     data = pd.concat([each.assign(site=name) for name, each in sites.items()], ignore_index=True)
     one, two = (VERTICAL.compare(data, by="site", seed=1, cores=cores) for cores in (1, 2))
     pd.testing.assert_frame_equal(one.summary(), two.summary())
     assert (flagged(one.summary(), "not_fitted") == (one.summary()["group"] == "empty")).all()
-    assert any('"empty"' in note and '"C3"' in note for note in one.notes)
+    assert any('"empty"' in note and "every stage is zero" in note for note in one.notes)
 
     last = one.contrast("high", "low").tail(2)
     assert list(last["interval"]) == ["bca", "eti"]
@@ -159,8 +160,9 @@ def test_groups_are_independent_of_the_cores_and_of_a_group_that_fails():
 
 
 def test_build_model_is_scipys_dirichlet_multinomial():
-    model = VERTICAL.build_model(hauls())
-    point = {"excess_log__": np.log(RATES), "concentration_log__": np.log(20.0)}
+    model = sb.Vertical(durations=DURATIONS, patchiness="shared").build_model(hauls())
+    excess = (RATES + np.hypot(RATES, 2 * model["knee"].get_value())) / 2
+    point = {"excess_log__": np.log(excess), "concentration_log__": np.log(20.0)}
     ours = model.compile_fn(model.observedlogp, mode="FAST_COMPILE")(point)
     theirs = stats.dirichlet_multinomial.logpmf(hauls(), 20 * steady_shares(RATES), 150)
     assert ours == pytest.approx(theirs.sum(), abs=1e-3)

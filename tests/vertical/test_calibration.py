@@ -25,11 +25,8 @@ def surveys():
 def scored(verb, hauls, rates, **options):
     summary = verb(hauls, stages=STAGES, by="survey", level=0.9, seed=1, **options).summary()
     summary["truth"] = np.repeat(rates.ravel(), summary["engine"].nunique())
-    # Both engines refuse a survey in which some stage was never caught, and no other.
-    refused = flagged(summary, "not_fitted")
-    unseen = (hauls.groupby("survey").sum() == 0).any(axis=1)
-    assert set(summary.loc[refused, "group"].astype(int)) == set(unseen.index[unseen])
-    return summary[~refused]
+    assert not flagged(summary, "not_fitted").any()
+    return summary
 
 
 def report(name, bayes):

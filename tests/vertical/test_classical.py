@@ -119,13 +119,12 @@ def test_one_haul_has_an_estimate_and_says_why_it_has_no_interval():
     assert (row.interval, row["flags"]) == ("none", "one_sample")
 
 
-@pytest.mark.parametrize(
-    ("counts", "message"),
-    [({"A": [0, 0], "B": [0, 0]}, "every stage is zero"), ({"A": [3, 4], "B": [0, 0]}, '"B"')],
-)
-def test_an_empty_stage_is_named(counts, message):
-    with pytest.raises(sb.InputError, match=message):
-        TWO.compare(pd.DataFrame(counts))
+def test_an_empty_stage_is_named():
+    with pytest.raises(sb.InputError, match="every stage is zero"):
+        TWO.compare(pd.DataFrame({"A": [0, 0], "B": [0, 0]}))
+    result = TWO.bootstrap(pd.DataFrame({"A": [3, 4], "B": [0, 0]}))
+    assert first(result)["flags"] == "never_caught"
+    assert any('No animal of "B"' in note for note in result.notes)
 
 
 def test_unused_rows_are_listed_with_their_reasons():
