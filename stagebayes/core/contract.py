@@ -52,8 +52,6 @@ class Contract(ABC, Generic[Counts, Design]):
         self._keep(priors=checked_priors(self.priors, self._prior_options))
         for each in fields(self):
             value, form = getattr(self, each.name), each.metadata.get("form")
-            if value is None and each.default is None:
-                continue
             if isinstance(form, tuple):
                 one_of(each.name, value, form)
             elif form == "switch" and not isinstance(value, bool):

@@ -4,9 +4,10 @@ Each alternative costs a short refit. So does the original, whose draws also sho
 prior would do. All start from one seed, so that much of their noise cancels.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,8 +26,10 @@ from stagebayes.bootstrap.bca import tails
 from stagebayes.core.alternatives import Alternative
 from stagebayes.core.groups import one_blas_thread
 from stagebayes.core.method import Method
+from stagebayes.results.flags import codes
 from stagebayes.results.result import Result
 from stagebayes.summary.quantities import Key, by_element, elements
+from stagebayes.summary.rows import summarise
 
 _DRAWS, _CHAINS = 300, 2
 _ROUGH_R_HAT = 1.05  # so short a run is noisier than the gate allows, even when it is sound
@@ -34,10 +37,11 @@ _NUMBERS = ["lower", "estimate", "upper"]
 
 
 class _Outcome(NamedTuple):
-    """The `_NUMBERS` of each row, by its key's repr."""
+    """The `_NUMBERS` of each row, by its key's repr; a `flag` for all, and each one's `own`."""
 
     numbers: Mapping[str, Floats]
     flag: str = ""
+    own: Mapping[str, tuple[str, ...]] = MappingProxyType({})
 
 
 def sensitivity(kind: type[Method], result: Result, group: str, engine: str) -> pd.DataFrame:
@@ -74,7 +78,7 @@ class _Refits:
             rows = rows[rows["quantity"].isin([*other.maps])]
             each = zip(rows["quantity"], rows[_NUMBERS].to_numpy(), strict=True)
             moved = np.reshape([other.maps[name](own) for name, own in each], (-1, 3))
-            return _table(rows, other, moved, "")
+            return _table(rows, other, moved, [()] * len(rows))
         try:
             outcome = self._outcome(other.method or self.method, other.design or self.design)
         except Unfittable:
@@ -105,7 +109,12 @@ class _Refits:
         )
         with np.errstate(invalid="ignore"):  # a doubling time may be infinite
             moved = rows[_NUMBERS].to_numpy() + after - before
-        return _table(rows, other, moved, outcome.flag or self._original.flag)
+        shared = outcome.flag, self._original.flag
+        flags = [
+            (*shared, *outcome.own.get(key, ()), "undefined" * bool(np.isnan(estimate)))
+            for key, estimate in zip(keys, moved[:, 1], strict=True)
+        ]
+        return _table(rows, other, moved, flags)
 
     @cached_property
     def _original(self) -> _Outcome:
@@ -128,14 +137,10 @@ class _Refits:
     def _outcome(self, method: Method, design: Any) -> _Outcome:
         if self.engine == "bayes":
             return self._summarised(*self._fit(method._model(design))[1:])
-        estimates = method._classical(design, None).estimates
-        return _Outcome(
-            {
-                repr(key): np.full(3, variable.data[index])
-                for variable in estimates.values()
-                for index, key in elements(variable)
-            }
-        )
+        answer = method._classical(design, None).remarked(method._remarks(design))
+        rows = {repr(row.key): row for row in summarise(answer, method._about.quantities, 0.5)}
+        numbers = {key: np.full(3, row.estimate) for key, row in rows.items()}
+        return _Outcome(numbers, own={key: row.flags for key, row in rows.items()})
 
     def _fit(self, model: Any) -> tuple[Draws, xr.Dataset, bool]:
         """The variables, the quantities, and whether the run was sound."""
@@ -166,7 +171,14 @@ def _quantiles(draws: Floats, at: Floats) -> Floats:
     return np.quantile(defined, at, method="nearest") if known else np.full(len(at), np.nan)
 
 
-def _table(rows: pd.DataFrame, other: Alternative, moved: Floats, flag: str) -> pd.DataFrame:
+def _table(
+    rows: pd.DataFrame, other: Alternative, moved: Floats, flags: Sequence[tuple[str, ...]]
+) -> pd.DataFrame:
+    """A row keeps the flags of its original, since a move from a doubtful number is doubtful."""
+    joined = [
+        ";".join(dict.fromkeys(codes(old, *new)))
+        for old, new in zip(rows["flags"], flags, strict=True)
+    ]
     return rows[["group", *Key._fields, "engine"]].assign(
         assumption=other.assumption,
         change=other.change,
@@ -175,5 +187,5 @@ def _table(rows: pd.DataFrame, other: Alternative, moved: Floats, flag: str) -> 
         shift=moved[:, 1] - rows["estimate"],
         lower=moved[:, 0],
         upper=moved[:, 2],
-        flags=flag,
+        flags=joined,
     )

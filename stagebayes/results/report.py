@@ -94,8 +94,8 @@ def _sensitivity(page: Page) -> str:
     if isinstance(table := page.sensitivity, str):
         return _paragraphs([table])
     caption = (
-        "Each estimate under assumptions that the data cannot check. A question mark shows a refit "
-        "that failed or mixed poorly."
+        "Each estimate under assumptions that the data cannot check. A question mark shows that "
+        "the estimate or a refit has a warning."
     )
     shown, groups = table["group"].nunique(), page.tables["summary"]["group"].nunique()
     caption += f" This is for {shown} of the {groups} groups." * (shown < groups)

@@ -315,7 +315,7 @@ class Result:
         DataFrame
             A row for each estimate, `assumption` and `change`, with the `original`, the new
             `estimate` and their `shift`; for the posterior, the new `lower` and `upper` too. The
-            flag `rough` marks a short refit that mixed poorly.
+            `flags` are the original's and the refit's. `rough` marks one that mixed poorly.
 
         Examples
         --------

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stagebayes._checks import InputError
+from stagebayes.plots.style import doubts_among
 from stagebayes.results.about import SENSITIVITIES
 from stagebayes.summary.quantities import Key
 
@@ -48,7 +49,7 @@ def in_brief(table: pd.DataFrame) -> pd.DataFrame:
         text = ", ".join(f"{value:.3g}" for value in rows["estimate"])
         if len(rows) == 1 and np.isfinite(rows["lower"].iloc[0]):
             text += f" ({rows['lower'].iloc[0]:.3g} to {rows['upper'].iloc[0]:.3g})"
-        return text + " ?" * bool((rows["flags"] != "").any())
+        return text + " ?" * any(map(doubts_among, rows["flags"]))
 
     records = []
     keys = ["group", *Key._fields, "engine", "original"]

@@ -19,6 +19,7 @@ _CAUSES = {
     ("prior_dominated",): "the prior, more than the data, decides the posterior",
     ("poor_fit", "contradicts_steady_state"): "the model is a poor fit to these data",
     ("truncated",): "the truncation, more than the data, decides the classical estimate",
+    ("one_spread", "spread_grows"): "the stages do not share one spread of entry times",
     ("prior_conflict",): "the data pull against a prior",
     ("cut_off",): "the season cuts off a curve, which biases the classical estimate",
     ("ends_early",): "the table ends early, which the engines treat differently",
@@ -54,8 +55,9 @@ def disagree(first: Row, second: Row) -> bool:
 
 
 def _far(row: Row, other: Row) -> bool:
-    """An interval from a handful of samples can be of any width, so it is no yardstick."""
-    if not math.isfinite(row.estimate) or "few_samples" in other.flags:
+    """An interval from a handful of samples, or of moults, is no yardstick."""
+    few = "few_samples" in other.flags or "few_moults" in (*row.flags, *other.flags)
+    if few or not math.isfinite(row.estimate):
         return False
     lower, upper = float(other.interval.lower), float(other.interval.upper)
     return max(lower - row.estimate, row.estimate - upper) > upper - lower

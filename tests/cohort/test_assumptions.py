@@ -9,7 +9,7 @@ import stagebayes as sb
 from stagebayes.methods.cohort.animals import histories
 from stagebayes.methods.cohort.census import CENSUS
 from stagebayes.methods.cohort.gamma import gamma_log_curves, gamma_schedule
-from tests.scoring import engines, with_truth
+from tests.scoring import engines, flagged, with_truth
 from tests.worlds import cohorts
 
 METHOD = sb.Cohort(sampling="census")
@@ -51,6 +51,7 @@ def test_the_adults_mortality_is_as_uncertain_as_their_deaths_make_it():
     bayes, classical = ((r["upper"] - r["lower"]).item() / 2 for r in engines(rows))
     error = 0.06 / np.sqrt(frame["adult"].sum() * 2 * 0.06)
     assert "not_converged" not in result.flags
+    assert [flagged(each, "one_spread").all() for each in engines(rows)] == [False, True]
     assert bayes == pytest.approx(error, rel=0.25)
     assert 0.7 < classical / error < 2
 

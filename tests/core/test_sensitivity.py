@@ -98,3 +98,10 @@ def test_every_methods_estimates_move(name, verb):
     assert len(moved) >= 2
     assert (moved > 0).all()
     assert result.report().count("<img") == len(result._figure_kinds) + 1
+
+
+def test_a_refit_that_ends_on_a_bound_says_so():
+    table = sb.Cohort().estimate(sb.Cohort().simulate(seed=1).data).sensitivity()
+    stuck = table.query("quantity == 'mortality' and abs(estimate) < 1e-9")
+    assert (stuck["original"] > 0).any()
+    assert stuck["flags"].str.contains("on_bound").all()

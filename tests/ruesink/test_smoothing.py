@@ -19,7 +19,8 @@ def test_empty_dates_move_no_estimate():
         method.compare(each, time="day", seed=1, resamples=100).summary()
         for each in (frame, pd.concat([frame, empty]))
     )
-    np.testing.assert_array_equal(short["time"], long["time"])
+    long = short[["quantity", "time", "engine"]].merge(long)
+    assert len(long) == len(short)
     for first, second in zip(engines(short), engines(long), strict=True):
         np.testing.assert_allclose(first["estimate"], second["estimate"], atol=0.01)
 

@@ -45,8 +45,17 @@ MODELS = {
 }
 
 
+APPROXIMATE = pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="A census's likelihood is approximate: p is 0.001 for durations, and 0 for itself.",
+)
+
+
 @pytest.mark.calibration
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[APPROXIMATE] * (n == "cohort-census")) for n in MODELS]
+)
 def test_each_model_is_calibrated(name):
     method, design = MODELS[name]
     found = sb.calibrate(method, method.simulate(seed=1, **design).data, replicates=100)

@@ -80,3 +80,21 @@ def test_combined_mortality_is_the_papers_weighted_average():
     rows = truth.merge(method.prior_predictive(data, seed=1).summary())
     combined = rows.set_index("quantity").loc["combined_mortality"]
     assert list(combined[["truth", "estimate"]]) == pytest.approx([0.171] * 2, abs=0.002)
+
+
+def test_simulated_hauls_share_their_uneven_recruitment():
+    def spread(cv):
+        method, exact = (
+            sb.Vertical(durations={"A": 4, "B": 4}, recruitment_cv=cv),
+            {"animals": 10**6},
+        )
+        means = [
+            method.simulate(mortality=0.1, concentration=np.inf, seed=i, **exact).data.values.mean(
+                0
+            )
+            for i in range(60)
+        ]
+        return np.std([np.log(a / b) for a, b, _ in means])
+
+    assert spread(0) < 0.01
+    assert spread(0.5) == pytest.approx(0.5 * np.sqrt(2 / 4), rel=0.25)

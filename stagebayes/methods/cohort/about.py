@@ -17,6 +17,11 @@ ABOUT = About(
             "The later stages' curves are wider than one spread of entry times allows, as when "
             'durations vary between animals. That biases these numbers: set spread to "gamma".'
         ),
+        "one_spread": (
+            "This estimate takes one SD of entry for all stages. If durations vary between "
+            "animals, that biases it, most of all in the first stage. Give a known duration, or "
+            "prefer the posterior."
+        ),
         "recounted": (
             "These look like repeated counts of the same animals, and were analysed as independent "
             'samples, so the intervals are too narrow. Set sampling to "census".'
@@ -30,7 +35,7 @@ ABOUT = About(
     bayes=(
         'In the Bayesian model, entry to the first stage is normal, its spread is "{spread}" in '
         "later stages, mortality is constant within a stage, and the likelihood is that for "
-        '"{sampling}".'
+        '"{sampling}". (An "auto" spread is equal for samples, and gamma for a census.)'
     ),
     difference="the curves are not of the model's normal shape, or too noisy for their moments",
     formerly={"sampling": "samples"},

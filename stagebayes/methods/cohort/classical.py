@@ -17,7 +17,7 @@ from stagebayes.methods.cohort.season import Season, reported
 from stagebayes.methods.cohort.solver import Solver
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import labelled
-from stagebayes.summary.remarks import Flag, Given, Remark
+from stagebayes.summary.remarks import Flag, Given, Remark, flags_if
 
 _CLOSED_FORM = {
     "rigler-cooley": baselines.rigler_cooley,
@@ -53,6 +53,7 @@ def classical(season: Season, name: str, one_sigma: bool, resampling: Resampling
     answer, remarks = bootstrap(season.series, estimator, resampling), list[Remark]()
     if name not in _CLOSED_FORM:
         remarks += _on_bounds(solver)
+    remarks += flags_if(one_spread=one_sigma and season.spread != "equal")
     if name not in ("knm", "mean-median"):
         remarks.append(Given(_given(season)))
     used = {"rigler-cooley": stages[:-1], "mean-median": stages[-1:]}.get(name, stages)

@@ -72,7 +72,7 @@ class Cohort(Method[StageCounts, Season]):
         areas and means alone. "auto" is "means" where known or shared values allow that.
     spread
         The SD of entry is "equal" in all stages, or grows because durations vary between animals:
-        normally if "growing", and with a skew if "gamma". By default equal; in a census, gamma.
+        normally if "growing", and with a skew if "gamma". "auto" is equal, but gamma in a census.
     sampling
         Each date has independent "samples", or is a "census" of one closed cohort.
     adults
@@ -107,8 +107,8 @@ class Cohort(Method[StageCounts, Season]):
     closure: str = option(
         "auto", ("auto", "sigma", "means"), "Of the moment equations.", "classical"
     )
-    spread: Literal["equal", "growing", "gamma"] | None = option(
-        None, ("equal", "growing", "gamma"), "Of entry times. By default equal; in a census, gamma."
+    spread: Literal["auto", "equal", "growing", "gamma"] = option(
+        "auto", ("auto", "equal", "growing", "gamma"), "Of entry times, from stage to stage."
     )
     sampling: Literal["samples", "census"] = option(
         "samples", ("samples", "census"), "A census counts the same animals on every date."
@@ -125,7 +125,6 @@ class Cohort(Method[StageCounts, Season]):
         self._keep(
             known=checked_known(self.known or {}), shared=tuple(names("shared", self.shared))
         )
-        self._keep(spread=self.spread or self._usual_spread)
         if self.estimator == "rigler-cooley" and not (self.known or {}).get("duration"):
             raise InputError("rigler-cooley needs one known duration. Give it with known.")
 
@@ -183,7 +182,7 @@ class Cohort(Method[StageCounts, Season]):
         stages, rng = [*by_stage("durations", durations), "adult"], np.random.default_rng(seed)
         rates, dates = each_stage("mortality", mortality, stages), sampling_times(times)
         rates[-1] *= self.adults == "alive"
-        varying = 0.2 * (self.spread != "equal") if duration_cv is None else duration_cv
+        varying = 0.2 * (self._spread != "equal") if duration_cv is None else duration_cv
         cohort: dict[str, Any] = {
             "duration": np.array(list(durations.values()), float),
             "mortality": rates,
@@ -191,7 +190,7 @@ class Cohort(Method[StageCounts, Season]):
             "entry_time": number("entry_time", entry_time),
             "entry_sd": number("entry_sd", entry_sd, "non-negative"),
             "duration_cv": number("duration_cv", varying, "non-negative"),
-            "gamma": self.spread == "gamma",
+            "gamma": self._spread == "gamma",
             "rng": rng,
         }
         numbers, truth = live_cohort(stages, dates, **cohort)
@@ -254,7 +253,7 @@ class Cohort(Method[StageCounts, Season]):
             "closure": self.estimator != "moments" and why,
             "mortality": sharing or (self.shared and "shared lists the stages that share one"),
             "shared": sharing or (len(self.shared or ()) == 1 and "it lists one stage only"),
-            "spread": self.spread != self._usual_spread and alone and not solved_by_spread and why,
+            "spread": alone and not solved_by_spread and why,
         }
 
     def _unusable(self, counts: StageCounts) -> Unusable:
@@ -295,16 +294,17 @@ class Cohort(Method[StageCounts, Season]):
             raise Unfittable(
                 "A stage that known or shared names was not counted. Leave it out of them."
             ) from None
-        return Season(series, unknowns, cumulative, str(self.spread), self._census)
+        return Season(series, unknowns, cumulative, self._spread, self._census)
 
     @property
     def _census(self) -> bool:
         return self.sampling == "census"
 
     @property
-    def _usual_spread(self) -> str:
+    def _spread(self) -> str:
         """A census dates the first entries so sharply that one SD for all would distort them."""
-        return "gamma" if self._census else "equal"
+        usual = "gamma" if self._census else "equal"
+        return usual if self.spread == "auto" else self.spread
 
     def _remarks(self, design: Season) -> Iterator[Remark]:
         if design.census and complete(design.series) and not design.unknowns.stated["entry_time"]:
@@ -355,9 +355,7 @@ class Cohort(Method[StageCounts, Season]):
         if self.estimator != "moments" or self.closure != "auto":
             return self.estimator == "moments" and self.closure == "sigma"
         given = bool(unknowns.stated["entry_sd"])
-        return self.spread in ("equal", self._usual_spread) and (
-            given or not self._closed(unknowns)
-        )
+        return (self._spread == "equal" or self._census) and (given or not self._closed(unknowns))
 
 
 def _from_first_counted(counts: StageCounts) -> slice:

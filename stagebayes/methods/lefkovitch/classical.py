@@ -21,6 +21,7 @@ from stagebayes.summary.remarks import Diagnostic, Flag, Remark, Row, Withheld
 
 _BOUNDED = ("survival", "growth", "stasis", "progression", "fertility")
 _SLACK = 1e-9
+_UNMEASURED = 0.2  # the best truncation for field data of the usual noise
 _MATERIAL = 0.05  # a change in a share, or of a fertility in proportion
 _OUTLYING = 3  # interquartile ranges
 
@@ -55,6 +56,10 @@ class Inverse:
     def truncation(self) -> float:
         if self.stated_truncation is not None:
             return self.stated_truncation
+        return _UNMEASURED if self._noise is None else self._noise
+
+    @cached_property
+    def _noise(self) -> float | None:
         return regression.noise_level(self._numbers, self.censuses.parents)
 
     @cached_property
@@ -137,7 +142,9 @@ class Inverse:
             decided = self._decided_by_truncation()
             yield Flag("truncated", where=lambda row: row.stage in decided[window_of(row)])
             yield Diagnostic("truncation", self.truncation)
-            why = ", as the censuses scatter by that much" * (self.stated_truncation is None)
+            why = "" if self.stated_truncation is not None else ", as the censuses scatter so much"
+            if why and self._noise is None:
+                why = ", as too few whole censuses in a row show their scatter"
             yield f"Singular values below {self.truncation:.3g} of the largest were dropped{why}."
         if names := [stage for stage in stages if any(stage in each for each in tied.values())]:
             yield f"In some windows the rates of {quoted(names)} cannot be told apart."

@@ -13,7 +13,7 @@ from stagebayes.methods.lefkovitch.equations import Rates
 
 _SINGULAR = 1e-10
 _STEPS = 4  # in the stretches whose scatter is measured: short, so that drift adds little
-_UNMEASURED, _MOST = 0.2, 0.5
+_MOST = 0.5
 
 
 def regressors(before: Floats, parents: NDArray[np.intp]) -> list[Floats]:
@@ -36,22 +36,22 @@ def truncated(before: Floats, after: Floats, parents: NDArray[np.intp], truncati
     return Rates(stasis, np.stack([each[..., 1] for each in later], axis=-1), first[..., 1:])
 
 
-def noise_level(numbers: Floats, parents: NDArray[np.intp]) -> float:
+def noise_level(numbers: Floats, parents: NDArray[np.intp]) -> float | None:
     """The scatter of a series about its untruncated regressions, as a share of its numbers.
 
     Noise alone would make a singular value of that share of the largest, so it is the truncation
     that keeps what the data can show. It holds the misfit of the matrix, which replicates lack.
+    It is None where no stretch of censuses is long enough to show it.
     """
     steps, shares = min(_STEPS, len(numbers) - 1), []
     for first in range(len(numbers) - steps):
         stretch = numbers[first : first + steps + 1]
-        if not np.isfinite(stretch).all():
-            continue
         for design, after in zip(regressors(stretch[:-1], parents), stretch[1:].T, strict=True):
-            if (spare := steps - design.shape[1]) > 0 and after.any():
+            whole = np.isfinite(design).all() and np.isfinite(after).all()
+            if whole and (spare := steps - design.shape[1]) > 0 and after.any():
                 misses = after - design @ _solve(design, after, 0)
                 shares.append(misses @ misses / chdtri(spare, 0.5) / np.mean(after**2))
-    return min(float(np.sqrt(np.median(shares))), _MOST) if shares else _UNMEASURED
+    return min(float(np.sqrt(np.median(shares))), _MOST) if shares else None
 
 
 def from_eggs(

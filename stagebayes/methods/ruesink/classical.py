@@ -19,7 +19,7 @@ from stagebayes.methods.ruesink.moults import Moults
 from stagebayes.methods.ruesink.quantities import QUANTITIES
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import labelled
-from stagebayes.summary.remarks import Diagnostic, Flag, Remark
+from stagebayes.summary.remarks import Diagnostic, Flag, Remark, Withheld
 
 FEW_DATES = 7
 _USELESS = 0.2  # a standard error of survival, past which its ratio of noises runs wild
@@ -62,9 +62,9 @@ class Decomposition:
 
     @cached_property
     def _ends(self) -> Floats:
-        """Of each window, which stops at the ends of the season."""
+        """Of each window, which stops at the last animal. Past that, eq. 1 only repeats noise."""
         ends = self.moults.at + self.half_width * np.array([[-1], [1]])
-        return ends.clip(self.moults.grid[0], self.moults.grid[-1])
+        return ends.clip(self.moults.grid[0], self.moults.season[-1])
 
     @cached_property
     def _weights(self) -> list[tuple[Floats, np.ndarray]]:
@@ -116,8 +116,13 @@ class Decomposition:
         for code, holds in by_stage.items():
             yield Flag(code, stages=pairs[holds[:-1] | holds[1:]].tolist())
         exits = self._at_ends(curves[None])[1, 0]
-        rates = (exits[:, 1] - exits[:, 0]) / np.diff(self._ends, axis=0)
+        rates = (exits[:, 1] - exits[:, 0]) / np.diff(self._ends, axis=0).clip(1e-300)
         yield moults.few_moults(rates, equations.entrants(moults, curves))
+        # Eq. 1 carries every earlier error along, so after the moults it is noise over noise.
+        ended = dict(
+            zip(pairs, moults.moulting[:, 1] + np.diff(moults.season).min() / 2, strict=True)
+        )
+        yield Withheld("few_moults", where=lambda row: row.time > ended[row.stage])
         yield Diagnostic("half_width", {"survival": self.half_width})
         yield f"Classical survival is over {self.half_width:g} either side of each time."
 
@@ -129,7 +134,7 @@ def best_half_width(moults: Moults) -> float:
     (Goldenshluger & Lepski 2011).
     """
     season, variance = moults.season, _variance_seen(moults.series)
-    step, (first, last) = np.median(np.diff(season)), moults.moulting
+    step, first, last = np.median(np.diff(season)), moults.moulting.min(), moults.moulting.max()
     probes = replace(moults, at=np.linspace(first, last, 21))
     steps = np.geomspace(1, max(2 * _WIDEST * np.ptp(season) / step, 1), 10)
     widths = step / 2 * np.unique(np.rint(steps))

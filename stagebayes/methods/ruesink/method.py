@@ -70,8 +70,7 @@ class Ruesink(Method[StageCounts, Moults]):
     duration_cv
         The uncertainty of each duration, as a CV. It widens the posterior only.
     at
-        The times of moulting at which to give survival. By default, up to 15 of the dates on
-        which animals moult.
+        The times of moulting at which to give survival. By default, up to 15 of the dates.
     half_width
         Classical: the n of eq. 4. By default, the one that best trades the data's noise against
         the blurring of a change.
@@ -268,8 +267,9 @@ class Ruesink(Method[StageCounts, Moults]):
 
 
 def _default_times(moults: Moults) -> NDArray[np.float64]:
-    """Evenly spaced dates, but for those before the first moults and after the last."""
-    inner, (first, last) = moults.series.dates[1:-1], moults.moulting
-    spaced = inner[:: math.ceil(len(moults.season) / _MOST_TIMES)]
-    during = spaced[(spaced >= first) & (spaced <= last)]
-    return during if during.size else inner[[np.abs(inner - (first + last) / 2).argmin()]]
+    """Evenly spaced dates, but for the empty ones that lie far from the season."""
+    inner, (first, last) = moults.series.dates[1:-1], moults.season[[0, -1]]
+    near = (inner >= first - (last - first) / 4) & (inner <= last + (last - first) / 4)
+    near |= not near.any()
+    spaced = np.arange(len(inner)) % math.ceil(near.sum() / _MOST_TIMES) == 0
+    return inner[near & spaced]

@@ -11,7 +11,7 @@ from stagebayes.methods._shared.stages import pair_names
 from stagebayes.summary.remarks import Flag
 
 _TRICKLE = 0.1  # of the season's mean rate of moulting
-_BULK = (0.02, 0.98)
+_BULK = (0.01, 0.99)
 
 
 @dataclass(frozen=True)
@@ -37,14 +37,14 @@ class Moults:
 
     @cached_property
     def moulting(self) -> Floats:
-        """The first and last time at which any stage has more than a trickle of moults."""
+        """By pair, the first and last time at which there is more than a trickle of moults."""
         season, found = self.season, []
         curves = self.series.curves[np.searchsorted(self.series.dates, season)]
         for stage, curve in enumerate(curves.T[:-1]):
             lag = (season - self.entered(stage, season)) / 2
             weights = curve * np.gradient(season)
             found += [np.quantile(season + lag, _BULK, weights=weights, method="inverted_cdf")]
-        return np.array([np.min(found), np.max(found)])
+        return np.array(found)
 
     @cached_property
     def grid(self) -> Floats:

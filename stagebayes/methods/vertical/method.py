@@ -154,7 +154,7 @@ class Vertical(Method[StageCounts, Hauls]):
         temperature: float | Sequence[float] | None = None,
         seed: int | None = None,
     ) -> Simulation:
-        """Hauls from a steady population with this method's durations, trend and catchability.
+        """Hauls from a population with this method's durations, recruitment and catchability.
 
         Parameters
         ----------
@@ -199,6 +199,7 @@ class Vertical(Method[StageCounts, Hauls]):
             mortality,
             by_stage=self.resolution == "stage",
             trend=self.trend,
+            recruitment=(self.recruitment_cv, self.recruitment_memory),
             catchability=catchabilities(self.catchability, stages),
             hauls=hauls,
             animals=animals,

@@ -14,6 +14,7 @@ from stagebayes.data.counts import Kind
 from stagebayes.data.reading import read_counts
 from stagebayes.methods._shared.simulation import each_stage
 from stagebayes.methods._shared.stages import pair_names
+from stagebayes.methods.vertical.recruitment import ratio_noise
 from stagebayes.results.simulation import Simulation, truth_table
 from stagebayes.summary.quantities import Key
 
@@ -27,6 +28,7 @@ def simulate_hauls(
     *,
     by_stage: bool,
     trend: float,
+    recruitment: tuple[float, float],
     catchability: NDArray[np.float64],
     hauls: int,
     animals: int,
@@ -35,7 +37,10 @@ def simulate_hauls(
     columns: Mapping[str, NDArray[np.float64]],
     seed: int | None,
 ) -> Simulation:
-    """`durations` are by stage, or by haul and stage. `columns` are added to the data."""
+    """`durations` are by stage, or by haul and stage. `columns` are added to the data.
+
+    `recruitment` is its CV and its memory. One error from it is shared by all the hauls.
+    """
     hauls, animals = whole_number("hauls", hauls, 1), whole_number("animals", animals, 1)
     one_of("kind", kind, get_args(Kind))
     if concentration != math.inf:
@@ -58,9 +63,11 @@ def simulate_hauls(
         for own in durations
     ]
     standing = catchability * np.cumprod(np.insert(steps, 0, 1.0, axis=1), axis=1)
-    shares = np.broadcast_to(standing / standing.sum(axis=1, keepdims=True), (hauls, len(stages)))
-
-    rng = np.random.default_rng(seed)
+    rng, present = np.random.default_rng(seed), standing
+    if recruitment[0]:
+        bias, spread = ratio_noise(days, (young + old) / 2 + trend, *recruitment)
+        present = standing * np.exp(-np.cumsum([0, *(bias + spread @ rng.normal(size=len(pairs)))]))
+    shares = np.broadcast_to(present / present.sum(axis=1, keepdims=True), (hauls, len(stages)))
     if concentration != math.inf:
         shares = np.array([rng.dirichlet(concentration * own) for own in shares])
     caught = rng.multinomial(animals, shares)
