@@ -47,7 +47,7 @@ WORLDS = {
 }
 
 
-MISSES = {"lefkovitch": "50%: truncation biases the published estimator, which is flagged for it."}
+MISSES = {"lefkovitch": "49%: truncation biases the published estimator, which is flagged for it."}
 
 
 def case(name):
