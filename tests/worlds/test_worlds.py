@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 
 import stagebayes as sb
+from stagebayes.core.registry import METHODS
 from stagebayes.plots.style import doubts_among
 from tests.scoring import coverage, flagged, score_ratio, with_truth
 from tests.worlds import catches, censuses, cohorts, hauls, seasons
@@ -106,12 +107,11 @@ def cases(names, test):
 @pytest.fixture
 def fitted(request):
     """The rows that have a truth, from every data set. A refusal leaves them no interval."""
-    sources = [*Path(sb.__file__).parent.rglob("*.py"), *Path(__file__).parent.glob("[!t]*.py")]
-    code = b"".join(path.read_bytes() for path in sorted(sources))
 
     def rows(name, verb="sample", **options):
         world = (BROKEN | HOLDING)[name]
         method, found = world.method(**options), []
+        code = code_of(method._name)
         key = hashlib.sha256(code + repr((name, verb, options)).encode()).hexdigest()[:16]
         for i in range(world.count):
             if not (path := request.config.cache.mkdir("worlds") / f"{key}-{i}.csv").exists():
@@ -121,6 +121,13 @@ def fitted(request):
         return pd.concat(found, ignore_index=True)
 
     return rows
+
+
+def code_of(method):
+    """All that a fit depends on, which leaves out the other methods."""
+    others = set(METHODS) - {method}
+    sources = [*Path(sb.__file__).parent.rglob("*.py"), *Path(__file__).parent.glob("[!t]*.py")]
+    return b"".join(path.read_bytes() for path in sorted(sources) if path.parent.name not in others)
 
 
 def one_fit(verb, frame, truth, seed):
