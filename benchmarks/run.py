@@ -15,6 +15,7 @@ import arviz_stats
 import jags
 import numpy as np
 import pandas as pd
+import reading
 from scipy import optimize, stats
 
 import stagebayes as sb
@@ -250,6 +251,7 @@ def studies():
 
 
 PARTS = {name: partial(whole_command, name) for name in METHODS}
+PARTS["reading"] = reading.compare
 PARTS |= {
     each.__name__: each
     for each in (further_fits, against_jags, bootstrap, scaling, state_space, studies)

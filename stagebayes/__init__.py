@@ -4,9 +4,9 @@ from stagebayes._checks import InputError
 from stagebayes._version import __version__
 from stagebayes.data.ages import read_ages
 from stagebayes.data.counts import AgeCounts, StageCounts
+from stagebayes.data.degree_days import degree_days
 from stagebayes.data.development import Belehradek, DevelopmentTable
 from stagebayes.data.reading import read_counts
-from stagebayes.data.times import degree_days
 from stagebayes.examples import example
 from stagebayes.methods import CatchCurve, Cohort, Lefkovitch, LifeTable, Ruesink, Vertical
 from stagebayes.results.result import Result, load

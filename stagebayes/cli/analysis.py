@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import click
+import pandas as pd
 
 from stagebayes._checks import InputError, no_effect, one_of, quoted
 from stagebayes.bayes.posterior import Model
@@ -14,6 +15,7 @@ from stagebayes.cli.flags import method_flags
 from stagebayes.cli.output import make_folder, show, tell, write_folder
 from stagebayes.core.method import VERBS, Method
 from stagebayes.core.registry import METHODS
+from stagebayes.io.steps import several
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,11 @@ class Analysis:
                 options[name] = value if flags[name].multiple else flags[name].type(value)
             except click.BadParameter as error:
                 raise InputError(f"{path.name}, {key}: {error.message}") from None
+            if name == "join":
+                options[name] = [
+                    path.parent / Path(str(f)).expanduser() for f in several(key, value)
+                ]
+                continue
             beside = path.parent / Path(str(options[name])).expanduser()
             if name == "out" or (name in files and isinstance(value, str) and beside.is_file()):
                 options[name] = beside
@@ -64,6 +71,12 @@ class Analysis:
             else [{}]
         )
         return [self._method._models(self.file, reading | kind)[""] for kind in kinds]
+
+    def estimates(self) -> pd.DataFrame:
+        """The published estimator's, with no intervals."""
+        own = {f.name for f in fields(self.method)}
+        options = {name: value for name, value in self.options.items() if name not in own}
+        return self._method.estimate(self.file, **options, progress=False).summary()
 
     @property
     def _method(self) -> Method:

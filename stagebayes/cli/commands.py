@@ -12,9 +12,9 @@ from stagebayes.bayes.backends.fast import cache
 from stagebayes.bayes.backends.fast.density import kernels
 from stagebayes.bayes.backends.fast.tracing import translated
 from stagebayes.cli.analysis import Analysis
-from stagebayes.cli.flags import COUNT_FLAGS, FILE_FLAGS, RUN_FLAGS, method_flags
+from stagebayes.cli.flags import INSPECT_FLAGS, RUN_FLAGS, method_flags
 from stagebayes.cli.forms import flag
-from stagebayes.cli.inspection import inspect_table
+from stagebayes.cli.inspection import inspection
 from stagebayes.cli.output import tell
 from stagebayes.cli.studies import run_study
 from stagebayes.core.method import Method
@@ -65,11 +65,12 @@ def demo(method: str, **flags: Any) -> None:
     analysis.run()
 
 
-@stagebayes.command("inspect", params=[*COUNT_FLAGS, *FILE_FLAGS])
+@stagebayes.command("inspect", params=INSPECT_FLAGS)
 @click.argument("file", type=Path)
 def inspect_file(file: Path, **flags: Any) -> None:
-    """Show how a file is read, and which methods it suits."""
-    click.echo(inspect_table(file, **{n: value for n, value in flags.items() if value is not None}))
+    """Show how a file is read, and give a command that analyses it."""
+    typed = {name: value for name, value in flags.items() if value is not None}
+    click.echo("\n".join(inspection(file, **typed)))
 
 
 @stagebayes.command(

@@ -10,6 +10,9 @@ from stagebayes.cli.forms import flag
 from stagebayes.core.call import Call
 from stagebayes.core.method import Method
 from stagebayes.data.counts import BLANKS, AgeCounts, Kind
+from stagebayes.data.degree_days import DAILY_CURVES
+from stagebayes.data.empty_samples import EMPTY_SAMPLES
+from stagebayes.data.sources import GROUP_ORDERS
 from stagebayes.data.widening import REPEATS
 from stagebayes.io.dates import DATE_ORDERS
 from stagebayes.results.sensitivity import SCOPES
@@ -36,6 +39,10 @@ _ANALYSIS_FLAGS = [
     flag("priors", "statements", "A central 95% range, as mortality=0.01:0.5. Repeatable."),
 ]
 FILE_FLAGS = [
+    flag("where", "conditions", "Keep only rows such as 'year>=1995' or 'site=A|B'. Repeatable."),
+    flag("join", "files", "Add this table's columns. Repeatable."),
+    flag("on", "names", "The columns by which to join.", "those that both have"),
+    flag("rename", "renamings", "A column, a stage or another word. Repeatable."),
     flag("sheet", "text", "In a spreadsheet, the sheet to read."),
     flag("encoding", "text", "Of a text file, such as cp1250."),
     flag("delimiter", "text", "comma, semicolon, tab, bar or space."),
@@ -44,6 +51,7 @@ FILE_FLAGS = [
     flag("transposed", "switch", "Each sample is a column."),
     flag("blank", BLANKS, "What an empty cell means.", "missing"),
     flag("mix", "names", "Columns, such as species, whose values may be analysed together."),
+    flag("group_order", GROUP_ORDERS, "By their numbers and dates, or as they come.", "natural"),
 ]
 COUNT_FLAGS = [
     flag("stages", "names", "Youngest first; C+D pools two columns.", "the numeric columns"),
@@ -52,14 +60,30 @@ COUNT_FLAGS = [
     flag("date_order", DATE_ORDERS, "Day, month or year first, where no date shows it."),
     flag("temperature_record", "file", "Daily temperatures, to turn the times into degree-days."),
     flag("threshold", "number", "The temperature above which degree-days add up."),
+    flag("upper_threshold", "number", "The temperature above which they add up no faster."),
+    flag("daily_curve", DAILY_CURVES, "Between a day's lowest and highest temperature.", "sine"),
+    flag("start_date", "date", "When degree-days start; 03-01 starts them again each year."),
+    flag("count_first_day", "switch", "Add up whole days, from the first. Usual with a start."),
     flag("effort", "text", "Column of the volume, area or fraction behind each count."),
     flag("counted", "number_or_column", "Animals counted in each sample of densities or shares."),
     flag("covariates", "names", "Numeric columns that are not stages. Nothing is fitted to them."),
     flag("stage_column", "text", "In a long table, the column of stage names."),
     flag("value_column", "text", "In a long table, the column of numbers."),
-    flag("sample", "names", "In a long table, the columns that identify a sample."),
+    flag("count_rows", "switch", "In a long table, each row is one animal."),
+    flag("sample", "names", "In a long table or in strata, the columns that identify a sample."),
+    flag("integrate", "names", "Each stratum's top and bottom: sum density × thickness."),
     flag("absent", BLANKS, "In a long table, a stage that has no row."),
     flag("repeats", REPEATS, "In a long table, a stage that has two rows."),
+    flag("empty_samples", EMPTY_SAMPLES, "Those with no row for the species.", "omit"),
+    flag("not_counted", "stage_conditions", "Missing and not zero, as 'C1:year<2012'. Repeatable."),
+]
+INSPECT_FLAGS: list[click.Parameter] = [
+    *COUNT_FLAGS,
+    *FILE_FLAGS,
+    _ANALYSIS_FLAGS[0],
+    flag("durations", "by_stage", "Duration of each juvenile, for the command that is given."),
+    flag("temperature", "text", "In their place, the column of temperatures."),
+    flag("development", "file", "With it, calanus-finmarchicus or a file."),
 ]
 _AGE_COLUMNS = {
     "age": "ages: numbers, intervals such as 0-1 and 10+, or named stages",

@@ -80,7 +80,27 @@ def gather(_: click.Context, __: click.Parameter, statements: Any) -> dict[str, 
     return gathered or None
 
 
+def _renamed(_: click.Context, __: click.Parameter, pairs: Any) -> dict[str, str] | None:
+    names: dict[str, str] = {}
+    for old, new in pairs:
+        if old in names:
+            raise click.BadParameter(f'"{old}" is given twice. Give it one new name.')
+        names[old] = new.strip()
+    return names or None
+
+
+def _listed(_: click.Context, __: click.Parameter, values: Any) -> list[str] | None:
+    return list(values) or None
+
+
+_REPEATABLE: dict[Form, Any] = {"statements": gather, "renamings": _renamed}
+_REPEATABLE |= dict.fromkeys(("conditions", "stage_conditions", "files"), _listed)
 _TYPES = {
+    "conditions": _Typed("CONDITION", str),
+    "stage_conditions": _Typed("STAGE:CONDITION", str),
+    "renamings": _Typed("OLD=NEW", _assignment),
+    "files": _Typed("FILE", str),
+    "date": _Typed("DATE", str),
     "text": _Typed("NAME", str),
     "file": _Typed("NAME|FILE", str),
     "number": _Typed("NUMBER", float),
@@ -107,6 +127,6 @@ def flag(name: str, form: Form, help: str, default: Any = None) -> click.Option:
         [f"--{typed}", name],
         type=click.Choice(form) if isinstance(form, tuple) else _TYPES[form],
         help=f"{help}  [default: {shown}]" if isinstance(shown, str | int) else help,
-        multiple=form == "statements",
-        callback=gather if form == "statements" else None,
+        multiple=form in _REPEATABLE,
+        callback=_REPEATABLE.get(form),
     )

@@ -1,51 +1,92 @@
-"""How a file is read, and which methods it suits."""
+"""How a file is read, which methods it suits, and the command to run."""
 
+from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stagebayes._checks import InputError, no_effect, quoted
+from stagebayes.cli.advice import command, fate_columns, trials_by_age, trials_by_stage
+from stagebayes.cli.settling import OF_ANALYSIS, Options, Question, settled, stage_column
 from stagebayes.data.age_tables import catches_by_row
 from stagebayes.data.ages import read_ages
 from stagebayes.data.cautions import design_notes, life_cycle_cautions, sample_cautions
 from stagebayes.data.counts import StageCounts, look_scaled
+from stagebayes.data.hints import Hints
+from stagebayes.data.not_counted import uncounted_patterns
 from stagebayes.data.reading import read_counts
+from stagebayes.data.sources import STEP_OPTIONS, Prepared
 from stagebayes.data.times import calendar_columns
-from stagebayes.io.files import FileOptions, Source, read_table
-from stagebayes.io.names import spelled, words
+from stagebayes.io.file_options import FileOptions
+from stagebayes.io.names import STAGE_COLUMNS, spelled, words
 from stagebayes.io.table import Table
 
 _TIMES = {"time", "date", "day", "doy", "ordinal", "week", "dd", "cdd"}
-_OF_STAGES = ("stages", "stage_column", "value_column")
+_OF_STAGES = ("stages", "stage_column", "value_column", "count_rows")
 
 
-def inspect_table(source: Source, **options: Any) -> str:
-    """A description, in lines of text. `options` are those of `read_counts`."""
+def inspection(file: Path, **options: Any) -> Iterator[str]:
+    """Lines of text. `options` are those of `read_counts`, and answers to its questions."""
     file_options = {name: value for name, value in options.items() if hasattr(FileOptions, name)}
-    table = read_table(source, **file_options)
-    lines = [f"{table.source}: {table.form}", f"{len(table.cells)} rows of {quoted(table.columns)}"]
-    if table.header:
-        lines.append(f"The header is row {table.header}.")
-    if not any(map(table.is_numeric, table.columns)):
-        idle = _idle(options, file_options, "there are no numbers")
-        return "\n".join([*lines, *table.notes, *idle, "There is no column of numbers."])
-    if not any(map(options.get, _OF_STAGES)) and _is_by_age(table):
-        shared = file_options | {n: options[n] for n in ("blank", "mix") if n in options}
-        ages = read_ages(source, **shared)
-        named = {"catch": ["catchcurve"], "": ["lifetable", "catchcurve"]}
-        suited = named.get("".join(ages.stages), ["lifetable"])
-        lines += [*ages._notes, *_idle(options, shared, "the table is by age")]
-        return "\n".join([*lines, "", "Suits:", *(f"  {name}" for name in suited)])
+    staged = [options["stage_column"]] if "stage_column" in options else STAGE_COLUMNS
+    prepared = Prepared.read({**options, "source": file, "file_options": file_options}, (), staged)
+    table, whole = prepared.table, prepared.as_published
+    yield f"{whole.source}: {whole.form}"
+    yield f"{len(whole)} rows of {quoted(whole.columns)}"
+    if whole.header:
+        yield f"The header is row {whole.header}."
+    shared = [*file_options, *STEP_OPTIONS, "blank", "mix", "group_order", "by"]
+    try:
+        if not any(map(options.get, _OF_STAGES)) and _is_by_age(table):
+            yield from _idle(options, shared, "the table is by age")
+            yield from _by_age(file, table, {n: options[n] for n in shared if n in options})
+        elif any(map(table.is_numeric, table.columns)) or stage_column(table):
+            yield from _by_stage(file, settled(file, table, options))
+        else:
+            yield from (*table.notes, *_idle(options, shared, "there are no numbers"))
+            yield "There is no column of numbers."
+            raise Question("Is this the right table? Add the numbers of animals, or use --join.")
+    except Question as question:
+        yield from ("", str(question))
 
-    counts = read_counts(source, **options)
+
+def _is_by_age(table: Table) -> bool:
+    wide = any(
+        "age" in column.lower() and "stage" not in column.lower() for column in table.columns
+    )
+    return bool(
+        spelled("age", table.columns)
+        or (wide and catches_by_row(table, "age"))
+        or (fate_columns(table) and not stage_column(table))
+    )
+
+
+def _idle(options: Options, used: list[str], why: str) -> list[str]:
+    return [no_effect(name, why) for name in options if name not in used]
+
+
+def _by_age(file: Path, table: Table, options: Options) -> Iterator[str]:
+    reading: Options = {n: v for n, v in (options | fate_columns(table)).items() if n != "by"}
+    ages = read_ages(file, **reading)
+    named = {"catch": ["catchcurve"], "": ["lifetable", "catchcurve"]}
+    suited = named.get("".join(ages.stages), ["lifetable"])
+    yield from (*ages._notes, "", "Suits:", *(f"  {name}" for name in suited))
+    yield from ("", "Run:", command(file, trials_by_age(table, options, suited)))
+
+
+def _by_stage(file: Path, options: Options) -> Iterator[str]:
+    counts = _read(file, options)
     values, cautions = counts.values, [*life_cycle_cautions(counts), *sample_cautions(counts)]
+    cautions += [caution for caution, _ in uncounted_patterns(counts)]
     whole = not (values % 1 > 0).any() and not look_scaled(values)
     kind = f"The numbers look like {'counts' if whole else 'densities, so set kind to densities'}."
     given = [f'{name} is "{options[name]}"' for name in ("effort", "counted") if name in options]
-    lines += [
+    series, time, even = _through_time(file, counts, options)
+    yield from [
         *counts._notes,
-        *design_notes(counts, []),
+        *design_notes(counts, options.get("by", [])),
         *(caution.note for caution in cautions),
         "",
         f"{len(counts)} samples of {quoted(counts.stages)}",
@@ -57,36 +98,39 @@ def inspect_table(source: Source, **options: Any) -> str:
         "",
         "Suits:",
         "  vertical, with durations or temperatures",
+        *series,
     ]
-    return "\n".join([*lines, *_through_time(source, counts, options)])
+    trials = trials_by_stage(_read(file, options | time), options, time, even)
+    yield from ("", "Run:", command(file, trials))
 
 
-def _is_by_age(table: Table) -> bool:
-    wide = any(
-        "age" in column.lower() and "stage" not in column.lower() for column in table.columns
-    )
-    return bool(spelled("age", table.columns) or (wide and catches_by_row(table, "age")))
+def _read(file: Path, options: Options) -> StageCounts:
+    measured = [options["temperature"]] if "temperature" in options else []
+    hints = Hints(options.get("by", ()), measured, list(options.get("durations", ())))
+    reading = {name: value for name, value in options.items() if name not in OF_ANALYSIS}
+    return read_counts(file, **reading, _hints=hints)
 
 
-def _idle(options: dict[str, Any], used: dict[str, Any], why: str) -> list[str]:
-    return [no_effect(name, why) for name in options if name not in used]
-
-
-def _through_time(source: Source, counts: StageCounts, options: dict[str, Any]) -> list[str]:
+def _through_time(
+    file: Path, counts: StageCounts, options: Options
+) -> tuple[list[str], Options, bool]:
+    """What to say; the option that gives the times; and whether their steps are even."""
     table = counts._covariates
     guesses = [calendar_columns(table), *([c] for c in table.columns if _TIMES & set(words(c)))]
     for time in [options["time"]] if options.get("time") else filter(None, guesses):
         with suppress(InputError):
-            times = read_counts(source, **{**options, "time": time})._times
+            times = _read(file, options | {"time": time})._times
             steps = np.diff(np.unique(times[~np.isnan(times)]))
             if steps.size >= 3:
-                even = np.mean(np.abs(steps / np.median(steps) - 1) < 0.35) > 0.7
+                even = bool(np.mean(np.abs(steps / np.median(steps) - 1) < 0.35) > 0.7)
                 series = f"if the {steps.size + 1} times in {quoted(time)} follow one"
-                return [
+                lines = [
                     f"  cohort, {series} generation",
                     "  ruesink, likewise, with durations",
-                    *[f"  lefkovitch, {series} population"] * bool(even),
+                    *[f"  lefkovitch, {series} population"] * even,
                 ]
+                return lines, {"time": time}, even and steps.max() < 3.5 * np.median(steps)
             if options.get("time"):
-                return [f"The other methods need four times, and there are {steps.size + 1}."]
-    return ["The other methods need a column of four times or more. Name it with time."]
+                few = f"The other methods need four times, and there are {steps.size + 1}."
+                return [few], {}, False
+    return ["The other methods need a column of four times or more. Name it with time."], {}, False

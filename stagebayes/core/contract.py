@@ -22,7 +22,8 @@ from stagebayes.data.cautions import Caution, require_one_species
 from stagebayes.data.counts import Samples, StageCounts
 from stagebayes.data.hints import Hints
 from stagebayes.data.reading import read_counts
-from stagebayes.io.files import FileOptions, Source
+from stagebayes.io.file_options import FileOptions
+from stagebayes.io.files import Source
 from stagebayes.results.about import About
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import Key

@@ -18,6 +18,7 @@ from threadpoolctl import ThreadpoolController
 
 from stagebayes._checks import InputError, quoted
 from stagebayes.data.counts import Samples
+from stagebayes.data.group_order import natural_order
 
 Unusable = Mapping[str, Any]  # the samples that each reason rules out
 T = TypeVar("T")
@@ -42,7 +43,7 @@ class Grouping:
 
 
 def split(counts: Samples, by: Sequence[str], unusable: Unusable) -> Grouping:
-    """Groups come in order of appearance. Without `by` there is one, with an empty name."""
+    """Without `by` there is one group, with an empty name."""
     labels = counts._labels(by)
     if by:
         if (labels == "").all():
@@ -52,10 +53,12 @@ def split(counts: Samples, by: Sequence[str], unusable: Unusable) -> Grouping:
     left = np.flatnonzero(reasons != "")
     usable = np.isin(np.arange(len(counts)), left, invert=True)
     members = pd.Series(labels).groupby(labels, sort=False).indices
+    natural = by and counts.dataset.attrs.get("group_order") == "natural"
+    ordered = labels[natural_order(counts._covariates, by)] if natural else labels
     return Grouping(
         {
             label: members[label][usable[members[label]]]
-            for label in dict.fromkeys(labels)
+            for label in dict.fromkeys(ordered)
             if label or not by
         },
         pd.DataFrame(

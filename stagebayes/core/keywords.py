@@ -1,10 +1,12 @@
 """The keywords that the verbs hand on to a reader, for editors and type checkers."""
 
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 from stagebayes.data.counts import Kind
-from stagebayes.io.files import FileKeywords, Source
+from stagebayes.data.sources import Joined, Where
+from stagebayes.io.file_options import FileKeywords
+from stagebayes.io.files import Source
 
 
 class Reading(FileKeywords, total=False):
@@ -16,16 +18,29 @@ class Reading(FileKeywords, total=False):
     date_order: Literal["dmy", "mdy", "ymd"] | None
     temperature_record: Source | None
     threshold: float | None
+    upper_threshold: float | None
+    daily_curve: Literal["sine", "average"] | None
+    start_date: Any
+    count_first_day: bool | None
     effort: str | None
     counted: float | str | None
     covariates: Sequence[str]
     stage_column: str | None
     value_column: str | None
+    count_rows: bool | None
     sample: str | Sequence[str] | None
+    integrate: Sequence[str] | None
     absent: Literal["missing", "zero"] | None
-    repeats: Literal["refuse", "separate", "sum", "first"] | None
+    repeats: Literal["refuse", "separate", "sum", "mean", "first"] | None
+    empty_samples: Literal["omit", "zero"] | None
+    not_counted: Mapping[str, Where] | Where
     blank: Literal["missing", "zero"] | None
     mix: str | Sequence[str] | None
+    where: Where
+    join: Joined
+    on: str | Sequence[str] | None
+    rename: Mapping[str, str] | None
+    group_order: Literal["natural", "file"] | None
     age: str
     alive: str | None
     deaths: str | None

@@ -23,6 +23,11 @@ Form = (
         "switch",
         "numbers",
         "range",
+        "date",
+        "files",
+        "conditions",
+        "stage_conditions",
+        "renamings",
     ]
     | tuple[str, ...]
 )

@@ -27,6 +27,7 @@ from stagebayes.core.idle import idle_call, idle_options, idle_priors
 from stagebayes.core.options import plain
 from stagebayes.data.cautions import Caution, design_notes, spelling_cautions
 from stagebayes.data.counts import Samples, StageCounts, look_scaled
+from stagebayes.data.not_counted import uncounted_patterns
 from stagebayes.results.about import Record
 from stagebayes.results.assembly import (
     Summarised,
@@ -201,7 +202,13 @@ class Run:
 
     def _cautions(self, group: str) -> list[Caution]:
         # The rows that cannot be used are evidence too, such as those of a net with one stage.
-        return self.method._cautions(self.counts._take(np.flatnonzero(self._labels == group)))
+        own = self._labels == group
+        uncounted = [caution for caution, rows in self._uncounted if (rows & own).any()]
+        return [*self.method._cautions(self.counts._take(np.flatnonzero(own))), *uncounted]
+
+    @cached_property
+    def _uncounted(self) -> list[tuple[Caution, NDArray[np.bool_]]]:
+        return uncounted_patterns(self.counts) if isinstance(self.counts, StageCounts) else []
 
     @cached_property
     def _labels(self) -> NDArray[np.object_]:

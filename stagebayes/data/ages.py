@@ -1,6 +1,6 @@
 """From a table by age to `AgeCounts`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -12,8 +12,10 @@ from stagebayes.data.age_classes import age_starts, is_age, is_open, stage_order
 from stagebayes.data.age_tables import catches_by_row, class_width, died
 from stagebayes.data.counts import BLANKS, AgeCounts, as_dataset
 from stagebayes.data.life_cycle import ranks
+from stagebayes.data.sources import Joined, Prepared, Where
 from stagebayes.io.cells import as_text
-from stagebayes.io.files import FileKeywords, Source, read_table
+from stagebayes.io.file_options import FileKeywords
+from stagebayes.io.files import Source
 from stagebayes.io.names import has_word, spelled, words
 from stagebayes.io.table import Table
 
@@ -44,6 +46,11 @@ def read_ages(
     exposure: str | None = None,
     blank: Literal["missing", "zero"] | None = None,
     mix: str | Sequence[str] | None = None,
+    where: Where = None,
+    join: Joined = None,
+    on: str | Sequence[str] | None = None,
+    rename: Mapping[str, str] | None = None,
+    group_order: Literal["natural", "file"] | None = None,
     **file_options: Unpack[FileKeywords],
 ) -> AgeCounts:
     """Read a table with a row for each age, or for each animal. Most options name a column.
@@ -73,8 +80,10 @@ def read_ages(
     offspring, mothers
         In its place, the daughters that were counted, and the females that they came from. By
         default those are all that were alive.
-    blank, mix, sheet, encoding, delimiter, decimal, header, transposed
+    where, join, on, rename, group_order, blank, mix
         As for `read_counts`.
+    sheet, encoding, delimiter, decimal, header, transposed
+        Likewise.
 
     Returns
     -------
@@ -90,9 +99,11 @@ def read_ages(
     ----------
     The manual, "Preparing data".
     """
+    arguments = dict(locals())
     one_of("blank", blank or "missing", BLANKS)
     main = {"alive": alive, "deaths": deaths, "lx": lx, "catch": catch, "event": event}
-    table = read_table(source, [age, *filter(None, main.values())], **file_options)
+    prepared = Prepared.read(arguments, [age, *filter(None, main.values())], [age])
+    table = prepared.table
     if not any(main.values()):
         table, main = _with_usual_column(table, age)
     rest = {"censored": censored, "exposure": exposure, "fecundity": fecundity}
@@ -118,7 +129,9 @@ def read_ages(
     mixed = [others.find(column) for column in names("mix", mix)]
     numbers = pd.DataFrame(columns, range(len(ages)))
     dataset = as_dataset(numbers, others, "ages", [*table.notes, *notes, *said], mixed)
-    return AgeCounts(dataset.assign(age=("sample", ages.to_numpy(object))).assign_attrs(attrs))
+    return AgeCounts(
+        dataset.assign(age=("sample", ages.to_numpy(object))).assign_attrs(attrs | prepared.attrs)
+    )
 
 
 def _with_usual_column(table: Table, age: str) -> tuple[Table, dict[str, str | None]]:

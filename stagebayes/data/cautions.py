@@ -12,7 +12,7 @@ from scipy.special import gammaln
 from stagebayes._checks import WARNING, InputError, no_effect, quoted
 from stagebayes.data.age_classes import is_range
 from stagebayes.data.columns import GROUPS, depth_limits, labels, species_columns, varying
-from stagebayes.data.counts import Samples, StageCounts
+from stagebayes.data.counts import Samples, StageCounts, hides_zeros
 from stagebayes.data.life_cycle import breaks, is_juvenile
 from stagebayes.io.names import bare, has_word
 from stagebayes.io.table import Table
@@ -39,8 +39,8 @@ def require_one_species(counts: Samples, by: Sequence[str]) -> None:
     ):
         raise InputError(
             f'{counts._source} holds several species, in the column "{column}": '
-            f"{quoted(table.text(column).unique(), 4)}. Add it to by, to analyse each; keep the "
-            "rows of one; or name it in mix, to analyse them as one population."
+            f"{quoted(table.text(column).unique(), 4)}. Keep one with where; add it to by, to "
+            "analyse each; or name it in mix, to analyse them as one population."
         )
 
 
@@ -53,6 +53,8 @@ def design_notes(counts: Samples, by: Sequence[str]) -> list[str]:
     notes = [
         no_effect("mix", f'no group has two values of "{c}"') for c in mixed if c not in pooled
     ]
+    if "group_order" in counts._reading and not by:
+        notes.append(no_effect("group_order", "by names no column"))
     if pooled:
         pooled.sort(key=lambda column: not (column in mixed or has_word(column, GROUPS)))
         notes.append(
@@ -97,7 +99,11 @@ def sample_cautions(counts: StageCounts, *, timed: bool = True) -> list[Caution]
     Unless the samples are `timed`, every stage is expected in every one.
     """
     times = counts._times if timed and "time" in counts.dataset else np.zeros(len(counts))
-    return [*_strata(counts._covariates), *_separate_nets(counts, times)]
+    return [
+        *strata_cautions(counts._covariates),
+        *_separate_nets(counts, times),
+        *_lost_zeros(counts),
+    ]
 
 
 def series_cautions(counts: StageCounts) -> list[Caution]:
@@ -111,6 +117,12 @@ def series_cautions(counts: StageCounts) -> list[Caution]:
                 'mortality: set kind to "composition".'
             )
             found.append(Caution(words))
+    if omitted := counts.dataset.attrs.get("omitted"):
+        words = (
+            f"{omitted} samples without these animals are left out, which raises the means. Set "
+            'empty_samples to "zero" if they were searched, and to "omit" if they were not.'
+        )
+        found.append(Caution(words))
     for column in (c for c in table.columns if has_word(c, "year|yr")):
         spans = (
             pd.Series(counts._times).groupby(labels(table, column).to_numpy()).agg(["min", "max"])
@@ -138,7 +150,7 @@ def _sorts(table: Table, column: str) -> bool:
     )
 
 
-def _strata(table: Table) -> list[Caution]:
+def strata_cautions(table: Table) -> list[Caution]:
     columns: Sequence[str] = ()
     if limits := depth_limits(table.columns):
         top, bottom = (table.text(c).str.replace(",", ".") for c in limits)
@@ -155,8 +167,8 @@ def _strata(table: Table) -> list[Caution]:
             columns = [column]
     words = (
         f"The rows look like depth strata, by {quoted(columns)}, and each is analysed as a whole "
-        "sample. Stages live at different depths, so first add up each tow's strata, as density "
-        "times thickness."
+        "sample. Stages live at different depths, so add up each tow's strata, as density "
+        "times thickness, with integrate and sample."
     )
     return [Caution(words)] * bool(columns)
 
@@ -164,8 +176,8 @@ def _strata(table: Table) -> list[Caution]:
 def _within_tows(table: Table, depth: str, tows: Sequence[str]) -> bool:
     """True if the depth varies among rows that share a tow, and its place and date."""
     where = "station|site|cruise|date|year|month|day|time|transect"
-    keys = [table.text(c) for c in table.columns if c in tows or has_word(c, where)]
-    return bool(tows and varying(table, [depth], keys))
+    keys = [c for c in table.columns if c in tows or has_word(c, where)]
+    return bool(tows and varying(table, [depth], table.keys(keys)))
 
 
 def _separate_nets(counts: StageCounts, times: NDArray[np.float64]) -> list[Caution]:
@@ -186,10 +198,25 @@ def _separate_nets(counts: StageCounts, times: NDArray[np.float64]) -> list[Caut
                 f'"{counts.stages[young]}" and "{counts.stages[old]}" never share a sample, as '
                 "when two nets catch different stages. A stage that a net does not count is "
                 "missing, and not zero. Join each tow's rows; in a long table, name the tow's "
-                "column with sample."
+                "column with sample. Or say where a stage is missing with not_counted."
             )
             return [Caution(words)]
     return []
+
+
+def _lost_zeros(counts: StageCounts) -> list[Caution]:
+    """A file may give its zeros in some years, and leave them out in others."""
+    stated = {"absent", "blank", "not_counted"} & {*counts._reading}
+    warned = any(note.startswith(WARNING) and '"zero"' in note for note in counts._notes)
+    gaps = np.isnan(counts.values)
+    gaps &= ~gaps.all(axis=0)
+    if stated or warned or gaps.sum() < 3 or not hides_zeros(pd.DataFrame(counts.values), gaps):
+        return []
+    words = (
+        "Some stages have no number in some samples, and none is 0. If none were found there, set "
+        'absent to "zero", and use not_counted for any that were not looked for.'
+    )
+    return [Caution(words)]
 
 
 def _two_blocks(seen: NDArray[np.bool_], first_old: int) -> bool:

@@ -1,18 +1,21 @@
 """What a table's other columns are about, as their names show: species, depths and the like."""
 
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from stagebayes.io.names import bare, has_word, words
-from stagebayes.io.table import Table
+from stagebayes.io.table import Table, firsts
 
 _SPECIES = {"species", "sp", "spp", "taxon", "taxa", "scientificname", "sciname", "genusspecies"}
 _SPECIES |= {
     f"{kind}{end}" for kind in ("species", "taxon", "sp") for end in ("name", "code", "id")
 }
 _SPECIES |= {"commonname", "latinname", "vernacularname", "acceptedname", "aphiaid"}
-_TOPS, _BOTTOMS = "min(?:imum)?|top|upper|from|shallow", "max(?:imum)?|bottom|lower|to|deep"
+_TOPS, _BOTTOMS = "min(?:imum)?|top|upper|from|shallow", "max(?:imum)?|bot(?:tom)?|lower|to|deep"
 GROUPS = (
     "year|yr|season|site|region|area|lake|river|location|locality|treatment|group|genotype|strain"
     "|diet|population|stock|cohort|sex|gear|mesh|net|units?|generation|culture"
@@ -21,6 +24,18 @@ GROUPS = (
 
 def species_columns(columns: Sequence[str]) -> list[str]:
     return [column for column in columns if "".join(words(column)) in _SPECIES]
+
+
+def describes_animals(column: str) -> bool:
+    """True of a column that says what was found, and not where or when it was looked for."""
+    ranks = "kingdom|phylum|class|order|family|genus|epithet|identification|annotation|stage|sex"
+    return bool(species_columns([column])) or has_word(column, f"{ranks}|lifestage|instar")
+
+
+def sex_column(table: Table) -> str | None:
+    """Words are preferred to codes."""
+    found = table.present("sex", "sex_name")
+    return min(found, key=table.is_numeric) if found else None
 
 
 def depth_limits(columns: Sequence[str]) -> tuple[str, str] | None:
@@ -37,10 +52,26 @@ def depth_limits(columns: Sequence[str]) -> tuple[str, str] | None:
 
 def labels(table: Table, column: str) -> pd.Series:
     """A column's cells, equal where only their spelling differs, and NaN where they are missing."""
-    text = table.text(column)
-    return text.map({cell: bare(cell) for cell in text.unique()}).mask(table.missing(column))
+    which, distinct = table.coded(column)
+    plain = np.array(list(map(bare, distinct)), dtype=object)
+    return pd.Series(plain[which], table.cells.index, object).mask(table.missing(column))
 
 
-def varying(table: Table, columns: Sequence[str], groups: object) -> list[str]:
-    """The columns that have several values within some group of rows."""
-    return [c for c in columns if labels(table, c).groupby(groups).nunique().max() > 1]
+def varying(table: Table, columns: Sequence[str], groups: NDArray[Any]) -> list[str]:
+    """The columns that have several values within some group of rows. None is no group."""
+    keys = pd.factorize(groups)[0]
+    table, keys = (
+        (table.holding(table.cells[keys >= 0]), keys[keys >= 0]) if -1 in keys else (table, keys)
+    )
+
+    def varies(column: str) -> bool:
+        if not (odd := ~table.agrees(column, firsts(keys)[keys])).any():
+            return False
+        # A few groups usually settle it, which spares a large table the slow comparison.
+        for rows in (np.isin(keys, keys[odd][:20]), np.isin(keys, keys[odd])):
+            part = table.holding(table.cells.loc[rows, [table.find(column)]])
+            if labels(part, column).groupby(keys[rows]).nunique().max() > 1:
+                return True
+        return False
+
+    return list(filter(varies, columns))

@@ -1,6 +1,7 @@
 """Labelled numbers: by sample and life stage, or by age."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -10,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError
-from stagebayes.io.table import Table
+from stagebayes.io.table import Step, Table
 
 Kind = Literal["counts", "densities", "composition"]
 BLANKS = ("missing", "zero")  # what an empty cell, or a row that is absent, may mean
@@ -46,6 +47,12 @@ class Samples:
         """
         return pd.concat([self._covariates.cells, self.dataset["abundance"].to_pandas()], axis=1)
 
+    @property
+    def steps(self) -> pd.DataFrame:
+        """Each `step` from the file to the samples, with the rows `before` and `after` it."""
+        steps = json.loads(self.dataset.attrs.get("steps", "[]"))
+        return pd.DataFrame(steps, columns=Step._fields)
+
     def __len__(self) -> int:
         return self.dataset.sizes["sample"]
 
@@ -70,6 +77,11 @@ class Samples:
     def _listed(self, name: str) -> list[str]:
         """An attribute that has a line for each item, since netCDF holds no lists of text."""
         return self.dataset.attrs.get(name, "").splitlines()
+
+    @property
+    def _reading(self) -> dict[str, Any]:
+        """The options that the reader was given."""
+        return json.loads(self.dataset.attrs.get("reading", "{}"))
 
     @property
     def _time_unit(self) -> str:
@@ -195,13 +207,16 @@ class AgeCounts(Samples):
 
 
 def as_dataset(
-    numbers: pd.DataFrame, others: Table, kind: str, notes: Sequence[str], mix: Sequence[str]
+    numbers: pd.DataFrame, others: Table, kind: str, notes: Sequence[str], mix: Iterable[str]
 ) -> xr.Dataset:
     """What `Samples` wraps, from the numbers and the table's other columns."""
+    texts = np.empty((len(others), len(others.columns)), dtype=object)
+    for i, column in enumerate(others.columns):
+        texts[:, i] = others.text(column)
     return xr.Dataset(
         {
             "abundance": (("sample", "stage"), numbers.to_numpy(float)),
-            "covariate": (("sample", "column"), others.cells.to_numpy(object)),
+            "covariate": (("sample", "column"), texts),
         },
         coords={
             "sample": others.cells.index.to_numpy(np.int64),
@@ -214,6 +229,7 @@ def as_dataset(
             "decimal": others.decimal,
             "notes": "\n".join(notes),
             "mix": "\n".join(mix),
+            "steps": json.dumps(others.steps),
         },
     )
 
@@ -222,3 +238,10 @@ def look_scaled(values: NDArray[np.float64]) -> bool:
     """Zeros, yet next to no small numbers: the mark of a subsample that was multiplied up."""
     seen = values[values > 0]
     return bool((values == 0).any() and seen.size and np.quantile(seen, 0.05) >= 50)
+
+
+def hides_zeros(numbers: pd.DataFrame, unfilled: NDArray[np.bool_]) -> bool:
+    """No zero anywhere, though a stage with gaps comes so near to it that some are expected."""
+    gappy = numbers.loc[:, unfilled.any(axis=0)]
+    rare = (gappy.min() <= 5) | (gappy.min() < gappy.mean() / 10)
+    return bool(rare.any() and not (numbers == 0).any(axis=None))

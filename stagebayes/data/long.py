@@ -8,12 +8,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import WARNING, InputError, quoted
-from stagebayes.data.columns import species_columns
-from stagebayes.io.names import STAGE_COLUMNS, VALUE_COLUMNS, has_word, spelled
+from stagebayes.data.columns import sex_column, species_columns
+from stagebayes.io.darwin_core import ARCHIVE
+from stagebayes.io.ecotaxa import CATEGORY, SAMPLE, is_ecotaxa
+from stagebayes.io.names import STAGE_COLUMNS, VALUE_COLUMNS, has_word
 from stagebayes.io.table import Table
 
 _QUANTITY, _COUNT = "organismQuantity", "individualCount"
 _UNIT_COLUMNS = ("organismQuantityType", "unit", "units", "measurementUnit")
+_WHERE_AND_WHEN = (
+    "eventDate",
+    "eventTime",
+    "locationID",
+    "locality",
+    "decimalLatitude",
+    "decimalLongitude",
+    "minimumDepthInMeters",
+    "maximumDepthInMeters",
+)
 _NOT_ANIMALS = (
     r"\w*biomass\w*|\w*biovolume|mass|weight|carbon|[uμmkn]?g[cn]?|(?:milli|micro|kilo)?grams?"
     r"|dw|ww|afdw|cover\w*|\w*scale|reads|dafor|sacfor|domin|braun"
@@ -26,75 +38,142 @@ _NONE_FOUND = r"(?:.*/)?(?:absent|absence|not[ _-]?(?:detected|found|present)|un
 
 @dataclass(frozen=True)
 class Long:
-    """The columns of stage names, of numbers, and of those that identify a sample, if known."""
+    """The columns of stage names, of numbers, and of those that identify a sample, if known.
+
+    In a `tally`, rows are single animals or small lots of them, and are added up. With no column of
+    numbers each is one animal. A table that lists only what was `found` has no rows for its zeros.
+    """
 
     stage: str
-    value: str
+    value: str | None
     sample: Sequence[str]
-    darwin: bool
+    found: bool
+    tally: bool
     notes: Sequence[str]
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.stage, *filter(None, [self.value])]
 
 
 def long_form(
-    table: Table, stage: str | None, value: str | None, sample: Sequence[str]
+    table: Table, stage: str | None, value: str | None, sample: Sequence[str], count_rows: bool
 ) -> Long | None:
     """None if the table is wide."""
-    quantities = present(table, _QUANTITY, _COUNT)
-    darwin = len(present(table, "lifeStage", "eventID")) == 2 and bool(quantities)
-    stages = [table.find(stage)] if stage else present(table, *STAGE_COLUMNS)
-    if not stages and not value:
+    stages = [table.find(stage)] if stage else table.present(*STAGE_COLUMNS)
+    if not (stages or value or count_rows):
         return None
-    usual = _best(table, quantities) if quantities else present(table, *VALUE_COLUMNS)
-    values = [table.find(value)] if value else usual
-    if not values and not any(map(table.is_numeric, table.columns)):
+    if value and count_rows:
+        raise InputError("With count_rows, each row is one animal. Leave out value_column.")
+    quantities = [] if value or count_rows else _quantities(table)
+    usual = _best(table, quantities) if quantities else table.present(*VALUE_COLUMNS)
+    # A plain table with one of the usual columns of numbers may only have borrowed the terms.
+    termed = table.present(_QUANTITY, _COUNT) or not (usual or value)
+    darwin = bool(
+        table.present("lifeStage")
+        and (table.form == ARCHIVE or (table.present("eventID") and termed))
+    )
+    imaged = is_ecotaxa(table)
+    unnumbered = count_rows or (not value and (imaged or (darwin and not usual)))
+    values = [] if unnumbered else [table.find(value)] if value else usual
+    if not values and not unnumbered and not any(map(table.is_numeric, table.columns)):
         raise no_numbers(table)
-    if len(stages) != 1 or len(values) != 1:
+    if len(stages) != 1 or len(values) != 1 - unnumbered:
         raise InputError(
             f"{table.source} looks like a long table, with a row for each stage. Name its columns "
             "of stages and of numbers with stage_column and value_column, from "
-            f"{quoted(table.columns)}."
+            f"{quoted(table.columns)}. If each row is one animal, set count_rows."
         )
+    if not sample and (darwin or imaged):
+        sample = table.present(SAMPLE) if imaged else _events(table)
+        sample += species_columns(table.columns)[: stages[0] != CATEGORY]
+    read = f'The stages are read from the column "{stages[0]}", and '
+    if unnumbered:
+        if not count_rows and not _repeat(table, stages[0], sample):
+            raise InputError(
+                f"{table.source} has no numbers of animals, and no sample lists a stage twice. "
+                "Name their column with value_column; or if each row is one animal, set count_rows."
+            )
+        return Long(stages[0], None, sample, True, True, [read + "each row is one animal."])
+
     rivals = [column for column in quantities if column != values[0]]
     notes = [
-        f'The stages are read from the column "{stages[0]}", and their numbers from "{values[0]}"'
-        + (f' and not from "{rivals[0]}". See value_column.' if rivals and not value else ".")
+        f'{read}their numbers from "{values[0]}"'
+        + (f' and not from "{rivals[0]}". See value_column.' if rivals and not value else "."),
+        *_unit_warnings(table, values[0], bool(value)),
     ]
-    if units := _other_units(table, values[0]):
-        complaint = f'the numbers in "{values[0]}" are {quoted(units, 3)}, and not animals.'
-        if not value:
-            raise InputError(
-                f"{table.source}: {complaint} Mortality needs numbers of animals: keep those rows, "
-                "or name their column with value_column."
-            )
-        notes.append(f"{WARNING}{complaint[0].upper()}{complaint[1:]}")
-    if darwin and not sample:
-        sample = present(table, "eventID") + species_columns(table.columns)[:1]
-    return Long(stages[0], values[0], sample, darwin, notes)
+    singly = darwin and np.mean(table.holds(values[0], "1", "1.0")) > 0.5
+    tally = bool(singly and _repeat(table, stages[0], sample))
+    return Long(stages[0], values[0], sample, darwin, tally, notes)
 
 
 def no_numbers(table: Table) -> InputError:
     return InputError(
         f"{table.source} has no column of numbers, among {quoted(table.columns)}. Add the number "
-        "of animals to each row."
+        "of animals to each row; or if each row is one animal, set count_rows."
     )
-
-
-def present(table: Table, *names: str) -> list[str]:
-    return [found for name in names if (found := spelled(name, table.columns))]
 
 
 def unit_column(table: Table, value: str) -> str | None:
     """The column that says what the numbers of `value` measure."""
-    found = present(table, *_UNIT_COLUMNS) if value not in present(table, _COUNT) else []
-    return found[0] if found else None
+    found = table.present(f"{value} unit", *_UNIT_COLUMNS)
+    return found[0] if found and value not in table.present(_COUNT) else None
 
 
 def none_found(table: Table) -> NDArray[np.bool_]:
     """The rows whose status says that the stage was looked for, and was not there."""
     found = np.zeros(len(table.cells), dtype=bool)
-    for status in present(table, "occurrenceStatus"):
-        found |= table.text(status).str.fullmatch(_NONE_FOUND, case=False).to_numpy(bool)
+    for status in table.present("occurrenceStatus"):
+        said = (cell for cell in table.coded(status)[1] if re.fullmatch(_NONE_FOUND, cell, re.I))
+        found |= table.holds(status, *said)
     return found
+
+
+def _quantities(table: Table) -> list[str]:
+    """Darwin Core's columns of numbers; or else the one measurement that is of abundance."""
+    own = table.present(_QUANTITY, _COUNT)
+    if table.form != ARCHIVE or not all(table.missing(column).all() for column in own):
+        return own
+    measured = [
+        column
+        for column in table.joined
+        if has_word(column, "abundance|density|counts?|individuals|number")
+        and not has_word(column, f"{_NOT_ANIMALS}|nets?|cast|haul|tow|station|seawater")
+        and table.is_numeric(column)
+        and not _other_units(table, column)
+    ]
+    if len(measured) > 1:
+        raise InputError(
+            f"{table.source} has several measurements of abundance. Choose one with value_column, "
+            f"from {quoted(measured)}."
+        )
+    return measured
+
+
+def _events(table: Table) -> list[str]:
+    """Occurrences that name no event share a sample if they share a time and a place."""
+    named = table.present("eventID")
+    if named and not table.missing(named[0]).any():
+        return named
+    return named + table.present(*_WHERE_AND_WHEN)
+
+
+def _repeat(table: Table, stage: str, sample: Sequence[str]) -> bool:
+    """True if some sample lists a stage twice."""
+    keys = table.keys([stage, *sample, *filter(None, [sex_column(table)])])
+    return bool(keys.max() + 1 < len(table))
+
+
+def _unit_warnings(table: Table, value: str, stated: bool) -> list[str]:
+    if not (units := _other_units(table, value)):
+        return []
+    complaint = f'numbers in "{value}" are {quoted(units, 3)}, and not animals.'
+    if not stated:
+        raise InputError(
+            f"{table.source}: the {complaint} Mortality needs numbers of animals: keep those rows "
+            "with where, or name their column with value_column."
+        )
+    return [f"{WARNING}The {complaint}"]
 
 
 def _other_units(table: Table, value: str) -> list[str]:

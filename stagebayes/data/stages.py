@@ -1,6 +1,6 @@
 """Which columns are the stages, and their numbers, from a wide table or a long one."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,24 +9,42 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stagebayes._checks import WARNING, InputError, names, no_effect, one_of, quoted
-from stagebayes.data.counts import Kind
+from stagebayes.data.counts import Kind, hides_zeros
+from stagebayes.data.empty_samples import EmptySamples
 from stagebayes.data.hints import Hints
-from stagebayes.data.life_cycle import among, in_order, likely_stages
+from stagebayes.data.life_cycle import adults_named, among, in_order, likely_stages
 from stagebayes.data.long import Long, no_numbers, none_found
-from stagebayes.data.widening import widen
+from stagebayes.data.not_counted import Uncounted
+from stagebayes.data.widening import Samples, stage_key, staged_rows, widen
+from stagebayes.io.ecotaxa import status_warnings
 from stagebayes.io.limits import within_limit
-from stagebayes.io.names import spelled, stage_parts
+from stagebayes.io.names import spelled, stage_parts, stage_rank
 from stagebayes.io.table import Table
 
-_MAYBE_NONE = ["-", "–", "—", "nd", "n.d."]  # "no data" to some, and "not detected" to others
+_MAYBE_NONE = [
+    "-",
+    "–",
+    "—",
+    "nd",
+    "nD",
+    "Nd",
+    "ND",
+    "n.d.",
+    "N.D.",
+]  # "no data", or "not detected"
 
 
 class Stages(NamedTuple):
-    """The samples' other columns, their numbers by stage, and the stages that were left out."""
+    """The samples' other columns, their numbers by stage, and the stages that were left out.
+
+    A number is `listed` if the table has a row for it. `omitted` counts the empty samples.
+    """
 
     table: Table
     numbers: pd.DataFrame
     others: list[str]
+    listed: NDArray[np.bool_]
+    omitted: int = 0
 
 
 @dataclass(frozen=True)
@@ -42,6 +60,8 @@ class StageReader:
     blank: str | None
     absent: str | None
     repeats: str | None
+    empty_samples: str | None
+    uncounted: Sequence[Uncounted]
     hints: Hints
 
     def wide(self, table: Table) -> Stages:
@@ -49,7 +69,10 @@ class StageReader:
         wanted, notes = self.wanted, list[str]()
         if not wanted:
             stated = among(self.hints.stages, table.columns)
-            numeric = [c for c in table.columns if c in stated or table.is_numeric(c)]
+            own = [c for c in table.columns if c not in table.joined or stage_rank(c)]
+            numeric = [
+                c for c in table.columns if c in stated or (c in own and table.is_numeric(c))
+            ]
             if not numeric:
                 raise no_numbers(table)
             numeric = [column for column in numeric if column not in roles]
@@ -61,47 +84,107 @@ class StageReader:
             raise InputError(f'"{both[0]}" is a stage, and has another role too. Give it one.')
         if self.blank and self.absent not in (None, self.blank):
             raise InputError("In a wide table, absent and blank mean the same. Give one of them.")
+        for each in self.uncounted:
+            rows, columns = each.rows(table), _columns_of(each.stage, _flat(parts), "not_counted")
+            seen = np.any([table.any_numbers(column) > 0 for column in columns], axis=0) & rows
+            marked = {column: table.text(column).mask(rows, "NA") for column in columns}
+            table = each.recorded(
+                table.holding(table.cells.assign(**marked)), rows.sum(), seen.sum()
+            )
         wide, said = self._numbers(table, _flat(parts), self.blank or self.absent)
         rest = table.holding(table.cells.drop(columns=list(wide)), *notes, *said)
-        return Stages(rest, _pooled(wide, parts), rest.columns)
+        return Stages(rest, _pooled(wide, parts), rest.columns, np.ones((len(rest), 1), bool))
 
-    def long(self, table: Table, long: Long) -> Stages:
-        """Darwin Core omits its zeros, and may list an event twice, so its defaults differ."""
+    def long(
+        self,
+        table: Table,
+        long: Long,
+        columns: Sequence[str],
+        parts: Sequence[str],
+        everything: Callable[[], Table],
+    ) -> Stages:
+        """Rows that agree in the `columns` are one sample, whose `parts` are kept apart here.
+
+        The table of `everything` has the other species too.
+
+        Darwin Core omits its zeros, and may list an event twice, so its defaults differ.
+        """
+        absent = self.absent or ("zero" if long.found else "missing")
+        table, values = staged_rows(*self._values(table, long))
+        table, omitted = table.noting(*status_warnings(table)), 0
+        if absent == "zero" and len(empty := EmptySamples(table, everything(), columns)):
+            if self.empty_samples == "zero":
+                table, values = empty.added(values, long.stage)
+            else:
+                table, omitted = table.noting(empty.note), len(empty) * (not self.empty_samples)
+        elif self.empty_samples:
+            why = "no sample is empty" if absent == "zero" else 'absent is not "zero"'
+            table = table.noting(no_effect("empty_samples", why))
+        samples, uncounted = self._widened(table, long, values, [*columns, *parts])
+        return self._chosen(samples, uncounted, absent)._replace(omitted=omitted)
+
+    def _values(self, table: Table, long: Long) -> tuple[Table, Long, NDArray[np.float64]]:
         none = none_found(table)
-        complaint = "is above zero, yet occurrenceStatus says that none was found. Correct one."
-        table.refuse(long.value, none & (table.amounts(long.value) > 0), complaint)
-        cells = table.cells.copy()
-        cells.loc[none, long.value] = "0"
-        read, said = self._numbers(table.holding(cells), [long.value], self.blank)
+        if long.value is None:
+            idle = [no_effect("blank", "each row is one animal")] * bool(self.blank)
+            return table.noting(*long.notes, *idle), long, (~none).astype(float)
+        numbers, said = table, list[str]()
+        if none.any():
+            complaint = "is above zero, yet occurrenceStatus says that none was found. Correct one."
+            table.refuse(long.value, none & (table.amounts(long.value) > 0), complaint)
+            numbers = table.holding(table.text(long.value).mask(none, "0").to_frame())
+        read, said = self._numbers(numbers, [long.value], self.blank)
         if zeros := (none & table.missing(long.value)).sum():
             said.append(f"Rows with no number count as 0 where none was found: {zeros} in all.")
-        table = table.holding(table.cells, *long.notes, *said)
-        table, wide, gaps, sexes = widen(
-            table, long, read[long.value].to_numpy(), self.hints.groups, self.roles, self.repeats
-        )
+        return table.noting(*long.notes, *said), long, read[long.value].to_numpy()
 
+    def _widened(
+        self, table: Table, long: Long, values: NDArray[np.float64], columns: Sequence[str]
+    ) -> tuple[Samples, pd.DataFrame]:
+        """With the cells that were not counted: those of a sample in which no net counted them."""
+        which, spellings = table.coded(long.stage)
+        keys, stated = list(map(stage_key, spellings)), []
+        for each in self.uncounted:
+            named = _columns_of(each.stage, spellings.tolist(), "not_counted")
+            own = np.array([key in map(stage_key, named) for key in keys])
+            rows = each.rows(table)
+            stated.append((each, spellings[own], rows, rows & own[which]))
+        ignored = np.any([np.zeros(len(table), bool), *(rows for *_, rows in stated)], axis=0)
+        samples = widen(table, long, values, columns, self.roles, self.repeats, ignored)
+        whole, uncounted = samples.table, samples.gaps & False
+        for each, stages, rows, dropped in stated:
+            lacking = np.bincount(samples.of_rows, ~rows) == 0
+            parts = [part for stage in stages for part in samples.sexes.get(stage, [stage])]
+            uncounted.loc[lacking, uncounted.columns.isin(parts)] = True
+            whole = each.recorded(whole, lacking.sum(), (values[dropped] > 0).sum())
+        return samples._replace(table=whole), uncounted
+
+    def _chosen(self, samples: Samples, uncounted: pd.DataFrame, absent: str) -> Stages:
+        table, wide, gaps, sexes, _ = samples
         notes = [
             f'The sexes of "{stage}" are {quoted(own)}, and "{stage}" is their sum.'
             for stage, own in sexes.items()
+            if len(own) > 1
         ]
         pooled = {column: stage for stage, own in sexes.items() for column in own}
         wanted, whole = self.wanted, list(dict.fromkeys(pooled.get(c, c) for c in wide))
         if not wanted:
             wanted, guessed = self._guess(whole, whole, "rows")
             notes += guessed
-        named = _parts(wanted, [*dict.fromkeys([*wide, *sexes])], table.source)
+        named = _parts(wanted, whole, table.source, [c for c in wide if c not in whole])
         parts = {
             s: [c for part in own for c in sexes.get(part, [part])] for s, own in named.items()
         }
+        listed, gaps = ~gaps[_flat(parts)].to_numpy(), gaps & ~uncounted
         for own in (sexes[stage] for stage in _flat(named) if stage in sexes):
             # A sample that lists one sex has counted the stage, and found none of the other.
             gaps[own] = gaps[own].mul(gaps[own].all(axis=1), axis=0)
-        absent = self.absent or ("zero" if long.darwin else "missing")
+        wide = wide.mask(uncounted)
         notes += self._absent_notes(wide[_flat(parts)], gaps[_flat(parts)], absent)
         wide = wide.mask(gaps, 0.0 if absent == "zero" else np.nan)
         used = {pooled.get(column, column) for column in _flat(parts)}
         others = [stage for stage in whole if stage not in used]
-        return Stages(table.holding(table.cells, *notes), _pooled(wide, parts), others)
+        return Stages(table.noting(*notes), _pooled(wide, parts), others, listed)
 
     def _guess(
         self, candidates: list[str], found: list[str], place: str
@@ -133,19 +216,19 @@ class StageReader:
     ) -> tuple[pd.DataFrame, list[str]]:
         numbers = pd.DataFrame({column: self._abundance(table, column) for column in columns})
         notes = [w for c in columns for w in table.code_warnings(c, numbers[c].to_numpy())]
-        if dashes := sum(table.text(c).str.lower().isin(_MAYBE_NONE).sum() for c in columns):
+        if dashes := sum(table.holds(column, *_MAYBE_NONE).sum() for column in columns):
             notes.append(
                 f'{dashes} cells hold a dash or "nd", and count as missing. If none were found, '
                 "enter 0."
             )
-        empty = (table.cells[list(columns)] == "").to_numpy()
+        empty = np.column_stack([table.holds(column, "") for column in columns])
         if not empty.any():
             given = "blank" if self.blank else "absent"
             return numbers, notes + [no_effect(given, "no cell is empty")] * bool(blank)
         if blank == "zero":
             return numbers.mask(empty, 0.0), [*notes, f"{empty.sum()} empty cells count as 0."]
         note = f"{empty.sum()} empty cells count as missing."
-        if not blank and _hides_zeros(numbers, empty):
+        if not blank and hides_zeros(numbers, empty):
             note = f'{WARNING}{note} No cell is 0, so if they mean none, set blank to "zero".'
         return numbers, [*notes, note]
 
@@ -153,7 +236,7 @@ class StageReader:
         if not (lacking := int(gaps.to_numpy().sum())):
             return [no_effect("absent", "every sample has every stage")] * bool(self.absent)
         note = f"{lacking} stages have no row in their sample, and are read as {absent}."
-        if absent == "missing" and not self.absent and _hides_zeros(wide.mask(gaps), gaps.values):
+        if absent == "missing" and not self.absent and hides_zeros(wide.mask(gaps), gaps.values):
             return [f'{WARNING}{note} No row has a 0, so if none were found, set absent to "zero".']
         return [note]
 
@@ -170,13 +253,6 @@ class StageReader:
         return values
 
 
-def _hides_zeros(numbers: pd.DataFrame, unfilled: NDArray[np.bool_]) -> bool:
-    """No zero anywhere, though a stage with gaps comes so near to it that some are expected."""
-    gappy = numbers.loc[:, unfilled.any(axis=0)]
-    rare = (gappy.min() <= 5) | (gappy.min() < gappy.mean() / 10)
-    return bool(rare.any() and not (numbers == 0).any(axis=None))
-
-
 def _is_sum(table: Table, column: str, numeric: list[str]) -> bool:
     """A last column that adds up those just before it, whatever its name."""
     if column != numeric[-1] or len(numeric) < 3 or len(table.cells) < 3:
@@ -190,16 +266,12 @@ def _is_sum(table: Table, column: str, numeric: list[str]) -> bool:
         return False
 
 
-def _parts(stages: Sequence[str], known: Collection[str], source: str) -> dict[str, list[str]]:
-    """The columns that add up to each stage."""
+def _parts(
+    stages: Sequence[str], known: Collection[str], source: str, sexes: Collection[str] = ()
+) -> dict[str, list[str]]:
+    """The columns that add up to each stage. Those of the `sexes` are tried after the others."""
     within_limit(source, "stages", len(stages))
-    parts = {
-        stage: [
-            one_of(f"{source}, stages", spelled(p, known) or p, known)
-            for p in ([stage] if spelled(stage, known) else stage_parts(stage))
-        ]
-        for stage in stages
-    }
+    parts = {stage: _columns_of(stage, known, f"{source}, stages", sexes) for stage in stages}
     names("stages", _flat(parts))
     if len(parts) < 2:
         raise InputError(
@@ -207,6 +279,17 @@ def _parts(stages: Sequence[str], known: Collection[str], source: str) -> dict[s
             f"Name them with the stages option, from {quoted(known)}."
         )
     return parts
+
+
+def _columns_of(
+    stage: str, known: Collection[str], option: str, sexes: Collection[str] = ()
+) -> list[str]:
+    found = []
+    for part in [stage] if spelled(stage, [*known, *sexes]) else stage_parts(stage):
+        own = [*filter(None, (spelled(part, each) for each in (known, sexes)))][:1]
+        own = own or adults_named(part, known) or adults_named(part, sexes)
+        found += own or [one_of(option, part, [*known, *sexes])]
+    return found
 
 
 def _flat(parts: dict[str, list[str]]) -> list[str]:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from stagebayes._checks import printable
@@ -17,7 +19,7 @@ MARKS = {"point": ".", "comma": ","}
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands} '’\u00a0\u202f\u2009][0-9]{{3}})+)"
+    whole = f"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands} '’\u00a0\u202f\u2009][0-9]{{3}})+)"
     return re.compile(
         rf"[+\-−]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?"
     )
@@ -48,12 +50,42 @@ def is_number(text: str) -> bool:
     return any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
 
 
+def are_numbers(cells: pa.Array) -> NDArray[np.bool_]:
+    return _matching(cells, "|".join(pattern.pattern for pattern in _PATTERNS.values()))
+
+
+def _matching(cells: pa.Array, pattern: str) -> NDArray[np.bool_]:
+    return np.asarray(pc.match_substring_regex(cells, f"^(?:{pattern})$"))
+
+
+def are_missing(cells: pa.Array) -> NDArray[np.bool_]:
+    return np.asarray(pc.is_in(pc.ascii_lower(cells), pa.array(MISSING)))
+
+
+def plain_numbers(cells: pa.Array, missing: NDArray[np.bool_], decimal: str) -> NDArray | None:
+    """A whole column at once, if it has only digits and this decimal mark; and otherwise None."""
+    if missing.any():
+        cells = pc.if_else(missing, None, cells)
+    if decimal != "point" and pc.any(pc.match_substring(cells, ".")).as_py():
+        return None
+    if decimal == "comma":
+        cells = pc.replace_substring(cells, ",", ".")
+    try:
+        # The cast fails slowly, so a few cells are tried first.
+        pc.cast(cells[:100], pa.float64())
+        values = np.array(pc.cast(cells, pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+    return values if (np.isfinite(values) | missing).all() else None
+
+
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """That of most of the cells that can be read in only one way, or None if none can."""
-    votes = sum(
-        bool(_PATTERNS["point"].fullmatch(c)) - bool(_PATTERNS["comma"].fullmatch(c)) for c in cells
-    )
-    return "point" if votes > 0 else "comma" if votes < 0 else None
+    marked = pa.array([cell for cell in cells if "." in cell or "," in cell], pa.string())
+    if not len(marked):
+        return None
+    points, commas = (_matching(marked, _PATTERNS[mark].pattern).sum() for mark in MARKS)
+    return "point" if points > commas else "comma" if points < commas else None
 
 
 def missing_codes(values: NDArray[np.float64], least: float, times: float) -> NDArray[np.bool_]:

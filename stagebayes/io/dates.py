@@ -3,18 +3,25 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from dateutil import parser
 
 from stagebayes._checks import WARNING, InputError, no_effect
-from stagebayes.io.table import Table
+from stagebayes.io.cells import is_number
+from stagebayes.io.names import words
+from stagebayes.io.periods import ends
+from stagebayes.io.table import Table, firsts
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _YEAR_LAST = re.compile(r"(\d{1,2})[./ -]+(\d{1,2})[./ -]+(?:\d{4}|\d{2})(?!\d)")
 _ALL_SHORT = r"\d\d([./-])\d\d\1\d\d(?!\d).*"
-_INTERVAL = re.compile(r"(\d{4}-\d\d-\d\d)([T ][^/]*)?/(.+)")
+_INTERVAL = r"(?:\d{4}-\d\d-\d\d|\d{8})(?:[T ][^/]*)?/"
+_OF_YEAR = r"\d{4}-(?:\d{3}|W\d\d-\d)(?:$|[T/])"  # a day of the year, or of a week
+_USUAL = r"(?:1[89]|2[01])\d\d-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?Z?)?"
+_ZONED = r"([T ]\d\d[\d:.]*)(?:Z|[+-]\d\d(?::?\d\d)?)"
 _DEFAULTS = datetime(2000, 1, 1), datetime(2004, 3, 2)
 _SERIALS = (15_000, 75_000)  # 1941 to 2105, as spreadsheets count days
 
@@ -27,9 +34,28 @@ class _Past(parser.parserinfo):
 
 
 def read_dates(
+    table: Table, columns: Sequence[str], order: str | None, *, local: bool = False
+) -> tuple[pd.Series | None, list[str]]:
+    """From one column, or from year, month and day; and notes. None for plain numbers.
+
+    Times are in UTC; or if `local`, as they are written, whatever their zones.
+    """
+    keys = table.keys(columns)
+    distinct = table.cells[list(map(table.find, columns))].iloc[firsts(keys)].astype(object)
+    if local:
+        distinct = distinct.replace(_ZONED, r"\1", regex=True).astype(object)
+    dates, notes = _distinct_dates(table.holding(distinct), columns, order)
+    return None if dates is None else dates.iloc[keys].set_axis(table.cells.index), notes
+
+
+def is_compact(text: pd.Series) -> bool:
+    """True of dates such as 20240531, which could pass for numbers."""
+    return bool(text.str.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d").all())
+
+
+def _distinct_dates(
     table: Table, columns: Sequence[str], order: str | None
 ) -> tuple[pd.Series | None, list[str]]:
-    """From one column, or from year, month and day; and notes. None for plain numbers."""
     if len(columns) == 3:
         text = pd.Series(map(_joined, *map(table.text, columns)), table.cells.index)
         empty = np.any([table.missing(column) for column in columns], axis=0)
@@ -41,21 +67,35 @@ def read_dates(
             raise InputError(
                 f'{table.source}: the column "{columns[0]}" is empty. Choose another time.'
             )
-        compact = text[~empty].str.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d").all()  # 20240531
-        if table.is_numeric(columns[0]) and not compact:
+        archived = _is_archived(columns) and not text[~empty].map(is_number).all()
+        if table.is_numeric(columns[0]) and not is_compact(text[~empty]) and not archived:
             days = pd.Series(table.numbers(columns[0]))
             serial = "dat" in columns[0].lower() and days[~empty].between(*_SERIALS).all()
             dates = pd.Timestamp(1899, 12, 30) + pd.to_timedelta(days, "D") if serial else None
             return dates, [no_effect("date_order", "the times are numbers")] * bool(order)
 
     dates = _parsed(text, empty, order or _likely_order(table, columns[0], text, empty))
+    vague = dates.isna() & ~empty & _is_archived(columns)
+    if vague.any():
+        dates = dates.fillna(_in_utc(text[vague].map(_middle)))
     if order in ("dmy", "mdy"):
         _refuse_other_order(table, columns[0], text, order)
     what = "is not part of a date" if len(columns) == 3 else "is neither a number nor a full date"
     table.refuse(
         columns[-1], dates.isna().to_numpy() & ~empty, f"{what}. Write dates as 2024-05-31."
     )
-    return dates, _notes(table.text(columns[0])[~empty], text[~empty], dates, order)
+    notes = _notes(table.text(columns[0])[~empty], text[~empty], dates, order)
+    if vague.any():
+        notes.append(
+            f'{WARNING}Some dates name no day, such as "{text[vague].iloc[0]}", and are read as '
+            "the middle of that time. To leave those rows out, use where."
+        )
+    return dates, notes
+
+
+def _is_archived(columns: Sequence[str]) -> bool:
+    """Darwin Core and PANGAEA allow a month or a year alone. Elsewhere that is a slip."""
+    return "".join(words(" ".join(columns))) in ("eventdate", "datetime")
 
 
 def _notes(first: pd.Series, text: pd.Series, dates: pd.Series, order: str | None) -> list[str]:
@@ -65,7 +105,7 @@ def _notes(first: pd.Series, text: pd.Series, dates: pd.Series, order: str | Non
         f"Years of two digits are taken to be past, so {span}.": not first.str.contains(
             r"\d{4}"
         ).all(),
-        "An interval of dates is read as its middle.": text.str.fullmatch(_INTERVAL.pattern).any(),
+        "An interval of dates is read as its middle.": text.str.match(_INTERVAL).any(),
         no_effect("date_order", "every date begins with its year"): order and year_first.all(),
         f"{WARNING}Some samples are in the future: {span}.": dates.max()
         > pd.Timestamp.now() + pd.Timedelta(days=2),
@@ -116,14 +156,20 @@ def _refuse_other_order(table: Table, column: str, text: pd.Series, order: str) 
 
 
 def _parsed(text: pd.Series, empty: np.ndarray, order: str) -> pd.Series:
-    parsed = {cell: _parse(cell, order) for cell in text[~empty].unique()}
-    return pd.to_datetime(text.map(parsed), utc=True).dt.tz_localize(None)
+    usual = text.str.fullmatch(_USUAL).to_numpy(bool)
+    dates = pd.to_datetime(text.where(usual), format="ISO8601", utc=True, errors="coerce")
+    others = _in_utc(text.where(~usual & ~empty).map(partial(_parse, order=order), "ignore"))
+    return _in_utc(dates).where(usual, others)
+
+
+def _in_utc(dates: pd.Series) -> pd.Series:
+    return pd.to_datetime(dates, utc=True).dt.tz_localize(None).astype("datetime64[us]")
 
 
 def _parse(cell: str, order: str) -> datetime | None:
     """None unless it gives all of a year, a month and a day."""
-    if interval := _INTERVAL.fullmatch(cell):
-        return _middle(interval[1], interval[2] or "", interval[3])
+    if re.match(f"{_INTERVAL}|{_OF_YEAR}", cell):
+        return _middle(cell)
     year_first = order == "ymd" or bool(re.match(r"\d{4}", cell))
     info = _Past(dayfirst=order == "dmy" and not year_first, yearfirst=year_first)
     try:  # a part that the cell lacks comes from the default, and so differs between the two
@@ -135,12 +181,6 @@ def _parse(cell: str, order: str) -> datetime | None:
     return both[0] if both[0] == both[1] and 1700 < both[0].year < 2200 else None
 
 
-def _middle(day: str, time: str, end: str) -> datetime | None:
-    """Of an ISO 8601 interval, whose end may leave out what it shares with its start."""
-    if re.fullmatch(r"(?:\d\d-)?\d\d", end):
-        end = day[: -len(end)] + end
-    elif re.match(r"\d\d:", end):
-        end = f"{day}T{end}"
-    ends = [_parse(each, "ymd") for each in (day + time, end)]
-    first, last = pd.to_datetime(ends, utc=True)
-    return (first + (last - first) / 2).to_pydatetime() if first <= last else None
+def _middle(cell: str) -> datetime | None:
+    both = ends(cell)
+    return (both[0] + (both[1] - both[0]) / 2).to_pydatetime() if both else None

@@ -1,136 +1,83 @@
-"""From a file or a DataFrame to a `Table`: the one door for all input."""
+"""From a file, a folder or a DataFrame to a `Table`: the one door for all input."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self, TypeAlias, TypedDict
+from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
-from stagebayes._checks import InputError, no_effect, one_of, printable, quoted, whole_number
-from stagebayes.io import spreadsheets, text_files
-from stagebayes.io.cells import MARKS, as_text, decimal_mark, is_number
+from stagebayes._checks import InputError, one_of, printable, quoted
+from stagebayes.io import archives, frames, spreadsheets
+from stagebayes.io.darwin_core import darwin_core_table
+from stagebayes.io.ecotaxa import as_one_table, with_stages
+from stagebayes.io.file_options import FileOptions
 from stagebayes.io.layout import find_table, tidied
-from stagebayes.io.limits import within_limit
-from stagebayes.io.names import may_be_stage, spelled
+from stagebayes.io.names import spelled
 from stagebayes.io.table import Table
+from stagebayes.io.text_tables import text_table
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
-_SEEN = 10_000  # rows that decide the decimal mark
-
-
-class FileKeywords(TypedDict, total=False):
-    """`FileOptions`, as the keywords of a reader."""
-
-    sheet: str | None
-    encoding: str | None
-    delimiter: str | None
-    decimal: str | None
-    header: int | None
-    transposed: bool | None
-
-
-@dataclass(frozen=True)
-class FileOptions:
-    """Each is found from the file, unless it is given."""
-
-    sheet: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    header: int | None = None
-    transposed: bool | None = None
-
-    @classmethod
-    def checked(cls, options: Mapping[str, Any]) -> Self:
-        given = {
-            one_of("option", n, [f.name for f in fields(cls)]): v
-            for n, v in options.items()
-            if v is not None
-        }
-        for name, known in {"delimiter": text_files.DELIMITERS, "decimal": MARKS}.items():
-            if name in given:
-                words = {mark: word for word, mark in known.items()}
-                given[name] = one_of(name, words.get(given[name], given[name]), known)
-        if "header" in given:
-            whole_number("header", given["header"], 1)
-        return cls(**given)
-
-    def idle(self, form: str, *names: str) -> list[str]:
-        """Notes on any of these options that were given, for which this `form` has no use."""
-        given = [name for name in names if getattr(self, name) is not None]
-        notes = [no_effect(name, f"the data are {form}") for name in given]
-        return notes + ["decimal applies only to numbers that are stored as text."] * bool(
-            self.decimal
-        )
 
 
 def read_table(source: Source, wanted: Sequence[str] = (), **options: Any) -> Table:
     """`wanted` are the columns that the user has named, which help to find the table."""
     how = FileOptions.checked(options)
     if isinstance(source, pd.DataFrame):
-        return tidied(_from_frame(source, how), wanted, how.transposed)
+        return with_stages(tidied(frames.frame_table(source, how), wanted, how.transposed))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Data must be a path or a pandas DataFrame, not {type(source).__name__}.")
+    path, name = Path(source).expanduser(), name_of(source)
+    if path.is_dir():
+        return with_stages(_from_archive(archives.in_folder(path, name), name, wanted, how))
+    content = archives.unpacked(archives.read_file(path, name, str(source)), name)
+    if members := archives.in_zip(content, name):
+        return with_stages(_from_archive(members, name, wanted, how))
+    return with_stages(_from_bytes(content, name, wanted, how))
+
+
+def name_of(source: Source) -> str:
+    """Without its folder, which means nothing to those who read the result."""
+    if isinstance(source, pd.DataFrame):
+        return "the data frame"
     path = Path(source).expanduser()
-    name = printable(path.name)
-    try:
-        within_limit(name, "bytes, unpacked", path.stat().st_size)
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{source} cannot be read: {error.strerror}. Check the path.") from None
+    return printable(path.name or path.resolve().name)
+
+
+def _from_bytes(content: bytes, name: str, wanted: Sequence[str], how: FileOptions) -> Table:
     if spreadsheets.is_workbook(content):
         return _from_workbook(content, name, wanted, how)
+    if frames.is_from_r(content):
+        return tidied(frames.r_table(content, name, how), wanted, how.transposed)
+    parquet = frames.is_parquet(content)
     if how.sheet is not None:
-        raise InputError(f"{name} is text, and has no sheets. Leave out sheet.")
-
-    text, encoding, notes = text_files.decode(content, name, how.encoding)
-    rows, delimiter = text_files.split(text, name, how.delimiter)
-    table = find_table(rows, name, how.header)
-    # Commas between cells imply a decimal point. Elsewhere 1,234 is open, and with ; so is 1.234.
-    seen = pd.unique(table.cells.to_numpy()[:_SEEN].ravel())
-    open_ = delimiter == "semicolon" or (delimiter != "comma" and any("," in cell for cell in seen))
-    decimal = how.decimal or decimal_mark(seen) or ("" if open_ else "point")
-    form = f"{encoding} text, separated by {delimiter}s"
-    if decimal:
-        form += f", with a decimal {decimal}"
-    if how.decimal and decimal_mark(seen) not in (None, how.decimal):
-        notes.append(
-            f"Some columns can be read only with a decimal {decimal_mark(seen)}, so the option "
-            "decimal does not apply to them."
-        )
-    if (
-        how.decimal
-        and len(table.cells) <= _SEEN
-        and not any(is_number(c) and {*c} & {*MARKS.values()} for c in seen)
-    ):
-        notes.append(no_effect("decimal", "the numbers hold neither points nor commas"))
-    table = replace(table, decimal=decimal, form=form, notes=(*notes, *table.notes))
+        form = "Parquet" if parquet else "text"
+        raise InputError(f"{name} is {form}, and has no sheets. Leave out sheet.")
+    table = (frames.parquet_table if parquet else text_table)(content, name, how)
     return tidied(table, wanted, how.transposed)
 
 
-def _from_frame(frame: pd.DataFrame, how: FileOptions) -> Table:
-    within_limit("the data frame", "rows", len(frame))
-    within_limit("the data frame", "cells", frame.size)
-    numbered = pd.api.types.is_integer_dtype(frame.index) and frame.index.is_unique
-    # An index may hold times or groups. It joins the columns unless it could pass for a stage.
-    for level, name in enumerate(frame.index.names):
-        labels = frame.index.get_level_values(level)
-        harmless = not pd.api.types.is_numeric_dtype(labels) or not may_be_stage(str(name))
-        if harmless and (name or "index") not in frame.columns:
-            frame = frame.copy(deep=False)
-            frame.insert(0, name or "index", labels)
-    cells = pd.DataFrame(
-        [[as_text(value, how.decimal) for value in row] for row in frame.itertuples(index=False)],
-        columns=[as_text(column) for column in frame.columns],
-        index=frame.index.to_numpy(np.int64) if numbered else None,
-        dtype=object,
+def _from_archive(
+    members: archives.Members, name: str, wanted: Sequence[str], how: FileOptions
+) -> Table:
+    if how.sheet is None and (found := darwin_core_table(members, name, how)) is not None:
+        return found
+    files = archives.tables_among(members)
+    if how.sheet is not None:
+        files = [one_of(f"{name}, sheet", spelled(how.sheet, files) or how.sheet, files)]
+    tables = (
+        _from_bytes(members[f](), f"{name}, {printable(f)}", wanted, replace(how, sheet=None))
+        for f in files
     )
-    notes = tuple(how.idle("a data frame", "sheet", "encoding", "delimiter", "header"))
-    return Table(cells, "the data frame", how.decimal or "point", notes=notes, form="a data frame")
+    if (found := next(tables) if len(files) == 1 else as_one_table(tables, name)) is not None:
+        return found
+    choice = f"Choose one of its files with sheet, from {quoted(map(printable, files), 20)}."
+    raise InputError(
+        f"{name} is not a table, nor a Darwin Core archive with a table of occurrences. "
+        + (choice if files else "Give a text, spreadsheet, Parquet or R file.")
+    )
 
 
 def _from_workbook(content: bytes, name: str, wanted: Sequence[str], how: FileOptions) -> Table:

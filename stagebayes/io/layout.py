@@ -25,6 +25,8 @@ _UNIT = re.compile(
     r"|h|hours?|deg\w*|celsius|psu|utc|percent|proportion)\b",
     re.I,
 )
+# ERDDAP gives the first three, and may have the number 1 beside them. EcoTaxa gives types.
+_ARCHIVES_UNITS = {"UTC", "degrees_north", "degrees_east", "[t]", "[f]"}
 
 
 def find_table(rows: Rows, source: str, header: int | None) -> Table:
@@ -70,7 +72,7 @@ def tidied(table: Table, wanted: Sequence[str], transposed: bool | None) -> Tabl
     `wanted` are the columns that the user has named.
     """
     cells = table.cells
-    cells = cells.loc[:, (cells.columns != "") | (cells != "").any()]
+    cells = cells.loc[:, [bool(name or (own != "").any()) for name, own in cells.items()]]
     lone = len(wanted) == 1 and spelled(wanted[0], list(cells.columns))  # such as each fish's age
     if cells.empty or (cells.shape[1] < 2 and not lone):
         raise InputError(
@@ -121,9 +123,12 @@ def _cleaned(row: list[str]) -> list[str]:
 
 def _starts_with_units(cells: pd.DataFrame) -> bool:
     """A first row with no number, which has units above most of the columns of numbers."""
-    if len(cells) < 2 or any(map(is_number, cells.iloc[0])):
+    cells = cells.head(50).astype(object)
+    if len(cells) < 2 or (archived := _ARCHIVES_UNITS & {*cells.iloc[0]}):
+        return len(cells) > 1 and not archived & {*cells.iloc[1]}
+    if any(map(is_number, cells.iloc[0])):
         return False
-    above = cells.iloc[0][cells.iloc[1:50].map(is_number).any().to_numpy()]
+    above = cells.iloc[0][cells.iloc[1:].map(is_number).any().to_numpy()]
     said = [cell for cell in above if cell.lower() not in MISSING]
     return 2 * sum(bool(_UNIT.search(cell)) for cell in said) >= len(said) > 0
 
@@ -188,15 +193,20 @@ def _totals(table: Table) -> list[int]:
     """Rows that say so; and a last row with no label, which adds up those above."""
     cells, labelled = table.cells, np.zeros(len(table.cells), dtype=bool)
     for _, column in cells.iloc[:, :3].items():
-        which, distinct = pd.factorize(column)
-        says = np.array([bool(_SUMMARY.fullmatch(cell)) for cell in distinct])[which]
+        says = _say_total(column)
         if 2 * says.sum() <= len(says):  # in most rows, it would be a value like any other
             labelled |= says
     last = [i for i, cell in enumerate(cells.iloc[-1]) if cell]
     if 4 <= len(cells) <= 100_000 and len(last) >= 2 and all(map(is_number, cells.iloc[-1, last])):
-        which, distinct = pd.factorize(cells.iloc[:, last].to_numpy().ravel())
+        which, distinct = pd.factorize(cells.iloc[:, last].to_numpy(object).ravel())
         numbers = np.array([as_number(cell, table.decimal or "point") for cell in distinct])
         *above, total = np.nan_to_num(numbers[which].reshape(len(cells), -1))
         no_accident = np.count_nonzero(above) > 2 * len(last)
         labelled[-1] |= no_accident and np.allclose(np.sum(above, axis=0), total)
     return cells.index[labelled].tolist()
+
+
+def _say_total(column: pd.Series) -> np.ndarray:
+    which, distinct = pd.factorize(column)
+    begins = np.flatnonzero(distinct.str.match("(?i)tot|sum|mea|ave|gra|sub"))
+    return np.isin(which, [i for i in begins if _SUMMARY.fullmatch(distinct[i])])

@@ -11,9 +11,9 @@ MOST = {
 }
 
 
-def within_limit(source: str, what: str, size: int) -> None:
+def within_limit(source: str, what: str, size: int, bound: str = "") -> None:
     if size > MOST[what]:
         raise InputError(
-            f"{source} has {size:,} {what}, and the limit is {MOST[what]:,}. Split the data, or "
-            "remove what is not part of the table."
+            f"{source} has {bound}{size:,} {what}, and the limit is {MOST[what]:,}. Split the "
+            "data, or remove what is not part of the table."
         )

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import lru_cache
 
 from stagebayes._checks import printable
 
@@ -14,19 +15,22 @@ _ORDINALS = {
     word: str(i)
     for i, word in enumerate(["first", "second", "third", "fourth", "fifth", "sixth"], 1)
 }
+_MONTHS = re.findall(
+    r"\w+", "january february march april may june july august september october november december"
+)
 _NUMBER = rf"\d{{1,2}}|{'|'.join(_NUMERALS)}"
 # In the order of the life cycle: each phase's words when it stands alone, and its numbered ones
 _PHASES = {
     "egg": ("eggs?|embryos?", ""),
-    "nauplius": ("naupli(?:us|i)", "n|naupli(?:us|i)"),
+    "nauplius": ("naupli(?:us|i)|naup", "n|naupli(?:us|i)"),
     "metanauplius": ("metanaupli(?:us|i)", ""),
-    "calyptopis": ("calyptop[ie]s",) * 2,
-    "furcilia": ("furciliae?",) * 2,
-    "zoea": ("zoeae?",) * 2,
+    "calyptopis": ("calyptop[ie]s", "calyptop[ie]s(?: c)?|cal"),
+    "furcilia": ("furcilia[es]?", "furcilia[es]?(?: f)?|fur"),
+    "zoea": ("zoeae?", "zoeae?(?: z)?"),
     "megalopa": ("megalopae?|megalops", ""),
     "larva": ("larvae?|nymphs?", "l|larvae?|nymphs?|instars?|in"),
     "copepodite": ("copepodi(?:te|d)s?", "c|copepodi(?:te|d)s?|cop"),
-    "chalimus": ("chalim(?:us|i)",) * 2,
+    "chalimus": ("chalim(?:us|i)", "chalim(?:us|i)|chal"),
     "juvenile": ("juveniles?|juv", "j|juveniles?"),
     "preadult": ("(?:pre|sub) ?adults?",) * 2,
     "prepupa": ("pre ?pupae?", ""),
@@ -39,8 +43,10 @@ _NOT_STAGES = (
     r"(?:sub|grand)?totals?|sum|all|mean|dead\w*|\w*depth\w*|temp\w*|t0|sst|sal\w*|chl\w*|lat\w*"
     r"|lon\w*|year|month|day|doy|week|date\w*|time|ordinal|julian|id|index|unnamed|no|station|site"
     r"|haul|tow|sample|rep|replicate|trial|plot|vol\w*|effort|elev\w*|cdd|gdd|dd|mesh|cast|cruise"
-    r"|top|bottom|upper|lower|unknown|unidentified|unstaged|undetermined|indet\w*"
+    r"|top|bottom|bot|event|upper|lower|unknown|unidentified|unstaged|undetermined|indet\w*"
 )
+_UNITS = re.compile(r"(?<=\S)\s*\[[^\]]*\](?:\s*\(.*\))?$")  # as in "Calanus f [#/m**3] (net)"
+_GLOSS = re.compile(r"(?<=\S)\s+\([^()]*\)$")  # as in "time (UTC)"
 STAGE_COLUMNS = ("stage", "lifeStage", "instar")
 VALUE_COLUMNS = ("count", "counts", "n", "number", "abundance", "density", "value")
 
@@ -66,18 +72,34 @@ def bare(label: str) -> str:
 
 
 def spelled(name: str, known: Collection[str]) -> str | None:
-    """The one known name that differs at most in case and spaces, or is the same stage's code."""
+    """The one known name that differs at most in case, spaces and units, or is the same stage."""
     if name in known:
         return name
 
-    def plain(text: str) -> str:
-        text = unicodedata.normalize("NFKC", printable(text))
-        return "".join(text.casefold().replace("_", " ").split())
-
-    for key in (plain, stage_code):
-        if key(name) and len(found := [each for each in known if key(each) == key(name)]) == 1:
+    keys: list[tuple[object, Callable[[str], object]]] = [
+        (_plain(name), _plain),
+        (stage_code(name), stage_code),
+        (_plain(name), _unitless),
+        (_stage_alone(name), _one_stage),
+    ]
+    for own, key in keys:
+        if own and len(found := [each for each in known if key(each) == own]) == 1:
             return found[0]
     return None
+
+
+@lru_cache(4096)
+def _plain(name: str) -> str:
+    name = unicodedata.normalize("NFKC", printable(name))
+    return "".join(name.casefold().replace("_", " ").split())
+
+
+def _unitless(name: str) -> str:
+    return _plain(_GLOSS.sub("", without_units(name)))
+
+
+def without_units(name: str) -> str:
+    return _UNITS.sub("", name)
 
 
 def stage_code(name: str) -> Rank | None:
@@ -86,11 +108,30 @@ def stage_code(name: str) -> Rank | None:
     return rank if rank and rank[1] else None
 
 
+def _stage_alone(name: str) -> Rank | None:
+    """The rank of "C4" or "furcilia 2", but not of a name that says more, such as a species."""
+    numbered = "|".join(filter(None, (numbered for _, numbered in _PHASES.values())))
+    alone = re.fullmatch(rf"(?:{numbered}) ?(?:{_NUMBER})", " ".join(words(name)))
+    return _one_stage(name) if alone else None
+
+
+def _one_stage(name: str) -> Rank | None:
+    """The rank of a numbered stage, unless the name is of several, or of one sex."""
+    rank = stage_rank(name)
+    if not rank or not rank[1] or "+" in name or has_word(name, r"(?:fe)?males?|\w\d[fm]"):
+        return None
+    return rank if last_number(name) in (0, rank[1]) else None
+
+
+@lru_cache(4096)
 def stage_rank(name: str) -> Rank | None:
     """The phase and number of "N3", "Cfin_CIV", "instar II" or "2nd instar"; None if unknown."""
-    text = " ".join(_ORDINALS.get(word, word) for word in words(name))
+    text = " ".join(_ORDINALS.get(word, word) for word in words(without_units(name)))
+    text = re.sub(r"(?<=\w)stage\b| with(?:out)? eggs?\b", "", text)
     if counts_no_animals(name):
         return None
+    if "[#" in name:  # PANGAEA abbreviates the sexes
+        text = re.sub(r" [fm]$", " adult", text)
     for phase, (_, numbered) in enumerate(_PHASES.values()):
         patterns = (
             rf"\b(?:{numbered}) ?({_NUMBER})[fm]?\b",
@@ -118,6 +159,7 @@ def numbered(name: str) -> tuple[str, int] | None:
 
 def last_number(name: str) -> int:
     """The end of a range of stages, such as the 3 of "N1-3" and of "CI-CIII"; 0 if it has none."""
+    name = without_units(name)
     found = (re.fullmatch(rf"[nlcj]?({_NUMBER})(?:st|nd|rd|th)?", word) for word in words(name))
     return max((int(_NUMERALS.get(each[1], each[1])) for each in found if each), default=0)
 
@@ -131,3 +173,25 @@ def may_be_stage(name: str) -> bool:
     """False for such as a depth or a total. T is a temperature, and X is R's index."""
     other = has_word(name, _NOT_STAGES) or counts_no_animals(name) or name in ("T", "X")
     return bool(stage_rank(name)) or not other
+
+
+def month_number(name: str) -> int | None:
+    """Of an English month's name, or of its first three letters or more."""
+    text = name.casefold().rstrip(".")
+    found = (i for i, month in enumerate(_MONTHS, 1) if len(text) > 2 and month.startswith(text))
+    return next(found, None)
+
+
+def stage_and_taxon(name: str) -> tuple[str, str]:
+    """From "CIVstage<Calanus" or "Calanus CIV". The stage is empty if the name shows none."""
+    own, _, parent = name.partition("<")
+    if not (rank := stage_rank(own)):
+        return "", name
+    if parent:
+        return own.strip(), parent.strip()
+    parts = own.replace("_", " ").split()
+    tails = (i for i in range(len(parts)) if stage_rank(" ".join(parts[i:])) == rank)
+    start = max(tails, default=0)
+    while start and stage_rank(parts[start - 1]):
+        start -= 1
+    return " ".join(parts[start:]), " ".join(parts[:start])

@@ -1,17 +1,48 @@
 """A table as text, which knows where each cell came from."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import wraps
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from stagebayes._checks import WARNING, InputError, quoted
-from stagebayes.io.cells import MISSING, as_number, decimal_mark, is_number, missing_codes
+from stagebayes.io import cells as meaning
+from stagebayes.io.cells import as_number, decimal_mark, is_number, missing_codes
 from stagebayes.io.names import spelled
 
 _COLDEST, _HOTTEST = -90.0, 340.0  # of any weather, in Celsius, Fahrenheit or kelvins
+T = TypeVar("T")
+
+
+class Step(NamedTuple):
+    """Something that was done to a table, and its number of rows before and after."""
+
+    step: str
+    before: int
+    after: int
+
+
+class Origin(NamedTuple):
+    """The table that a joined column came from, and its row there for each row here."""
+
+    source: str
+    rows: pd.Series
+
+
+def _remembered(of_column: Callable[["Table", str], T]) -> Callable[["Table", str], T]:
+    @wraps(of_column)
+    def once(table: "Table", column: str) -> T:
+        if (key := (of_column.__name__, table.find(column))) not in table._known:
+            table._known[key] = of_column(table, key[1])
+        return table._known[key]
+
+    return once
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +51,10 @@ class Table:
 
     `decimal` is for a column whose own cells leave it open: "point", "comma", or "" to refuse it.
     `notes` say what was decided in reading, `form` how the file was stored, and `header` which
-    of its rows holds the column names.
+    of its rows holds the column names. Where renaming made two values one, `former` has the
+    column as it was. `vacant` are the events of an archive in which nothing was found.
+
+    A large file's columns stay in Arrow's memory, and become Python's strings only when asked for.
     """
 
     cells: pd.DataFrame
@@ -30,6 +64,14 @@ class Table:
     notes: tuple[str, ...] = ()
     form: str = ""
     header: int | None = None
+    steps: tuple[Step, ...] = ()
+    joined: Mapping[str, Origin] = field(default_factory=dict)
+    former: Mapping[str, pd.Series] = field(default_factory=dict)
+    vacant: pd.DataFrame | None = None
+    _known: dict[tuple[str, str], Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.cells)
 
     @property
     def columns(self) -> list[str]:
@@ -45,12 +87,51 @@ class Table:
             )
         return found
 
+    def present(self, *names: str) -> list[str]:
+        """Those of these columns that the table has, as it spells them."""
+        return [found for name in names if (found := spelled(name, self.columns))]
+
+    @_remembered
     def text(self, column: str) -> pd.Series:
-        return self.cells[self.find(column)]
+        if (own := self.cells[column]).dtype == object:
+            return own
+        which, distinct = self.coded(column)
+        return pd.Series(distinct[which], own.index, object, column)
+
+    @_remembered
+    def coded(self, column: str) -> tuple[NDArray[np.intp], NDArray[np.object_]]:
+        """Each cell's place among the distinct ones, which are in order of appearance."""
+        which, distinct = pd.factorize(self.cells[column])
+        return which, np.asarray(distinct, dtype=object)
+
+    @_remembered
+    def strings(self, column: str) -> pa.Array:
+        own = self.cells[column]
+        return pa.array(own.to_numpy(), pa.large_string()) if own.dtype == object else pa.array(own)
+
+    def keys(self, columns: Sequence[str]) -> NDArray[np.intp]:
+        """A number for each row, which is shared by those that agree in these columns."""
+        return combined(len(self), *(self.coded(column)[0] for column in columns))
+
+    def agrees(self, column: str, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
+        """Whether each cell equals that of another row, which is given by its position."""
+        return np.asarray(pc.equal(self.strings(column), self.strings(column).take(rows)))
 
     def numbers(self, column: str) -> NDArray[np.float64]:
         """The column as numbers, with NaN where a cell is marked as missing."""
-        which, distinct = pd.factorize(self.text(column))
+        values = self.any_numbers(column)
+        self.refuse(
+            column,
+            ~self.missing(column) & ~np.isfinite(values),
+            "is not a number. Correct it, or leave the cell empty to mark it as missing.",
+        )
+        return values
+
+    def any_numbers(self, column: str) -> NDArray[np.float64]:
+        """NaN for every cell that is not a number."""
+        if (plain := self._plain(column)) is not None:
+            return plain.copy()
+        which, distinct = self.coded(column)
         decimal = decimal_mark(distinct) or self.decimal
         if not decimal:
             differs = [
@@ -58,13 +139,7 @@ class Table:
             ]
             complaint = 'may have decimals or thousands. Set decimal to "point" or "comma".'
             self.refuse(column, np.array(differs)[which], complaint)
-        values = np.array([as_number(cell, decimal or "point") for cell in distinct])[which]
-        self.refuse(
-            column,
-            ~self.missing(column) & ~np.isfinite(values),
-            "is not a number. Correct it, or leave the cell empty to mark it as missing.",
-        )
-        return values
+        return np.array([as_number(cell, decimal or "point") for cell in distinct])[which]
 
     def amounts(self, column: str) -> NDArray[np.float64]:
         """Numbers that cannot be negative."""
@@ -89,13 +164,20 @@ class Table:
         complaint = 'looks like a code for "missing", and is read as a number. If so, empty it.'
         return [f"{WARNING}{self._place(column, codes)} {complaint}"] if codes.any() else []
 
+    @_remembered
     def missing(self, column: str) -> NDArray[np.bool_]:
-        return self._each(column, lambda cell: cell.lower() in MISSING)
+        return meaning.are_missing(self.strings(column))
 
+    def holds(self, column: str, *cells: str) -> NDArray[np.bool_]:
+        return np.asarray(pc.is_in(self.strings(column), pa.array(cells, pa.string())))
+
+    @_remembered
     def is_numeric(self, column: str) -> bool:
         """True if at least half the filled cells are numbers: one typo must not hide a stage."""
-        numeric = self._each(column, is_number)
-        return bool(numeric.any() and 2 * numeric.sum() >= (~self.missing(column)).sum())
+        filled = ~self.missing(column)
+        plain = self._plain(column) is not None
+        numeric = filled if plain else meaning.are_numbers(self.strings(column))
+        return bool(numeric.any() and 2 * numeric.sum() >= filled.sum())
 
     def refuse(self, column: str, wrong: NDArray[np.bool_], complaint: str) -> None:
         """Raise for the first wrong cell, if there is one."""
@@ -105,14 +187,40 @@ class Table:
     def holding(self, cells: pd.DataFrame, *notes: str) -> Self:
         return replace(self, cells=cells, notes=(*self.notes, *notes))
 
-    def _place(self, column: str, wrong: NDArray[np.bool_]) -> str:
-        at = int(wrong.argmax())
-        across, down = ("column", "row") if self.transposed else ("row", "column")
-        return (
-            f'{self.source}, {across} {self.cells.index[at]}, {down} "{self.find(column)}": '
-            f'"{self.text(column).iloc[at]}"'
-        )
+    def after(self, step: str, cells: pd.DataFrame, *notes: str) -> Self:
+        """With the step on record."""
+        steps = (*self.steps, Step(step, len(self), len(cells)))
+        return replace(self.holding(cells, *notes), steps=steps)
 
-    def _each(self, column: str, test: Any) -> NDArray[np.bool_]:
-        which, distinct = pd.factorize(self.text(column))
-        return np.array([test(cell) for cell in distinct], dtype=bool)[which]
+    def noting(self, *notes: str) -> Self:
+        noted = self.holding(self.cells, *notes)
+        noted._known.update(self._known)
+        return noted
+
+    def _place(self, column: str, wrong: NDArray[np.bool_]) -> str:
+        at, column = int(wrong.argmax()), self.find(column)
+        source, row = self.source, self.cells.index[at]
+        across, down = ("column", "row") if self.transposed else ("row", "column")
+        if column in self.joined and row in self.joined[column].rows.index:
+            source, row = self.joined[column].source, self.joined[column].rows[row]
+            across, down = "row", "column"
+        return f'{source}, {across} {row}, {down} "{column}": "{self.cells[column].iloc[at]}"'
+
+    @_remembered
+    def _plain(self, column: str) -> NDArray[np.float64] | None:
+        return meaning.plain_numbers(self.strings(column), self.missing(column), self.decimal)
+
+
+def combined(rows: int, *codes: NDArray[np.intp]) -> NDArray[np.intp]:
+    """One number for each combination of these codes, counted in order of appearance."""
+    found = np.zeros(rows, np.intp)
+    for each in codes:
+        if found.max(initial=0) > 2**31:
+            found = pd.factorize(found)[0]
+        found = found * (each.max(initial=0) + 1) + each
+    return pd.factorize(found)[0]
+
+
+def firsts(keys: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The position of each key's first row, for keys that are counted in order of appearance."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(keys), prepend=-1) > 0)

@@ -25,11 +25,11 @@ _BINARY_FORMATS = (
     b"\x89",
     b"\x1f\x8b",
     b"\xff\xd8\xff",
-    b"PAR1",
     b"CDF\x01",
     b"CDF\x02",
     b"SQLite",
 )
+_QUOTED = re.compile(r'"[^"]*(?:""[^"]*)*" *')
 _CHUNK = 1_000_000
 _MOST_GUESSED = {"characters": 10_000_000, "lines": 100_000, "cells": 500_000, "columns": 2_000}
 _SAMPLE = 200  # rows that decide the delimiter
@@ -56,7 +56,7 @@ def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str, l
         or content.startswith(_BINARY_FORMATS)
         or text[:1000].lstrip().startswith(_OTHER_FORMATS)
     ):
-        raise InputError(f"{name} is not a table. Give a CSV, text, xlsx, xls or ods file.")
+        raise InputError(f"{name} is not a table. Give a text, spreadsheet, Parquet or R file.")
     guessed = not encoding and attempt in ("cp1252", "latin-1")
     note = f"{name} is not UTF-8, and was read as {attempt}. If a name looks wrong, set encoding."
     return text, str(attempt), [note] * guessed
@@ -75,6 +75,8 @@ def split(text: str, name: str, delimiter: str | None) -> tuple[Rows, str]:
         text = "\n".join(line.strip() for line in text.replace("\t", " ").splitlines())
         if _regularity(wide := re.sub(" {2,}", "\t", text), "tab") >= _regularity(text, "space"):
             return split(wide, name, "tab")[0], delimiter  # names may hold single spaces
+    if delimiter == "tab" and (unquoted := _unquoted(text)):
+        return unquoted, delimiter
     reader = _reader(text, delimiter, strict=True)
     try:
         return dict(enumerate(reader, start=1)), delimiter
@@ -86,6 +88,17 @@ def split(text: str, name: str, delimiter: str | None) -> tuple[Rows, str]:
         raise InputError(
             f"{name}, line {reader.line_num}: {error}. Check the quotation marks."
         ) from None
+
+
+def _unquoted(text: str) -> Rows | None:
+    """Archives do not quote the cells between tabs, so a stray quotation mark is only a letter."""
+    if '"' not in text:
+        return None
+    rows = [line.rstrip("\n").split("\t") for line in io.StringIO(text, newline=None)]
+    opened = (cell for row in rows for cell in row if cell[:1] == '"')
+    if len({len(row) for row in rows if any(row)}) > 1 or all(map(_QUOTED.fullmatch, opened)):
+        return None
+    return dict(enumerate(rows, start=1))
 
 
 def _limit_words(text: str, name: str, stated: str | None) -> None:
@@ -114,7 +127,8 @@ def _reader(text: str, delimiter: str, strict: bool = False) -> Any:
 def _regularity(text: str, delimiter: str) -> int:
     """How many of the first rows have the same number of cells, if that is more than one."""
     try:
-        widths = Counter(len(row) for row in islice(_reader(text[:1_000_000], delimiter), _SAMPLE))
+        rows = filter(None, _reader(text[:1_000_000], delimiter))
+        widths = Counter(len(row) for row in islice(rows, _SAMPLE))
     except csv.Error:
         return 0
     return max((rows for width, rows in widths.items() if width > 1), default=0)

@@ -18,6 +18,7 @@ from stagebayes.results.flags import FAILURES, codes
 from stagebayes.results.sensitivity import in_brief
 
 _MOST_ROWS = 500
+_ROWS = {"before": "rows before", "after": "rows after"}
 _WORST = {
     "r_hat": "max",
     "ess_bulk": "min",
@@ -74,10 +75,11 @@ def report(page: Page) -> str:
         "Notes": _paragraphs(page.notes),
         "Sensitivity": _sensitivity(page),
         "Diagnostics": _diagnostics(summary),
+        "From the file to the samples": _frame(page.data.steps.rename(columns=_ROWS)),
         "The data as read": _frame(as_read, digits=""),
         "Rows not used": _frame(page.tables["unused"]),
         "Priors, as central 95% ranges": _frame(page.tables["priors"]),
-        "To repeat this": _provenance(page.record),
+        "To repeat this": _provenance(page.record, page.data._reading),
         "Methods, to adapt for a paper": _paragraphs(_methods(page)),
     }
     title = escape(f"{page.record.title}: {page.data._source}")
@@ -102,11 +104,14 @@ def _sensitivity(page: Page) -> str:
     return _paragraphs([caption]) + _figure(page.sensitivity_figure) + _frame(in_brief(table))
 
 
-def _provenance(record: Record) -> str:
+def _provenance(record: Record, reading: Mapping[str, Any]) -> str:
     given = {name: value for name, value in record.options.items() if value not in (None, [], {})}
     options = json.dumps(given, ensure_ascii=False)
     versions = ", ".join(f"{name} {version}" for name, version in record.versions.items())
-    return _definitions({"Seed": str(record.seed), "Options": options, "Versions": versions})
+    read = {"Reading": json.dumps(reading, ensure_ascii=False)} if reading else {}
+    return _definitions(
+        {"Seed": str(record.seed), **read, "Options": options, "Versions": versions}
+    )
 
 
 def _methods(page: Page) -> list[str]:

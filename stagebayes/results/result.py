@@ -133,6 +133,11 @@ class Result:
         return self._tables["unused"].copy()
 
     @property
+    def steps(self) -> pd.DataFrame:
+        """Each `step` from the file to the samples, with the rows `before` and `after` it."""
+        return self.data.steps
+
+    @property
     def priors(self) -> pd.DataFrame:
         """The central 95% range of each prior that was used, the defaults included."""
         return self._tables["priors"].copy()

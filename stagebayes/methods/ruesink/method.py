@@ -18,9 +18,9 @@ from stagebayes.core.options import option
 from stagebayes.core.registry import register
 from stagebayes.data.cautions import Caution
 from stagebayes.data.counts import Kind, StageCounts
+from stagebayes.data.degree_days import TemperatureRecord
 from stagebayes.data.development import given_durations
 from stagebayes.data.hints import Hints
-from stagebayes.data.times import TemperatureRecord
 from stagebayes.methods._shared.series import (
     Series,
     cautions_in_series,
@@ -224,7 +224,7 @@ class Ruesink(Method[StageCounts, Moults]):
             )
         clocks = np.tile(ticks, (len(durations), 1))
         if self.thresholds is not None:
-            record = TemperatureRecord(*counts.dataset["record"].values)
+            record = TemperatureRecord.of(counts.dataset)
             thresholds = each_stage("thresholds", self.thresholds, counts.stages, "any")[kept]
             # A clock that stops on cold days could not be run backwards.
             ticks = record.day

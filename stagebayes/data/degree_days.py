@@ -1,0 +1,249 @@
+"""Degree-days, from a record of temperatures."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from stagebayes._checks import InputError, no_effect, number, one_of, quoted
+from stagebayes.data.times import read_times
+from stagebayes.io.cells import as_text
+from stagebayes.io.dates import DATE_ORDERS
+from stagebayes.io.files import Source, read_table
+from stagebayes.io.table import Table
+
+DAILY_CURVES = ("sine", "average")
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class TemperatureRecord:
+    """Each day's lowest and highest temperature, which are equal where only a mean is known.
+
+    Warmth above the `upper` threshold adds no more than that threshold does.
+    """
+
+    day: Floats
+    low: Floats
+    high: Floats
+    upper: float = np.inf
+    curve: str = "sine"
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset) -> Self:
+        return cls(*dataset["record"].values, **dataset["record"].attrs)
+
+    def stored(self) -> xr.Variable:
+        rule = {"upper": self.upper, "curve": self.curve}
+        return xr.Variable(("field", "reading"), [self.day, self.low, self.high], rule)
+
+    def daily(self, threshold: float) -> Floats:
+        if threshold >= self.upper:
+            raise InputError(
+                f"upper_threshold, {self.upper:g}, must be above the threshold, {threshold:g}."
+            )
+        return self._above(threshold) - (self._above(self.upper) if self.upper < np.inf else 0)
+
+    def accumulated(self, threshold: float) -> Floats:
+        """From the middle of the first day to that of each."""
+        daily = self.daily(threshold)
+        return np.append(0, np.cumsum(np.diff(self.day) * (daily[1:] + daily[:-1]) / 2))
+
+    def _above(self, threshold: float) -> Floats:
+        """A day's temperature follows a sine (Baskerville & Emin 1969), or stays at its mean."""
+        excess = (self.low + self.high) / 2 - threshold
+        swing = (self.high - self.low) / 2 * (self.curve == "sine")
+        crossing = np.arcsin(np.clip(-excess / np.maximum(swing, 1e-12), -1, 1))
+        return (excess * (np.pi / 2 - crossing) + swing * np.cos(crossing)) / np.pi
+
+
+@dataclass(frozen=True)
+class DegreeDays:
+    """The user's options, under their public names. Each is None unless it was given."""
+
+    threshold: float | None
+    upper_threshold: float | None
+    daily_curve: str | None
+    start_date: Any
+    count_first_day: bool | None
+
+    def read(
+        self, source: Source, year: int | None, order: str | None
+    ) -> tuple[TemperatureRecord, list[str]]:
+        record, notes = _read_record(source, year, order)
+        if self.upper_threshold is not None:
+            record = replace(record, upper=number("upper_threshold", self.upper_threshold))
+        if self.daily_curve is not None:
+            record = replace(record, curve=one_of("daily_curve", self.daily_curve, DAILY_CURVES))
+            if (record.low == record.high).all():
+                notes.append(no_effect("daily_curve", "the record has only each day's mean"))
+        return record, notes
+
+    def sums(self, record: TemperatureRecord, days: Floats, year: int | None, order: Any) -> Floats:
+        """By each of these days, within the record; and NaN before the start."""
+        threshold = number("threshold", self.threshold)
+        starts = self._starts(record, days, year, order)
+        total, daily = record.accumulated(threshold), record.daily(threshold)
+        sums = np.interp(days, record.day, total) - np.interp(starts, record.day, total)
+        if self._whole_days:
+            half = min(np.median(np.diff(record.day)), 1) / 2 if len(daily) > 1 else 0.5
+            sums += half * np.interp([starts, days], record.day, daily).sum(axis=0)
+        return np.where(days >= starts, sums, np.nan)
+
+    def idle(self, has_record: bool) -> list[str]:
+        """Notes on the options that cannot apply."""
+        unused = [] if has_record else ["upper_threshold", "daily_curve"]
+        unused += ["start_date", "count_first_day"] * (self.threshold is None)
+        why = f"no {'threshold' if has_record else 'temperature_record'} is given"
+        return [no_effect(name, why) for name in unused if getattr(self, name) is not None]
+
+    @property
+    def note(self) -> str:
+        start = "the start of the record" if self.start_date is None else self._start
+        start += " of each year" * self._yearly
+        upper = "" if self.upper_threshold is None else f" and up to {self.upper_threshold:g}"
+        return (
+            f"Times are degree-days above {self.threshold:g}{upper}, from {start}."
+            + " Each day is taken at the average of its extremes." * (self.daily_curve == "average")
+            + " The first day and the sample's own both count in full." * self._whole_days
+        )
+
+    @property
+    def _whole_days(self) -> bool:
+        return self.start_date is not None if self.count_first_day is None else self.count_first_day
+
+    @property
+    def _start(self) -> str:
+        return as_text(self.start_date).removesuffix(" 00:00:00")
+
+    @property
+    def _yearly(self) -> bool:
+        return bool(re.fullmatch(r"\d\d-\d\d", self._start))
+
+    def _starts(
+        self, record: TemperatureRecord, days: Floats, year: int | None, order: str | None
+    ) -> Floats:
+        if self.start_date is None:
+            return np.full(len(days), record.day[0])
+        written = pd.Series(self._start, range(len(days)), object)
+        if self._yearly and year:
+            dates = pd.Timestamp(year, 1, 1) + pd.to_timedelta(np.nan_to_num(days, nan=1) - 1, "D")
+            written = pd.Series(dates.strftime(f"%Y-{self._start}"), dtype=object)
+        try:
+            starts = read_times(Table(written.to_frame("date"), ""), ["date"], order, year)
+        except InputError:
+            starts = None
+        if starts is None or (starts.year is None) != (year is None):
+            form = "a date such as 2024-03-01, or 03-01 for every year" if year else "a number"
+            raise InputError(f'start_date must be {form}, as the times are, not "{self._start}".')
+        if (early := (starts.values < record.day[0]) & np.isfinite(days)).any():
+            raise InputError(
+                f"start_date, {written[early].iloc[0]}, is before the temperature record begins. "
+                "Extend the record, or start later."
+            )
+        return starts.values
+
+
+def degree_days(
+    record: Source,
+    threshold: float,
+    date_order: str | None = None,
+    *,
+    upper_threshold: float | None = None,
+    daily_curve: Literal["sine", "average"] | None = None,
+    start_date: Any = None,
+    count_first_day: bool | None = None,
+) -> pd.DataFrame:
+    """Degree-days above a threshold, summed through a record of temperatures.
+
+    To use them as the samples' time, give `temperature_record` and these options to any verb.
+
+    Parameters
+    ----------
+    record : path or DataFrame
+        Its first column holds dates or days. Its other is the daily mean; or there are two with
+        "min" and "max" in their names.
+    threshold : float
+        In the unit of the temperatures.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        For dates that do not show it.
+    upper_threshold : float, optional
+        Warmer hours count as if they were at this temperature: a horizontal cutoff.
+    daily_curve : {"sine", "average"}, optional
+        Between a day's extremes the temperature follows a sine, by default; or it is their average.
+    start_date : date or number, optional
+        The biofix. One such as "03-01" starts the sum again in each year. By default the sum starts
+        with the record.
+    count_first_day : bool, optional
+        Add up whole days, with the first and the last, as entomologists' tables do. Otherwise the
+        sum runs from noon to noon, and is 0 on the first day. By default, true with a `start_date`.
+
+    Returns
+    -------
+    DataFrame
+        The record's days, and the `degree_days` so far. They are NaN before the start.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> record = pd.DataFrame({"day": [1, 2, 3], "mean": [15, 15, 15]})
+    >>> sb.degree_days(record, 10)["degree_days"].tolist()
+    [0.0, 5.0, 10.0]
+    >>> sb.degree_days(record, 10, start_date=2, upper_threshold=14)["degree_days"].tolist()
+    [nan, 4.0, 8.0]
+
+    References
+    ----------
+    Baskerville & Emin (1969), Ecology 50:514–517.
+    """
+    table = read_table(record)
+    when = table.columns[0]
+    order = date_order and one_of("date_order", date_order, DATE_ORDERS)
+    times = read_times(table, [when], order)
+    rule = DegreeDays(threshold, upper_threshold, daily_curve, start_date, count_first_day)
+    sums = rule.sums(rule.read(record, times.year, order)[0], times.values, times.year, order)
+    shown = table.text(when).to_numpy() if times.year else times.values
+    return pd.DataFrame({when: shown, "degree_days": sums})
+
+
+def _read_record(
+    source: Source, year: int | None, order: str | None
+) -> tuple[TemperatureRecord, list[str]]:
+    """Times are in the first column. `year` is that of the samples' day 1, if they have dates.
+
+    The samples' `order` of day and month serves where the record does not show its own.
+    """
+    table = read_table(source)
+    when, *others = table.columns
+    lows, highs = ([c for c in others if word in c.lower()] for word in ("min", "max"))
+    if not len(lows) == len(highs) == 1:
+        lows = highs = others if len(others) == 1 else [c for c in others if c == "temperature"]
+    if not lows:
+        raise InputError(
+            f'{table.source} needs times in its first column, and then "temperature", or "min" and '
+            f'"max". It has {quoted(table.columns)}.'
+        )
+    try:
+        days = read_times(table, [when], None, year)
+    except InputError:
+        days = read_times(table, [when], order, year)
+    if (days.year is None) != (year is None):
+        raise InputError(f"{table.source} and the samples must both use dates, or both numbers.")
+    columns = {when: days.values} | {name: table.temperatures(name) for name in (*lows, *highs)}
+    for name, values in columns.items():
+        table.refuse(name, np.isnan(values), "is missing. Remove the row, to interpolate over it.")
+    backward = np.diff(days.values, prepend=-np.inf) <= 0
+    table.refuse(when, backward, "is not later than the row above. Sort the record by time.")
+    low, high = columns[lows[0]], columns[highs[0]]
+    table.refuse(lows[0], low > high, "is above that day's highest temperature. Correct it.")
+    notes = [*table.notes, f"The temperatures are those of {quoted(dict.fromkeys(lows + highs))}."]
+    steps = np.diff(days.values)
+    if steps.size and (gaps := steps > 1.5 * np.median(steps)).any():
+        notes.append(
+            f"Straight lines bridge {gaps.sum()} gaps, the longest of {steps.max():g} days."
+        )
+    return TemperatureRecord(days.values, low, high), [f"{table.source}: {n}" for n in notes]

@@ -1,0 +1,85 @@
+"""A user's table after the steps that every reader takes, and the record of how it was read."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self, TypeAlias
+
+import pandas as pd
+
+from stagebayes._checks import InputError, one_of
+from stagebayes.data.columns import describes_animals
+from stagebayes.io.files import Source, name_of, read_table
+from stagebayes.io.steps import Steps, several
+from stagebayes.io.table import Table
+
+Where: TypeAlias = str | Sequence[str] | None
+Joined: TypeAlias = Source | Sequence[Source] | None
+STEP_OPTIONS = ("where", "join", "on", "rename")
+GROUP_ORDERS = ("natural", "file")
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """`given` are all the reader's arguments, and `staged` the names of the stages' column."""
+
+    as_published: Table
+    steps: Steps
+    staged: Sequence[str]
+    given: Mapping[str, Any]
+
+    @classmethod
+    def read(cls, given: Mapping[str, Any], wanted: Sequence[str], staged: Sequence[str]) -> Self:
+        """`wanted` are the columns that the user has named."""
+        how = given["file_options"]
+        one_of("group_order", given.get("group_order") or "natural", GROUP_ORDERS)
+        where, join, on, rename = map(given.get, STEP_OPTIONS)
+        steps = Steps.checked(where, join, on, rename, how.get("decimal"))
+        return cls(read_table(given["source"], steps.former(wanted), **how), steps, staged, given)
+
+    @cached_property
+    def table(self) -> Table:
+        return self.steps.applied(self.as_published, self.staged)
+
+    def everything(self, value: str | None) -> Table:
+        """With every species of the selected samples, and the events in which none was found."""
+        whole = self.as_published
+        if whole.vacant is not None:
+            after = whole.cells.index.max() + 1
+            vacant = whole.vacant.set_axis(range(after, after + len(whole.vacant)))
+            cells = pd.concat([whole.cells.astype(object), vacant.astype(object)])
+            whole = whole.holding(cells[whole.columns].fillna("").astype(object))
+        elif not self.steps.where:
+            return self.table
+        try:
+            return self.steps.applied(
+                whole, self.staged, lambda c: c in (value, *self.staged) or describes_animals(c)
+            )
+        except InputError:  # a bad cell of another species is no reason to refuse this one
+            return self.table
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        """The options, with files by their names alone."""
+        options = {**self.given, **self.given["file_options"]}
+        options["join"] = list(map(name_of, several("join", options["join"])))
+        kept = {
+            name: value
+            for name, value in options.items()
+            if name not in ("source", "file_options", "_hints") and _is_given(value)
+        }
+        if "temperature_record" in kept:
+            kept["temperature_record"] = name_of(kept["temperature_record"])
+        written = json.dumps(kept, default=_plain, skipkeys=True)
+        return {"reading": written, "group_order": self.given["group_order"] or "natural"}
+
+
+def _is_given(value: Any) -> bool:
+    return value is not None and not (isinstance(value, list | tuple) and not value)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return dict(value)
+    return value.tolist() if hasattr(value, "tolist") else str(value)
