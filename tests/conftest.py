@@ -16,7 +16,7 @@ def field_data():
     """The path of a public data set, which is not ours to redistribute."""
 
     def find(name):
-        if not (FIELD_DATA / name).is_file():
+        if not (FIELD_DATA / name).exists():
             pytest.skip(f"the field data {name} are not beside the checkout")
         return FIELD_DATA / name
 

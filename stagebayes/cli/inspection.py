@@ -20,7 +20,7 @@ from stagebayes.data.reading import read_counts
 from stagebayes.data.sources import STEP_OPTIONS, Prepared
 from stagebayes.data.times import calendar_columns
 from stagebayes.io.file_options import FileOptions
-from stagebayes.io.names import STAGE_COLUMNS, spelled, words
+from stagebayes.io.names import STAGE_COLUMNS, has_word, spelled, words
 from stagebayes.io.table import Table
 
 _TIMES = {"time", "date", "day", "doy", "ordinal", "week", "dd", "cdd"}
@@ -42,7 +42,7 @@ def inspection(file: Path, **options: Any) -> Iterator[str]:
         if not any(map(options.get, _OF_STAGES)) and _is_by_age(table):
             yield from _idle(options, shared, "the table is by age")
             yield from _by_age(file, table, {n: options[n] for n in shared if n in options})
-        elif any(map(table.is_numeric, table.columns)) or stage_column(table):
+        elif any(map(table.is_numeric, table.columns)) or _lists_animals(table):
             yield from _by_stage(file, settled(file, table, options))
         else:
             yield from (*table.notes, *_idle(options, shared, "there are no numbers"))
@@ -61,6 +61,13 @@ def _is_by_age(table: Table) -> bool:
         or (wide and catches_by_row(table, "age"))
         or (fate_columns(table) and not stage_column(table))
     )
+
+
+def _lists_animals(table: Table) -> bool:
+    """True if rows name stages, and repeat one another as single animals would."""
+    others = [column for column in table.columns if not has_word(column, "occurrence|object|id")]
+    others += table.present("eventID", "sample_id")
+    return bool(stage_column(table) and table.keys(others).max() + 1 < len(table))
 
 
 def _idle(options: Options, used: list[str], why: str) -> list[str]:

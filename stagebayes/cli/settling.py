@@ -123,7 +123,7 @@ def _long(table: Table, stage: str, options: Options) -> Long | None:
     # The same numbers are often given under a square metre and in a cubic one.
     if len({c.replace("3", "2") for c in named}) == 1:
         options["value_column"] = (max if strata_cautions(table) else min)(named)
-    elif not [column for column in numeric if not has_word(column, f"{_CAST}|{_NET}")]:
+    elif all(has_word(column, f"{_CAST}|{_NET}") for column in numeric):
         options["count_rows"] = True
     else:
         raise Question(

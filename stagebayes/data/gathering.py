@@ -64,7 +64,8 @@ class Gathering:
             everything = partial(prepared.everything, long.value)
             found = reader.long(table, long, columns, parts, everything)
         else:
-            columns = list(dict.fromkeys(map(table.find, [*sample, *reader.hints.groups])))
+            keys = [*sample, *reader.hints.groups] if depths else []
+            columns = list(dict.fromkeys(map(table.find, keys)))
             roles = [*reader.roles, *depths, *sample] if depths else reader.roles
             found, effort = replace(reader, roles=roles).wide(table), self.effort
             found, parts = found._replace(table=found.table.noting(*self._idle())), depths

@@ -120,7 +120,7 @@ class StageReader:
         elif self.empty_samples:
             why = "no sample is empty" if absent == "zero" else 'absent is not "zero"'
             table = table.noting(no_effect("empty_samples", why))
-        samples, uncounted = self._widened(table, long, values, [*columns, *parts])
+        samples, uncounted = self._widened(table, long, values, columns, parts)
         return self._chosen(samples, uncounted, absent)._replace(omitted=omitted)
 
     def _values(self, table: Table, long: Long) -> tuple[Table, Long, NDArray[np.float64]]:
@@ -139,7 +139,12 @@ class StageReader:
         return table.noting(*long.notes, *said), long, read[long.value].to_numpy()
 
     def _widened(
-        self, table: Table, long: Long, values: NDArray[np.float64], columns: Sequence[str]
+        self,
+        table: Table,
+        long: Long,
+        values: NDArray[np.float64],
+        columns: Sequence[str],
+        parts: Sequence[str],
     ) -> tuple[Samples, pd.DataFrame]:
         """With the cells that were not counted: those of a sample in which no net counted them."""
         which, spellings = table.coded(long.stage)
@@ -150,12 +155,12 @@ class StageReader:
             rows = each.rows(table)
             stated.append((each, spellings[own], rows, rows & own[which]))
         ignored = np.any([np.zeros(len(table), bool), *(rows for *_, rows in stated)], axis=0)
-        samples = widen(table, long, values, columns, self.roles, self.repeats, ignored)
+        samples = widen(table, long, values, columns, parts, self.roles, self.repeats, ignored)
         whole, uncounted = samples.table, samples.gaps & False
         for each, stages, rows, dropped in stated:
             lacking = np.bincount(samples.of_rows, ~rows) == 0
-            parts = [part for stage in stages for part in samples.sexes.get(stage, [stage])]
-            uncounted.loc[lacking, uncounted.columns.isin(parts)] = True
+            sexes = [sex for stage in stages for sex in samples.sexes.get(stage, [stage])]
+            uncounted.loc[lacking, uncounted.columns.isin(sexes)] = True
             whole = each.recorded(whole, lacking.sum(), (values[dropped] > 0).sum())
         return samples._replace(table=whole), uncounted
 

@@ -44,14 +44,17 @@ def widen(
     long: Long,
     values: NDArray[np.float64],
     columns: Sequence[str],
+    parts: Sequence[str],
     roles: Sequence[str],
     repeats: str | None,
     ignored: NDArray[np.bool_],
 ) -> Samples:
     """Rows that agree in the `columns` are one sample, and the `roles` describe a whole one.
 
-    The `ignored` rows show that there was a sample, but their numbers do not count.
+    Its `parts`, such as strata, are kept apart. The `ignored` rows show that there was a sample,
+    but their numbers do not count.
     """
+    columns = [*columns, *parts]
     stage, stages, sexes, notes = _stages(table, long, columns)
     sample = table.keys(columns)
     if repeats != "sum" and long.stage != CATEGORY:  # such a stage's name holds its species
@@ -66,8 +69,9 @@ def widen(
         again = pd.Series(cell).groupby(cell).cumcount().to_numpy() * ~ignored
 
     notes += _spellings(table, columns)
+    what = "part of a sample" if parts else "sample"
     if columns:
-        notes.append(f"Rows that agree in {quoted(columns, 6)} make one sample. See sample.")
+        notes.append(f"Rows that agree in {quoted(columns, 6)} make one {what}. See sample.")
     how = repeats or ("sum" if long.tally else "separate" if long.found else "refuse")
     if again.any() and not (long.tally and how == "sum"):
         notes += _repeats(table, long, cell, again > 0, [*columns, long.stage][0], how)
@@ -77,7 +81,7 @@ def widen(
         notes.append(no_effect("repeats", "no sample has two rows for one stage"))
     ids = combined(len(table), sample, again) if how == "separate" else sample
     first, others = firsts(ids), [c for c in table.columns if c not in long.columns]
-    if len(first) == len(ids) and len(stages) > 1:
+    if len(first) == len(ids) and len(stages) > 1 and not parts:
         raise InputError(
             f"{table.source}: no two rows belong to the same sample. Name the columns that "
             f"identify a sample with the sample option, from {quoted(others)}."
@@ -99,7 +103,7 @@ def widen(
         )
         table.refuse(column, ~same[column], complaint)
     whole = [column for column in others if column not in same or same[column].all()]
-    step = f"gather rows into samples, by {', '.join(columns) or 'nothing'}"
+    step = f"make a row for each {what}, by {', '.join(columns) or 'nothing'}"
     samples = table.after(step, table.cells[whole].iloc[first], *notes)
     return Samples(samples, wide, rows == 0, sexes, ids)
 
@@ -175,8 +179,8 @@ def _refuse_several_species(table: Table, sample: NDArray[np.intp]) -> None:
 
 def _spellings(table: Table, columns: Sequence[str]) -> list[str]:
     for column in columns:
-        distinct = pd.Series(table.coded(column)[1], dtype=object)
-        folded = distinct.str.casefold()
+        distinct = pd.Series(pd.arrays.ArrowExtensionArray(table.dictionary(column)[1]))
+        folded = distinct.str.lower()
         if folded.duplicated().any() and not table.is_numeric(column):
             alike = distinct[folded == folded[folded.duplicated()].iloc[0]]
             return [

@@ -82,10 +82,11 @@ class Condition:
 
     def near_misses(self, table: Table) -> list[str]:
         """Cells that differ from a value only in spelling, and yet were not taken for it."""
-        distinct = table.coded(self.column)[1]
-        if self.operator in _ORDERS or len(distinct) > _FEW or table.is_numeric(self.column):
+        words = [value for value in self.values if value and not is_number(value)]
+        if not words or self.operator in _ORDERS or len(table.dictionary(self.column)[1]) > _FEW:
             return []
-        exact = {bare(value) for value in self.values if value and value in distinct}
+        distinct = table.coded(self.column)[1]
+        exact = {bare(value) for value in words if value in distinct}
         return [cell for cell in distinct if bare(cell) in exact and cell not in self.values]
 
     def _each_value(self, table: Table) -> dict[str, Rows]:

@@ -170,6 +170,8 @@ def _parse(cell: str, order: str) -> datetime | None:
     """None unless it gives all of a year, a month and a day."""
     if re.match(f"{_INTERVAL}|{_OF_YEAR}", cell):
         return _middle(cell)
+    if re.match(r"\d{4}-\d\d/", cell):  # an interval of months, whose end could pass for a day
+        return None
     year_first = order == "ymd" or bool(re.match(r"\d{4}", cell))
     info = _Past(dayfirst=order == "dmy" and not year_first, yearfirst=year_first)
     try:  # a part that the cell lacks comes from the default, and so differs between the two

@@ -129,8 +129,8 @@ def _shared_codes(
     table: Table, ours: str, other: Table, theirs: str
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Equal where cells are, or else where their meanings are; and −1 for no match or no value."""
-    (which, distinct), (its, known) = table.coded(ours), other.coded(theirs)
-    places = pd.Index(known, dtype=object).get_indexer(distinct)
+    (which, distinct), (its, known) = table.dictionary(ours), other.dictionary(theirs)
+    places = np.asarray(pc.index_in(distinct, known).fill_null(-1), np.intp)
     empty = table.missing(ours)
     if (places[which[~empty]] < 0).any():
         meanings, alike = pd.factorize(_meanings(other, theirs))

@@ -20,7 +20,7 @@ from stagebayes.io.layout import find_table
 from stagebayes.io.limits import within_limit
 from stagebayes.io.table import Table
 
-_LARGE = 1_000_000  # characters
+_LARGE = 100_000  # characters
 _HEAD, _TAIL = re.compile(r"\s*(?:.*\n){300}"), 50  # lines
 
 

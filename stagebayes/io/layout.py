@@ -7,6 +7,8 @@ from itertools import takewhile
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from stagebayes._checks import InputError, printable
 from stagebayes.io.cells import MISSING, as_number, is_number
@@ -207,6 +209,10 @@ def _totals(table: Table) -> list[int]:
 
 
 def _say_total(column: pd.Series) -> np.ndarray:
-    which, distinct = pd.factorize(column)
-    begins = np.flatnonzero(distinct.str.match("(?i)tot|sum|mea|ave|gra|sub"))
-    return np.isin(which, [i for i in begins if _SUMMARY.fullmatch(distinct[i])])
+    """Only the cells that begin like one are tried, as a large table has a million."""
+    cells = Table(column.to_frame("cell"), "")
+    starts = pc.ascii_lower(pc.utf8_slice_codeunits(cells.strings("cell"), 0, 3))
+    maybe = column[
+        np.asarray(pc.is_in(starts, pa.array(["tot", "sum", "mea", "ave", "gra", "sub"])))
+    ]
+    return cells.holds("cell", *filter(_SUMMARY.fullmatch, maybe.unique()))

@@ -101,17 +101,28 @@ class Table:
     @_remembered
     def coded(self, column: str) -> tuple[NDArray[np.intp], NDArray[np.object_]]:
         """Each cell's place among the distinct ones, which are in order of appearance."""
-        which, distinct = pd.factorize(self.cells[column])
-        return which, np.asarray(distinct, dtype=object)
+        which, distinct = self.dictionary(column)
+        return which, distinct.to_numpy(zero_copy_only=False)
+
+    @_remembered
+    def dictionary(self, column: str) -> tuple[NDArray[np.intp], pa.Array]:
+        """As `coded`, in Arrow's memory."""
+        if (own := self.cells[column]).dtype == object:
+            which, distinct = pd.factorize(own.to_numpy())
+            return which, pa.array(distinct, pa.string())
+        coded = self.strings(column).dictionary_encode()
+        return coded.indices.to_numpy().astype(np.intp), coded.dictionary
 
     @_remembered
     def strings(self, column: str) -> pa.Array:
-        own = self.cells[column]
-        return pa.array(own.to_numpy(), pa.large_string()) if own.dtype == object else pa.array(own)
+        if (own := self.cells[column]).dtype == object:
+            return pa.array(own.to_numpy(), pa.large_string())
+        cells = own.array.__arrow_array__()
+        return cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()
 
     def keys(self, columns: Sequence[str]) -> NDArray[np.intp]:
         """A number for each row, which is shared by those that agree in these columns."""
-        return combined(len(self), *(self.coded(column)[0] for column in columns))
+        return combined(len(self), *(self.dictionary(column)[0] for column in columns))
 
     def agrees(self, column: str, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
         """Whether each cell equals that of another row, which is given by its position."""
