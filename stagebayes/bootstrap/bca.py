@@ -33,6 +33,11 @@ def tails(level: float) -> NDArray[np.float64]:
     return np.array([1 - level, 1 + level]) / 2
 
 
+def median_and_tails(level: float) -> NDArray[np.float64]:
+    """In rising order."""
+    return np.insert(tails(level), 1, 0.5)
+
+
 def bca(estimate: float, replicates: NDArray, influence: NDArray, level: float) -> Interval:
     """The BCa interval of one statistic, from its replicates and its `influence_sums`."""
     defined = replicates[np.isfinite(replicates)]

@@ -9,13 +9,13 @@ import pandas as pd
 
 from stagebayes._checks import InputError, quoted
 from stagebayes.cli.analysis import Analysis
-from stagebayes.cli.settling import Options, Question
+from stagebayes.cli.settling import Options, Question, effort_option
 from stagebayes.cli.typed import as_flags, as_word
 from stagebayes.core.registry import METHODS
 from stagebayes.data.columns import species_columns
 from stagebayes.data.counts import StageCounts, look_scaled
-from stagebayes.data.life_cycle import adults_named, among, breaks, ranks
-from stagebayes.io.names import ADULT, PHASE, has_word, spelled, stage_parts
+from stagebayes.data.life_cycle import among, breaks, ranks
+from stagebayes.io.names import ADULT, PHASE, has_word, sexes_named, spelled, stage_parts
 from stagebayes.io.table import Table
 
 Trial = tuple[str, Options]  # a method, and its options
@@ -74,6 +74,8 @@ def trials_by_stage(
     table, options = counts._covariates, dict(given)
     if counts.kind == "counts" and look_scaled(counts.values) and "effort" not in options:
         options.setdefault("kind", "densities")
+    if counts.kind == "counts":
+        options |= effort_option(table, counts.values, options)
     stages = options.setdefault("stages", _run_of_stages(counts, list(given.get("durations", ()))))
     timing = {"durations", "development"} & {*given}
     if time and "development" not in given:
@@ -143,7 +145,7 @@ def _run_of_stages(counts: StageCounts, timed: list[str]) -> list[str]:
 def _short(stage: str, rank: tuple[int, int] | None, every: list[str]) -> str:
     if (
         rank == ADULT
-        and {*adults_named("adult", every)} == {*stage_parts(stage)}
+        and {*sexes_named("adult", every)} == {*stage_parts(stage)}
         and not stage.isidentifier()
     ):
         return "adult"

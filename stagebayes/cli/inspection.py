@@ -86,11 +86,12 @@ def _by_age(file: Path, table: Table, options: Options) -> Iterator[str]:
 def _by_stage(file: Path, options: Options) -> Iterator[str]:
     counts = _read(file, options)
     values, cautions = counts.values, [*life_cycle_cautions(counts), *sample_cautions(counts)]
-    cautions += [caution for caution, _ in uncounted_patterns(counts)]
     whole = not (values % 1 > 0).any() and not look_scaled(values)
     kind = f"The numbers look like {'counts' if whole else 'densities, so set kind to densities'}."
     given = [f'{name} is "{options[name]}"' for name in ("effort", "counted") if name in options]
     series, time, even = _through_time(file, counts, options)
+    timed = _read(file, options | time) if time else counts
+    cautions += [caution for caution, _ in uncounted_patterns(timed)]
     yield from [
         *counts._notes,
         *design_notes(counts, options.get("by", [])),
@@ -107,7 +108,7 @@ def _by_stage(file: Path, options: Options) -> Iterator[str]:
         "  vertical, with durations or temperatures",
         *series,
     ]
-    trials = trials_by_stage(_read(file, options | time), options, time, even)
+    trials = trials_by_stage(timed, options, time, even)
     yield from ("", "Run:", command(file, trials))
 
 

@@ -10,11 +10,19 @@ import pandas as pd
 from stagebayes._checks import InputError, quoted
 from stagebayes.cli.typed import as_flags
 from stagebayes.data.cautions import strata_cautions
-from stagebayes.data.columns import depth_limits, describes_animals, sex_column, species_columns
+from stagebayes.data.columns import (
+    depth_limits,
+    describes_animals,
+    sex_column,
+    species_columns,
+    volume_columns,
+)
+from stagebayes.data.counts import look_scaled
 from stagebayes.data.life_cycle import ranks
 from stagebayes.data.long import Long, long_form
 from stagebayes.data.reading import read_counts
 from stagebayes.data.widening import sample_columns
+from stagebayes.io.ecotaxa import is_ecotaxa
 from stagebayes.io.files import Source
 from stagebayes.io.names import (
     STAGE_COLUMNS,
@@ -69,6 +77,14 @@ def stage_column(table: Table) -> str | None:
     usual = table.present(*STAGE_COLUMNS)
     named = [c for c in usual if c in shares] or [c for c in shares if shares[c] > 0.4]
     return max(named, key=shares.__getitem__) if named else next(iter(usual), None)
+
+
+def effort_option(table: Table, numbers: np.ndarray, given: Options) -> Options:
+    """Whole numbers beside a volume are taken for the raw counts in it."""
+    volumes = [column for column in volume_columns(table.columns) if table.is_numeric(column)]
+    raw = not ({"kind", "effort"} & {*given} or (numbers % 1 > 0).any())
+    raw = raw and not is_ecotaxa(table) and not look_scaled(numbers)
+    return {"effort": volumes[0]} if raw and len(volumes) == 1 else {}
 
 
 def _one_species(table: Table, stage: str | None, options: Options) -> Table:
@@ -166,7 +182,9 @@ def _settle_samples(table: Table, long: Long, options: Options) -> None:
 
 
 def _settle_zeros(table: Table, long: Long | None, options: Options) -> None:
-    if long and long.value and not long.found and not (table.amounts(long.value) == 0).any():
+    """A file with no zeros has left them out, unless its nets may count different stages."""
+    nets = [c for c in table.columns if has_word(c, "mesh|gear") and len(table.coded(c)[1]) > 1]
+    if long and long.value and not (long.found or nets or (table.amounts(long.value) == 0).any()):
         options.setdefault("absent", "zero")
 
 
@@ -185,6 +203,8 @@ def _integration(
             continue
         options = given | {"sample": key, "integrate": list(limits)}
         _settle_zeros(table, long, options)
+        numeric = long.columns[1:] if long else ranks(table.columns)
+        options |= effort_option(table, np.array(list(map(table.any_numbers, numeric))), options)
         for condition in [[], *_kinds_of_tow(table, [*key, *limits])]:
             trial: Options = options | {"where": [*options.get("where", ()), *condition]}
             with suppress(InputError):

@@ -22,7 +22,7 @@ from stagebayes.bayes.diagnostics import Hold, convergence
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.sampler import merge_chains
 from stagebayes.bayes.target import Sampling
-from stagebayes.bootstrap.bca import tails
+from stagebayes.bootstrap.bca import median_and_tails
 from stagebayes.core.alternatives import Alternative
 from stagebayes.core.groups import one_blas_thread
 from stagebayes.core.method import Method
@@ -132,7 +132,7 @@ class _Refits:
 
     @property
     def _quantiles(self) -> Floats:
-        return np.insert(tails(self.sampling.level), 1, 0.5)
+        return median_and_tails(self.sampling.level)
 
     def _outcome(self, method: Method, design: Any) -> _Outcome:
         if self.engine == "bayes":

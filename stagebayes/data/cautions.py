@@ -117,6 +117,12 @@ def series_cautions(counts: StageCounts) -> list[Caution]:
                 'mortality: set kind to "composition".'
             )
             found.append(Caution(words))
+    units = [column for column in table.columns if has_word(column, "units?|quantity")]
+    for column in varying(
+        table, [c for c in units if _names_units(table, c)], np.zeros(len(table))
+    ):
+        words = f'The samples are in different units, as "{column}" shows. Convert them to one.'
+        found.append(Caution(words))
     if omitted := counts.dataset.attrs.get("omitted"):
         words = (
             f"{omitted} samples without these animals are left out, which raises the means. Set "
@@ -135,6 +141,11 @@ def series_cautions(counts: StageCounts) -> list[Caution]:
             )
             found.append(Caution(words))
     return found
+
+
+def _names_units(table: Table, column: str) -> bool:
+    """A "unit" may as well be a cage or a plot."""
+    return bool(table.text(column).str.contains(r"/|\bper\b|m\W*[23]\b").any())
 
 
 def _sorts(table: Table, column: str) -> bool:

@@ -1,5 +1,6 @@
 """What a table's other columns are about, as their names show: species, depths and the like."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -29,7 +30,19 @@ def species_columns(columns: Sequence[str]) -> list[str]:
 def describes_animals(column: str) -> bool:
     """True of a column that says what was found, and not where or when it was looked for."""
     ranks = "kingdom|phylum|class|order|family|genus|epithet|identification|annotation|stage|sex"
-    return bool(species_columns([column])) or has_word(column, f"{ranks}|lifestage|instar")
+    taxa = re.search("scientific|taxon|species|aphia|accepted|vernacular", "".join(words(column)))
+    return bool(taxa or species_columns([column])) or has_word(column, f"{ranks}|lifestage|instar")
+
+
+def volume_columns(columns: Sequence[str]) -> list[str]:
+    """Of the water that was filtered, and not of the catch."""
+    found = (column for column in columns if has_word(column, "vol|volume|effort"))
+    return [c for c in found if not has_word(c, r"per|displace\w*|settled|bio|unit")]
+
+
+def is_per_area(unit: str) -> bool:
+    """True of "#/m**2", "ind m-2" and "abundance_m2"."""
+    return bool(re.search(r"(?:\b|_|per)m ?(?:\*\*|\^)?[-−⁻]?[2²](?!\d)|square met", unit, re.I))
 
 
 def sex_column(table: Table) -> str | None:

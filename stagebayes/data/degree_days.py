@@ -88,11 +88,16 @@ class DegreeDays:
         threshold = number("threshold", self.threshold)
         starts = self._starts(record, days, year, order)
         total, daily = record.accumulated(threshold), record.daily(threshold)
-        sums = np.interp(days, record.day, total) - np.interp(starts, record.day, total)
-        if self._whole_days:
-            half = min(np.median(np.diff(record.day)), 1) / 2 if len(daily) > 1 else 0.5
-            sums += half * np.interp([starts, days], record.day, daily).sum(axis=0)
-        return np.where(days >= starts, sums, np.nan)
+        # A whole day runs to its last reading, and each reading stands for one step.
+        step = np.median(np.diff(record.day)).clip(max=1) if len(daily) > 1 else 1
+        ends = np.array([self.days(starts), self.days(days) + (1 - step) * self._whole_days])
+        sums = np.diff(np.interp(ends, record.day, total), axis=0)[0]
+        sums += step / 2 * np.interp(ends, record.day, daily).sum(axis=0) * self._whole_days
+        return np.where(ends[1] >= ends[0], sums, np.nan)
+
+    def days(self, times: Floats) -> Floats:
+        """Whole days take no notice of the hour."""
+        return np.floor(times) if self._whole_days else times
 
     def idle(self, has_record: bool) -> list[str]:
         """Notes on the options that cannot apply."""
@@ -132,6 +137,9 @@ class DegreeDays:
         written = pd.Series(self._start, range(len(days)), object)
         if self._yearly and year:
             dates = pd.Timestamp(year, 1, 1) + pd.to_timedelta(np.nan_to_num(days, nan=1) - 1, "D")
+            # A season that starts late in the year runs on into the next.
+            back = (dates.strftime("%m-%d") < self._start) & (self._start >= "07")
+            dates = dates - pd.to_timedelta(back * dates.dayofyear, "D")
             written = pd.Series(dates.strftime(f"%Y-{self._start}"), dtype=object)
         try:
             starts = read_times(Table(written.to_frame("date"), ""), ["date"], order, year)
@@ -140,7 +148,7 @@ class DegreeDays:
         if starts is None or (starts.year is None) != (year is None):
             form = "a date such as 2024-03-01, or 03-01 for every year" if year else "a number"
             raise InputError(f'start_date must be {form}, as the times are, not "{self._start}".')
-        if (early := (starts.values < record.day[0]) & np.isfinite(days)).any():
+        if (early := (starts.values < self.days(record.day)[0]) & np.isfinite(days)).any():
             raise InputError(
                 f"start_date, {written[early].iloc[0]}, is before the temperature record begins. "
                 "Extend the record, or start later."

@@ -9,21 +9,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stagebayes._checks import InputError, no_effect, number
-from stagebayes.data.columns import species_columns, varying
-from stagebayes.data.long import Long, long_form
-from stagebayes.data.parts import Parts
+from stagebayes._checks import WARNING, InputError, no_effect, quoted
+from stagebayes.data.columns import is_per_area, species_columns, varying, volume_columns
+from stagebayes.data.long import Long, long_form, unit_column
+from stagebayes.data.long_stages import LongReader
 from stagebayes.data.sources import Prepared
 from stagebayes.data.stages import StageReader, Stages
-from stagebayes.data.widening import sample_columns
-from stagebayes.io.ecotaxa import SEARCHED, is_ecotaxa
+from stagebayes.data.strata import Strata
+from stagebayes.data.widening import Layout, sample_columns
+from stagebayes.io.ecotaxa import FACTOR, SAMPLE, SEARCHED, is_ecotaxa
+from stagebayes.io.names import has_word
 from stagebayes.io.table import Table
 
 
 class Gathered(NamedTuple):
     """As `Stages`, with the column of `effort`.
 
-    If parts were `summed`, the numbers are densities, and the animals `counted` may be known.
+    If strata were `summed` or efforts divided out, the numbers are densities, and the animals
+    `counted` may be known.
     """
 
     table: Table
@@ -55,26 +58,44 @@ class Gathering:
         long = long_form(table, stage, value, sample, count_rows) if lengthwise else None
         if long:
             columns = sample_columns(table, long, reader.hints.groups)
-            effort = self._effort(table, long)
-            # The fractions of a catch were searched to different degrees.
-            fractions = long.tally and varying(
-                table, [*filter(None, [effort])], table.keys(columns)
-            )
-            parts = [*depths, *(fractions or ())]
-            everything = partial(prepared.everything, long.value)
-            found = reader.long(table, long, columns, parts, everything)
+            found, effort = self._long(prepared, long, Layout(columns, depths, (), reader.repeats))
         else:
             keys = [*sample, *reader.hints.groups] if depths else []
             columns = list(dict.fromkeys(map(table.find, keys)))
             roles = [*reader.roles, *depths, *sample] if depths else reader.roles
             found, effort = replace(reader, roles=roles).wide(table), self.effort
-            found, parts = found._replace(table=found.table.noting(*self._idle())), depths
-        if not parts:
-            said = f'The effort is "{effort}": the volume filtered, over the subsample\'s factor.'
-            table = found.table.noting(*[said] * bool(effort and not self.effort))
-            return Gathered(table, found.numbers, found.others, found.omitted, effort)
-        tally = bool(long and long.tally)
-        return self._summed(found, Parts(found.table, columns, depths), effort, tally)
+            found = found._replace(table=found.table.noting(*self._idle()))
+        if depths:
+            return self._summed(found, Strata(found.table, columns, depths), effort, long, table)
+        scaled = found.counted is not None
+        return Gathered(*found[:3], found.omitted, effort, scaled, found.counted)
+
+    def _long(self, prepared: Prepared, long: Long, layout: Layout) -> tuple[Stages, str | None]:
+        """With the column of effort, unless it differs within samples and was divided out."""
+        table, kind = prepared.table, self.reader.kind
+        keys = table.keys([*layout.columns, *layout.depths])
+        effort = table.find(self.effort) if self.effort else None
+        if is_ecotaxa(table) and not long.value:
+            effort = _searched(table, keys, effort)
+        uneven = bool(effort and (varying(table, [effort], keys) or kind not in (None, "counts")))
+        divided = effort if uneven else None
+        if divided and (self.counted is not None or (self.effort and kind != "counts")):
+            raise InputError(
+                "effort applies to raw counts. Leave it out, or else kind and counted."
+            )
+        if layout.repeats == "mean" and kind == "counts" and not divided:
+            raise InputError('The mean of repeats is not a count. Set repeats to "sum".')
+        notes = {
+            f'The effort is "{effort}": the volume filtered, over the subsample\'s factor.': (
+                effort and not self.effort
+            ),
+            f'Each count is divided by its own "{effort}", which gives densities.': divided,
+        }
+        table = table.noting(*(note for note, holds in notes.items() if holds))
+        roles = [role for role in self.reader.roles if table.find(role) != divided]
+        reader = LongReader(self.reader, long, layout._replace(roles=roles), divided)
+        found = reader.stages(table, partial(prepared.everything, long.value))
+        return found, None if divided else effort
 
     def _strata(self, table: Table) -> tuple[list[str], list[str]]:
         """The columns of their depths, and those that identify a sample."""
@@ -96,11 +117,6 @@ class Gathering:
             )
         return depths, sample + species_columns(table.columns)[:1] * (not self.sample)
 
-    def _effort(self, table: Table, long: Long) -> str | None:
-        own = is_ecotaxa(table) and not long.value and self.reader.kind in (None, "counts")
-        found = table.present(SEARCHED) if own else []
-        return table.find(self.effort) if self.effort else next(iter(found), None)
-
     def _idle(self) -> list[str]:
         reader = self.reader
         given = {"repeats": reader.repeats, "empty_samples": reader.empty_samples}
@@ -108,31 +124,84 @@ class Gathering:
         why = "the table is wide, so each row is one sample"
         return [no_effect(name, why) for name, value in given.items() if value]
 
-    def _summed(self, found: Stages, parts: Parts, effort: str | None, tally: bool) -> Gathered:
-        table, numbers, counted = found.table, found.numbers.to_numpy(), None
-        for column in varying(table, species_columns(table.columns), parts.samples):
+    def _summed(
+        self, found: Stages, strata: Strata, effort: str | None, long: Long | None, source: Table
+    ) -> Gathered:
+        table, numbers, counted = found.table, found.numbers.to_numpy(), found.counted
+        for column in varying(table, species_columns(table.columns), strata.samples):
             raise InputError(
                 f'{table.source}: one sample holds several species, in the column "{column}". '
                 f'Keep one with where, or set by to "{column}" to analyse each.'
             )
-        notes = parts.strata_notes(found.listed, tally) if parts.depths else []
-        weights = parts.thickness
+        notes, weights = strata.notes(found.listed), strata.thickness
+        named = list(found.numbers) if long is None else long.columns[1:]
+        named = source.present(*(part for name in named for part in name.split("+")))
         if effort:
             if self.counted is not None or self.reader.kind not in (None, "counts"):
                 raise InputError("With effort, the numbers are counts. Leave out kind and counted.")
-            weights = weights / efforts(table, effort)
-            counted = parts.summed(np.nansum(numbers, axis=1))
-            notes.append(f'Each count is divided by its "{effort}", so the sums are densities.')
-        elif isinstance(self.counted, str):
-            counted = parts.summed(table.amounts(self.counted))
-        elif self.counted is not None:
-            notes.append(f"{number('counted', self.counted):g} are counted in each whole sample.")
-        sums = pd.DataFrame(parts.summed(numbers * weights[:, None]), columns=found.numbers.columns)
-        whole = parts.whole(*self.time, self.reader.hints.columns).noting(*notes)
-        return Gathered(whole, sums, found.others, found.omitted, None, True, counted)
+            weights, counted = weights / table.efforts(effort), np.nansum(numbers, axis=1)
+            notes.append(f'Each count is divided by its "{effort}", which gives densities.')
+        elif counted is None and _are_per_area(source, named, strata):
+            weights = np.ones(len(weights))
+            notes.append("But these numbers are under a square metre already, so are only added.")
+        elif counted is None and not self.reader.kind and not (numbers % 1 > 0).any():
+            notes += _raw_counts(source, named)
+        if isinstance(self.counted, str):
+            counted = table.amounts(self.counted)
+        amounts = numbers * weights[:, None]
+        sums = pd.DataFrame(strata.summed(amounts), columns=found.numbers.columns)
+        whole = strata.whole(*self.time, self.reader.hints.columns, np.nansum(amounts, axis=1))
+        counted = None if counted is None else strata.summed(counted)
+        return Gathered(
+            whole.noting(*notes), sums, found.others, found.omitted, None, True, counted
+        )
 
 
-def efforts(table: Table, column: str) -> NDArray[np.float64]:
-    effort = table.numbers(column)
-    table.refuse(column, effort <= 0, "is not a positive effort. Correct it, or leave it empty.")
+def _searched(table: Table, samples: NDArray[np.intp], given: str | None) -> str | None:
+    """The column of effort in EcoTaxa, whose size fractions are searched to different degrees."""
+    if given and given != SEARCHED and varying(table, table.present(FACTOR), samples):
+        raise InputError(
+            f'{table.source}: the fractions of a sample differ in "{FACTOR}", which "{given}" does '
+            f'not allow for. Leave out effort, to use "{SEARCHED}".'
+        )
+    effort = given or next(iter(table.present(SEARCHED)), None)
+    if (
+        effort
+        and varying(table, [effort], samples)
+        and varying(table, table.present(SAMPLE), samples)
+    ):
+        raise InputError(
+            f'{table.source}: one sample holds several tows, whose densities cannot be added. Add "'
+            f'{SAMPLE}" to sample; or if they are strata, use integrate.'
+        )
     return effort
+
+
+def _are_per_area(source: Table, columns: Sequence[str], strata: Strata) -> bool:
+    """As the names of the numbers' `columns` say, or their column of units."""
+    said = list(columns)
+    for unit in filter(None, (unit_column(source, column) for column in columns[:1])):
+        said = [cell for cell in source.coded(unit)[1] if cell]
+        if unit not in strata.table.columns or varying(strata.table, [unit], strata.samples):
+            raise InputError(
+                f"{source.source}: the strata of one sample are in different units, as "
+                f'"{unit}" shows: {quoted(said, 4)}. Convert them to one.'
+            )
+    if len(kinds := set(map(is_per_area, said))) > 1:
+        raise InputError(
+            f"{source.source}: some numbers are under a square metre, and others are not: "
+            f"{quoted(said, 6)}. Keep one kind."
+        )
+    return kinds == {True}
+
+
+def _raw_counts(source: Table, columns: Sequence[str]) -> list[str]:
+    """Whole numbers may be the animals in each net, which depend on the water that it filtered."""
+    volumes = volume_columns(source.columns)
+    counts = not columns or any(has_word(column, r"\w*counts?") for column in columns)
+    mend = f'set effort to "{volumes[0]}"' if volumes else "give each stratum's volume as effort"
+    words = (
+        f"The whole numbers in the strata are taken as densities. If they are counts, {mend}; and "
+        'if not, set kind to "densities".'
+    )
+    return [WARNING * bool(volumes or counts) + words]

@@ -1,7 +1,7 @@
 """What names say of the life cycle: which are stages, their order, and where one is skipped."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,7 +16,6 @@ from stagebayes.io.names import (
     spelled,
     stage_parts,
     stage_rank,
-    without_units,
 )
 
 # A letter is a stage only beside one of these phases, since P may as well be phosphorus.
@@ -111,18 +110,6 @@ def is_juvenile(stage: str) -> bool:
 def among(stated: Sequence[str], names: Sequence[str]) -> list[str]:
     """Those of the `stated` that are among the `names`, as the names spell them."""
     return list(dict.fromkeys(filter(None, (spelled(name, names) for name in stated))))
-
-
-def adults_named(word: str, names: Collection[str]) -> list[str]:
-    """Those that "adult", "female" or "male" stands for, such as "Female;_Adult"."""
-    adults = [name for name in names if stage_rank(name) == ADULT]
-    sexes = {
-        sex: [name for name in adults if has_word(without_units(name), f"{sex}s?|a?{sex[0]}")]
-        for sex in ("female", "male")
-    }
-    if any(len(own) > 1 for own in sexes.values()) or len(adults) > 2:
-        return []  # they may be of several species
-    return (sexes | {"adult": adults, "c6": adults}).get(word.lower().removesuffix("s"), [])
 
 
 def _span(stage: str, known: dict[str, Rank]) -> tuple[Rank, Rank] | None:

@@ -17,6 +17,8 @@ from stagebayes.io.table import Table
 _QUANTITY, _COUNT = "organismQuantity", "individualCount"
 _UNIT_COLUMNS = ("organismQuantityType", "unit", "units", "measurementUnit")
 _WHERE_AND_WHEN = (
+    "fieldNumber",
+    "samplingProtocol",
     "eventDate",
     "eventTime",
     "locationID",
@@ -69,9 +71,8 @@ def long_form(
     usual = _best(table, quantities) if quantities else table.present(*VALUE_COLUMNS)
     # A plain table with one of the usual columns of numbers may only have borrowed the terms.
     termed = table.present(_QUANTITY, _COUNT) or not (usual or value)
-    darwin = bool(
-        table.present("lifeStage")
-        and (table.form == ARCHIVE or (table.present("eventID") and termed))
+    darwin = table.form == ARCHIVE or bool(
+        len(table.present("lifeStage", "eventID")) == 2 and termed
     )
     imaged = is_ecotaxa(table)
     unnumbered = count_rows or (not value and (imaged or (darwin and not usual)))
@@ -89,9 +90,9 @@ def long_form(
         sample += species_columns(table.columns)[: stages[0] != CATEGORY]
     read = f'The stages are read from the column "{stages[0]}", and '
     if unnumbered:
-        if not count_rows and not _repeat(table, stages[0], sample):
+        if not (count_rows or imaged) and not _repeat(table, stages[0], sample):
             raise InputError(
-                f"{table.source} has no numbers of animals, and no sample lists a stage twice. "
+                f"{table.source} has no numbers of animals, and few samples list a stage twice. "
                 "Name their column with value_column; or if each row is one animal, set count_rows."
             )
         return Long(stages[0], None, sample, True, True, [read + "each row is one animal."])
@@ -130,9 +131,10 @@ def none_found(table: Table) -> NDArray[np.bool_]:
 
 
 def _quantities(table: Table) -> list[str]:
-    """Darwin Core's columns of numbers; or else the one measurement that is of abundance."""
+    """Darwin Core's columns of numbers. A measurement of abundance is preferred to a raw count."""
     own = table.present(_QUANTITY, _COUNT)
-    if table.form != ARCHIVE or not all(table.missing(column).all() for column in own):
+    stated = [column for column in table.present(_QUANTITY) if not table.missing(column).all()]
+    if table.form != ARCHIVE or stated:
         return own
     measured = [
         column
@@ -147,7 +149,7 @@ def _quantities(table: Table) -> list[str]:
             f"{table.source} has several measurements of abundance. Choose one with value_column, "
             f"from {quoted(measured)}."
         )
-    return measured
+    return measured + [column for column in own if not table.missing(column).all()]
 
 
 def _events(table: Table) -> list[str]:
@@ -159,9 +161,9 @@ def _events(table: Table) -> list[str]:
 
 
 def _repeat(table: Table, stage: str, sample: Sequence[str]) -> bool:
-    """True if some sample lists a stage twice."""
+    """True if many rows repeat a stage of their sample, which a few slips would not explain."""
     keys = table.keys([stage, *sample, *filter(None, [sex_column(table)])])
-    return bool(keys.max() + 1 < len(table))
+    return bool(keys.max() + 1 <= 0.75 * len(table))
 
 
 def _unit_warnings(table: Table, value: str, stated: bool) -> list[str]:
@@ -190,4 +192,4 @@ def _best(table: Table, quantities: list[str]) -> list[str]:
     column = unit_column(table, filled[0])
     units = table.text(column)[~table.missing(filled[0])].unique() if column else [""]
     stated = all(map(_ANIMALS.match, units)) and not _other_units(table, filled[0])
-    return filled[:1] if stated else filled[-1:]
+    return filled[:1] if stated or filled[0] in table.joined else filled[-1:]

@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
-from stagebayes._checks import InputError, no_effect
+from stagebayes._checks import InputError, no_effect, quoted
 from stagebayes.data.cautions import Caution
 from stagebayes.data.counts import StageCounts
-from stagebayes.io.conditions import Condition, Rows
+from stagebayes.io.conditions import Rows, all_of
 from stagebayes.io.dates import read_dates
 from stagebayes.io.names import has_word
 from stagebayes.io.steps import several
@@ -27,13 +27,11 @@ class Uncounted(NamedTuple):
     when: str
 
     def rows(self, table: Table) -> Rows:
-        """Conditions joined by " & " must all hold."""
-        texts = self.when.split(" & ")
-        conditions = [Condition.parsed(text, table.columns, table.source, {}) for text in texts]
+        conditions = all_of(self.when, table.columns, table.source, {})
         for each in conditions:
-            if each.operator == "=" and not each.holds(table).any():
+            if unknown := each.unmatched(table):
                 raise InputError(
-                    f'{table.source}: in not_counted, "{each.text}" matches no row, as '
+                    f'{table.source}: in not_counted, "{each.text}" finds no {quoted(unknown)}, as '
                     f"{each.choices(table)}. Correct it."
                 )
         return np.all([each.holds(table) for each in conditions], axis=0)
@@ -105,13 +103,13 @@ def _splits(table: Table, timed: bool) -> Iterator[_Split]:
         labels = table.text(column).mask(table.missing(column), "").tolist()
         if has_word(column, "year|yr") and table.is_numeric(column):
             yield _Split(column, labels, table.any_numbers(column))
-        elif has_word(column, r"\w*date") and (dates := _dates(table, column)) is not None:
+        elif has_word(column, r"\w*date|time") and (dates := _dates(table, column)) is not None:
             years = dates.dt.year.to_numpy(float)
             yield _Split(column, dates.dt.strftime("%Y").tolist(), years)
             if not timed:
                 days = (dates.dt.normalize() - dates.min()).dt.days.to_numpy(float)
                 yield _Split(column, dates.dt.strftime("%Y-%m-%d").tolist(), days)
-        elif has_word(column, "mesh|nets?|gear"):
+        elif has_word(column, "mesh|nets?|gear|protocol"):
             yield _Split(column, labels, None)
 
 

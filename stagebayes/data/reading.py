@@ -11,7 +11,7 @@ from stagebayes._checks import InputError, names, no_effect, number, one_of, quo
 from stagebayes.data.counts import BLANKS, Kind, StageCounts, as_dataset, look_scaled
 from stagebayes.data.degree_days import DAILY_CURVES, DegreeDays
 from stagebayes.data.empty_samples import EMPTY_SAMPLES
-from stagebayes.data.gathering import Gathering, efforts
+from stagebayes.data.gathering import Gathering
 from stagebayes.data.hints import Hints
 from stagebayes.data.not_counted import statements
 from stagebayes.data.sources import Joined, Prepared, Where
@@ -161,8 +161,6 @@ def read_counts(
     roles += [*kept, *hints.columns]
     # An effort is that behind raw counts, so it says what the numbers are.
     stated = "counts" if effort is not None and not kind else kind
-    if repeats == "mean" and stated == "counts":
-        raise InputError('The mean of repeats is not a count. Set repeats to "sum" or "separate".')
     uncounted = statements(not_counted)
     reader = StageReader(
         wanted, roles, stated, blank, absent, repeats, empty_samples, uncounted, hints
@@ -183,10 +181,10 @@ def read_counts(
             f"The option covariates fits nothing: it only keeps {quoted(kept)} out of the stages. "
             "To compare groups of samples, use by."
         )
-    if date_order and not when:
+    if date_order and not (when or where or not_counted or join is not None):
         notes.append(no_effect("date_order", "time names no column"))
     notes += rule.idle(has_record)
-    kind = "densities" if found.summed else kind
+    kind = "densities" if found.summed and kind != "composition" else kind
     if not kind and (abundance % 1 > 0).any():
         kind = "densities"
         notes.append("Some numbers are fractions, so all are read as densities. See kind.")
@@ -224,7 +222,8 @@ def _add_times(
     notes = list(said)
     if record is not None:
         weather, said = rule.read(record, year, order)
-        outside = (times < weather.day[0]) | (times > weather.day[-1])
+        days = rule.days(times)
+        outside = (days < rule.days(weather.day)[0]) | (days > weather.day[-1])
         table.refuse(column, outside, "is outside the temperature record. Extend the record.")
         dataset["record"] = weather.stored()
         notes += said
@@ -245,7 +244,7 @@ def _add_times(
 def _effort(table: Table, column: str, kind: Kind) -> NDArray[np.float64]:
     if kind != "counts":
         raise InputError(f"effort applies to raw counts, and these are {kind}. Leave it out.")
-    return efforts(table, column)
+    return table.efforts(column)
 
 
 def _counted(

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, TypeAlias
 
@@ -36,7 +36,8 @@ class Prepared:
         one_of("group_order", given.get("group_order") or "natural", GROUP_ORDERS)
         where, join, on, rename = map(given.get, STEP_OPTIONS)
         steps = Steps.checked(where, join, on, rename, how.get("decimal"))
-        return cls(read_table(given["source"], steps.former(wanted), **how), steps, staged, given)
+        table = read_table(given["source"], steps.former(wanted), **how)
+        return cls(replace(table, date_order=given.get("date_order")), steps, staged, given)
 
     @cached_property
     def table(self) -> Table:

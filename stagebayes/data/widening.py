@@ -8,7 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stagebayes._checks import WARNING, InputError, no_effect, quoted
-from stagebayes.data.columns import depth_limits, sex_column, species_columns, varying
+from stagebayes.data.columns import (
+    depth_limits,
+    describes_animals,
+    sex_column,
+    species_columns,
+    varying,
+)
 from stagebayes.data.long import Long, unit_column
 from stagebayes.io.ecotaxa import CATEGORY
 from stagebayes.io.layout import left_out
@@ -20,16 +26,28 @@ REPEATS = ("refuse", "separate", "sum", "mean", "first")
 _DONE = {
     "separate": "make further samples",
     "sum": "are added up",
-    "mean": "are averaged with it",
+    "mean": "are averaged with it, over the rows that list that stage",
     "first": "are left out",
 }
+
+
+class Layout(NamedTuple):
+    """Rows that agree in the `columns` are one sample, and the `roles` describe a whole one.
+
+    Its strata, which differ in their `depths`, are kept apart.
+    """
+
+    columns: Sequence[str]
+    depths: Sequence[str]
+    roles: Sequence[str]
+    repeats: str | None
 
 
 class Samples(NamedTuple):
     """Their own columns, their numbers by stage, and which of those had no row at all.
 
     `sexes` gives the columns of `numbers` that add up to each stage that is split by sex, and
-    `of_rows` the sample of each row of the long table.
+    `of_rows` the sample of each row of the long table. `animals` are the numbers before scaling.
     """
 
     table: Table
@@ -37,51 +55,46 @@ class Samples(NamedTuple):
     gaps: pd.DataFrame
     sexes: dict[str, list[str]]
     of_rows: NDArray[np.intp]
+    animals: pd.DataFrame | None
 
 
 def widen(
     table: Table,
     long: Long,
+    layout: Layout,
     values: NDArray[np.float64],
-    columns: Sequence[str],
-    parts: Sequence[str],
-    roles: Sequence[str],
-    repeats: str | None,
     ignored: NDArray[np.bool_],
+    scale: NDArray[np.float64] | None,
 ) -> Samples:
-    """Rows that agree in the `columns` are one sample, and the `roles` describe a whole one.
-
-    Its `parts`, such as strata, are kept apart. The `ignored` rows show that there was a sample,
-    but their numbers do not count.
-    """
-    columns = [*columns, *parts]
+    """The `ignored` rows show that there was a sample, but their numbers do not count."""
+    columns, repeats = [*layout.columns, *layout.depths], layout.repeats
     stage, stages, sexes, notes = _stages(table, long, columns)
     sample = table.keys(columns)
     if repeats != "sum" and long.stage != CATEGORY:  # such a stage's name holds its species
         _refuse_several_species(table, sample)
-    # Two stages that were given one name are parts of it, and not repeats.
-    former = [
-        own.loc[table.cells.index].to_numpy() for c, own in table.former.items() if c == long.stage
-    ]
+    # Two stages or species that were given one name are parts of it, and not repeats.
+    merged = [c for c in table.former if c == long.stage or describes_animals(c)]
+    former = [table.former[c].reindex(table.cells.index, fill_value=0).to_numpy() for c in merged]
     cell = combined(len(table), sample, stage, ignored * 1, *former)
     again = np.zeros(len(table), np.intp)
     if cell.max() + 1 < len(table):
         again = pd.Series(cell).groupby(cell).cumcount().to_numpy() * ~ignored
 
     notes += _spellings(table, columns)
-    what = "part of a sample" if parts else "sample"
+    what = "stratum" if layout.depths else "sample"
     if columns:
         notes.append(f"Rows that agree in {quoted(columns, 6)} make one {what}. See sample.")
     how = repeats or ("sum" if long.tally else "separate" if long.found else "refuse")
     if again.any() and not (long.tally and how == "sum"):
         notes += _repeats(table, long, cell, again > 0, [*columns, long.stage][0], how)
+        notes += _partial_repeats(sample, again > 0) * (not repeats)
     elif again.any() and long.value:
         notes.append("Most rows are single animals, so those of each stage are added up.")
     elif repeats and not again.any():
         notes.append(no_effect("repeats", "no sample has two rows for one stage"))
     ids = combined(len(table), sample, again) if how == "separate" else sample
     first, others = firsts(ids), [c for c in table.columns if c not in long.columns]
-    if len(first) == len(ids) and len(stages) > 1 and not parts:
+    if len(first) == len(ids) and len(stages) > 1 and not layout.depths:
         raise InputError(
             f"{table.source}: no two rows belong to the same sample. Name the columns that "
             f"identify a sample with the sample option, from {quoted(others)}."
@@ -90,14 +103,15 @@ def widen(
     within_limit(table.source, "cells", len(first) * len(stages))
     notes += _mixed_units(table, long, ids)
 
-    weights = {"first": again == 0, "mean": 1 / np.bincount(cell)[cell]}.get(how, 1) * ~ignored
-    place, shape = ids * len(stages) + stage, (len(first), len(stages))
-    wide, rows = (
-        pd.DataFrame(np.bincount(place, each, np.prod(shape)).reshape(shape), columns=stages)
-        for each in (np.where(weights > 0, values, 0) * weights, ~ignored)
-    )
+    def by_cell(each: NDArray) -> pd.DataFrame:
+        place, shape = ids * len(stages) + stage, (len(first), len(stages))
+        return pd.DataFrame(np.bincount(place, each, np.prod(shape)).reshape(shape), columns=stages)
+
+    used = np.where(ignored | ((again > 0) & (how == "first")), 0, values)
+    weighted = used / np.bincount(cell)[cell] if how == "mean" else used
+    wide = by_cell(weighted if scale is None else np.where(used == 0, 0, weighted * scale))
     same = {column: table.agrees(column, first[ids]) for column in others if column not in columns}
-    for column in {*map(table.find, roles)} & {*same}:
+    for column in {*map(table.find, layout.roles)} & {*same}:
         complaint = (
             "differs from the first row of its sample. Make them equal, or add it to sample."
         )
@@ -105,12 +119,14 @@ def widen(
     whole = [column for column in others if column not in same or same[column].all()]
     step = f"make a row for each {what}, by {', '.join(columns) or 'nothing'}"
     samples = table.after(step, table.cells[whole].iloc[first], *notes)
-    return Samples(samples, wide, rows == 0, sexes, ids)
+    animals = None if scale is None else by_cell(used)
+    return Samples(samples, wide, by_cell(~ignored) == 0, sexes, ids, animals)
 
 
 def staged_rows(
-    table: Table, long: Long, values: NDArray[np.float64]
+    table: Table, long: Long, values: NDArray[np.float64], said: Sequence[str]
 ) -> tuple[Table, NDArray[np.float64]]:
+    table = table.noting(*said)
     unstaged = table.missing(long.stage)
     if not unstaged.any():
         return table, values
@@ -212,6 +228,17 @@ def _repeats(
             "thickness. That is right only for numbers under a unit of surface. See integrate."
         )
     return notes
+
+
+def _partial_repeats(sample: NDArray[np.intp], again: NDArray[np.bool_]) -> list[str]:
+    """A haul that is listed twice repeats most of its stages. Size classes repeat a few."""
+    listed = np.isin(sample, sample[again]) & ~again
+    words = (
+        f"{WARNING}Only some of their samples' stages are repeated, so the further samples are "
+        'mostly zeros. If the rows are parts of one stage, such as sizes, set repeats to "sum". If '
+        "they are other hauls, name the column that shows it with sample."
+    )
+    return [words] * bool(again.sum() < 0.6 * listed.sum() and again.any())
 
 
 def _mixed_units(table: Table, long: Long, samples: NDArray[np.intp]) -> list[str]:

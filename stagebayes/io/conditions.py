@@ -14,13 +14,14 @@ from numpy.typing import NDArray
 from stagebayes._checks import InputError, printable, quoted
 from stagebayes.io.cells import MISSING, as_number, as_text, is_number
 from stagebayes.io.dates import is_compact, read_dates
-from stagebayes.io.names import bare, has_word, spelled
+from stagebayes.io.names import bare, has_word, same_stage, spelled
 from stagebayes.io.periods import period
 from stagebayes.io.table import Table
 
 _OPERATOR = re.compile(r"<=|>=|!=|==|=|<|>")
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _EXAMPLE = '"species=Calanus pacificus", "year>=1995" or "site=north|south"'
+_STAGES = r"\w*stage|instar"  # the words of a column whose cells have many spellings
 _SHOWN, _FEW = 60, 10_000  # distinct values
 
 Rows = NDArray[np.bool_]
@@ -87,6 +88,8 @@ class Condition:
             return []
         distinct = table.coded(self.column)[1]
         exact = {bare(value) for value in words if value in distinct}
+        if has_word(self.column, _STAGES):
+            return []
         return [cell for cell in distinct if bare(cell) in exact and cell not in self.values]
 
     def _each_value(self, table: Table) -> dict[str, Rows]:
@@ -101,6 +104,10 @@ class Condition:
         rows = table.holds(column, value) if value else table.missing(column)
         if is_number(value) and len(value) < 16 and table.is_numeric(column):
             rows = rows | (table.any_numbers(column) == _number(value, table))
+        if has_word(column, _STAGES):
+            rows = rows | table.holds(
+                column, *same_stage(value, table.coded(column)[1][:_FEW].tolist())
+            )
         if rows.any():
             return rows
         if value.lower() in MISSING:
@@ -140,7 +147,7 @@ class Condition:
         if table.is_numeric(self.column) and not is_compact(some) and not dated:
             return None
         try:
-            return read_dates(table, [self.column], None, local=True)[0]
+            return read_dates(table, [self.column], table.date_order, local=True)[0]
         except InputError:
             if strict or some.str.match(r"\d+[-/.]\w+[-/.]\d").mean() > 0.5:
                 raise
@@ -153,6 +160,16 @@ class Condition:
         starts = {r"^<.*": "0", r"^([\d.,]+) ?(?:\+|[-–] ?[\d.,]+)$": r"\1"}
         ages = table.text(self.column).replace(starts, regex=True).astype(object)
         return table.holding(ages.to_frame())
+
+
+def all_of(
+    text: Any, columns: Collection[str], source: str, renamed: Mapping[str, str]
+) -> list[Condition]:
+    """Those that are joined by &. A value may hold that sign too, as in "site=Mull & Iona"."""
+    texts = re.split(r"&(?=[^&]*[=<>])", text) if isinstance(text, str) else []
+    if len(texts) < 2 or not _OPERATOR.search(texts[0]):
+        texts = [text]
+    return [Condition.parsed(each, columns, source, renamed) for each in texts]
 
 
 def _unquoted(text: str) -> str:

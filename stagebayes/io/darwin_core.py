@@ -1,6 +1,7 @@
 """A Darwin Core archive as one table: each occurrence, with its event and its measurements."""
 
 import posixpath
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,11 +10,12 @@ import pandas as pd
 
 from stagebayes._checks import no_effect, printable, quoted
 from stagebayes.io.archives import Members, tables_among
-from stagebayes.io.darwin_meta import described_tables, term
+from stagebayes.io.darwin_meta import LINK, described_tables, linked, term
 from stagebayes.io.file_options import FileOptions
 from stagebayes.io.joining import beside, matching_rows
 from stagebayes.io.layout import tidied
 from stagebayes.io.limits import within_limit
+from stagebayes.io.names import has_word
 from stagebayes.io.table import Table
 from stagebayes.io.text_tables import text_table
 
@@ -39,6 +41,7 @@ def darwin_core_table(members: Members, name: str, how: FileOptions) -> Table | 
         occurrences, events = _with_measurements(occurrences, events, measured)
     if events is not None:
         occurrences = _with_events(occurrences, _with_calendar(_inheriting(events)))
+    occurrences = _with_life_stage(occurrences)
     decimal = how.decimal or occurrences.decimal
     return replace(_with_calendar(occurrences), form=ARCHIVE, decimal=decimal).noting(*notes)
 
@@ -58,13 +61,24 @@ def _recognised_tables(members: Members, name: str, how: FileOptions) -> dict[st
             "occurrence": b"lifestage" in start or b"scientificname" in start,
             "event": b"eventid" in start and b"occurrenceid" not in start,
         }
-        linked = b"eventid" in start or b"occurrenceid" in start
-        if kind := next((kind for kind, holds in marks.items() if holds and linked), None):
+        keyed = re.search(rb"eventid|occurrenceid|^\W*(?:core)?id\b", start)
+        if kind := next((kind for kind, holds in marks.items() if holds and keyed), None):
             table = tidied(text_table(content, f"{name}, {printable(file)}", how), (), False)
             terms = table.cells.rename(columns=term)
             table = table.holding(terms.loc[:, ~terms.columns.duplicated()])
             found.setdefault(kind, []).append(table)
-    return found
+    core = "event" if "event" in found else "occurrence"
+    return linked(
+        {kind: [_with_link(t, core, kind) for t in own] for kind, own in found.items()}, core
+    )
+
+
+def _with_link(table: Table, core: str, kind: str) -> Table:
+    """GBIF's publishing tool links its tables by a column "id", which may be their only key."""
+    keys = table.present(f"{core}ID")
+    keyed = kind != core and keys and not table.missing(keys[0]).all()
+    links = [] if keyed else table.present("coreid", "id")[:1]
+    return table.holding(table.cells.rename(columns=dict.fromkeys(links, LINK)))
 
 
 def _stacked(tables: Sequence[Table]) -> Table:
@@ -164,6 +178,18 @@ def _with_events(occurrences: Table, events: Table) -> Table:
     used = [occurrences.text("eventID"), *map(events.text, events.present("parentEventID"))]
     vacant = events.cells[~ids.isin(pd.concat(used)).to_numpy()]
     return replace(merged, vacant=vacant if len(vacant) else None)
+
+
+def _with_life_stage(table: Table) -> Table:
+    """The stage may be given as a measurement."""
+    own = ["lifeStage"] * ("lifeStage" in table.columns)
+    if own and not table.missing(own[0]).all():
+        return table
+    measured = [c for c in table.joined if has_word(c, "(?:life)?stage") and c[-5:] != " unit"]
+    if len(measured) != 1:
+        return table
+    cells = table.cells.drop(columns=own).rename(columns={measured[0]: "lifeStage"})
+    return table.holding(cells, f'The stages are those of the measurement "{measured[0]}".')
 
 
 def _with_calendar(table: Table) -> Table:

@@ -24,7 +24,7 @@ _KINDS = {
     "measurementorfact": "measurement",
     "extendedmeasurementorfact": "measurement",
 }
-_LINK = "core id"
+LINK = "core id"
 
 
 def term(name: str) -> str:
@@ -35,7 +35,7 @@ def term(name: str) -> str:
 
 
 def described_tables(members: Members, meta: str, name: str) -> dict[str, list[Table]]:
-    """By kind. Each extension gets the eventID or occurrenceID of its row in the core."""
+    """By kind: "event", "occurrence" or "measurement"."""
     source, xml = f"{name}, meta.xml", members[meta]()
     try:
         parts = [] if b"<!ENTITY" in xml else list(ElementTree.fromstring(xml))
@@ -46,35 +46,41 @@ def described_tables(members: Members, meta: str, name: str) -> dict[str, list[T
     if core is None or kinds[core] not in ("event", "occurrence"):
         raise InputError(f"{source} describes no core of events or occurrences. Correct it.")
 
-    key, found = f"{kinds[core]}ID", dict[str, list[Table]]()
-    ids = pd.Series(dtype=object)
-    for part in [core, *(part for part in parts if part is not core and kinds[part])]:
+    found: dict[str, list[Table]] = {}
+    for part in (part for part in parts if kinds[part]):
         for location in part.iterfind(".//{*}location"):
             path = posixpath.join(posixpath.dirname(meta), (location.text or "").strip())
             if (file := posixpath.normpath(path)) not in members:
                 raise InputError(
                     f'{source} names "{printable(path)}", which is not in the archive. Add it.'
                 )
-            table = _table(members[file](), f"{name}, {printable(file)}", part)
-            cells = table.cells
-            if _LINK in cells and len(table):
-                link = table.text(_LINK)
-                if part is core:
-                    own = table.text(key).mask(table.missing(key), link) if key in cells else link
-                    ids = pd.concat([ids, pd.Series(own.to_numpy(), link.to_numpy(), object)])
-                    ids = ids[~ids.index.duplicated()]
-                else:
-                    own = link.map(ids).fillna(link)
-                cells = cells.drop(columns=_LINK).assign(**{key: own.astype(object)})
-            found.setdefault(str(kinds[part]), []).extend([table.holding(cells)] * bool(len(table)))
-    return found
+            if len(table := _table(members[file](), f"{name}, {printable(file)}", part)):
+                found.setdefault(str(kinds[part]), []).append(table)
+    return linked(found, str(kinds[core]))
+
+
+def linked(tables: dict[str, list[Table]], core: str) -> dict[str, list[Table]]:
+    """Each extension gets the eventID or the occurrenceID of its row in the `core`."""
+    key, ids = f"{core}ID", dict[str, str]()
+    for table in (table for table in tables.get(core, []) if LINK in table.columns):
+        link = table.text(LINK)
+        own = table.text(key).mask(table.missing(key), link) if key in table.columns else link
+        ids |= dict(zip(link, own, strict=True))
+
+    def keyed(table: Table) -> Table:
+        if LINK not in table.columns:
+            return table
+        own = table.text(LINK).map(ids).fillna(table.text(LINK)).astype(object)
+        return table.holding(table.cells.drop(columns=LINK).assign(**{key: own}))
+
+    return {kind: list(map(keyed, own)) for kind, own in tables.items()}
 
 
 def _table(content: bytes, source: str, part: ElementTree.Element) -> Table:
     def setting(name: str, default: str) -> str:
         return codecs.decode(part.get(name, default).encode("ascii", "ignore"), "unicode_escape")
 
-    fields = [(_LINK, each) for each in part if re.search(r"(?:^|}|core)id$", each.tag)]
+    fields = [(LINK, each) for each in part if re.search(r"(?:^|}|core)id$", each.tag)]
     fields += [(printable(term(f.get("term", ""))), f) for f in part.iterfind("{*}field")]
     try:
         delimiter, quote = setting("fieldsTerminatedBy", ","), setting("fieldsEnclosedBy", '"')

@@ -57,7 +57,10 @@ def parquet_table(content: bytes, name: str, how: FileOptions) -> Table:
         size = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
         within_limit(name, "bytes, unpacked", size)
         # Text that the file stores once is held once, however many rows repeat it.
-        file = pq.ParquetFile(io.BytesIO(content), read_dictionary=about.schema.names)
+        paths = [about.schema.column(i).path for i in range(about.num_columns)]
+        file = pq.ParquetFile(
+            io.BytesIO(content), read_dictionary=[p for p in paths if "." not in p]
+        )
         frame = file.read().to_pandas(integer_object_nulls=True)
     except InputError:
         raise
@@ -102,7 +105,7 @@ def _as_texts(column: pd.Series, decimal: str | None) -> pd.Series:
         return _many_numbers(column.to_numpy(), decimal)
     if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
         return pd.Series([as_text(value, decimal) for value in column], dtype=object)
-    which, distinct = pd.factorize(column)
+    which, distinct = pd.factorize(column.to_numpy() if column.dtype == np.float32 else column)
     texts = np.array([*(as_text(value, decimal) for value in distinct), ""], dtype=object)
     return pd.Series(texts[which], dtype=object)
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -129,6 +130,13 @@ def _shared_codes(
     table: Table, ours: str, other: Table, theirs: str
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Equal where cells are, or else where their meanings are; and −1 for no match or no value."""
+    if (dates := _dates(table, ours)) is not None and (days := _dates(other, theirs)) is not None:
+        # A daily table describes every moment of each day.
+        daily = (days.dropna() == days.dropna().dt.normalize()).all()
+        if daily:
+            dates = cast("pd.Series", _dates(table, ours, local=True)).dt.normalize()
+        its, moments = pd.factorize(days)
+        return moments.get_indexer(dates), its
     (which, distinct), (its, known) = table.dictionary(ours), other.dictionary(theirs)
     places = np.asarray(pc.index_in(distinct, known).fill_null(-1), np.intp)
     empty = table.missing(ours)
@@ -141,13 +149,17 @@ def _shared_codes(
     return np.where(empty, -1, places[which]), its
 
 
-def _meanings(table: Table, column: str) -> NDArray[np.object_]:
-    """Of the distinct cells: 01 and 1.0 are 1, so is January, and a date has one spelling."""
-    which, distinct = table.coded(column)
-    if has_word(column, r"\w*date\w*|time|day"):
+def _dates(table: Table, column: str, *, local: bool = False) -> pd.Series | None:
+    """The user's order of day and month serves where the column does not show its own."""
+    for order in (None, table.date_order) if has_word(column, r"\w*date\w*|time|day") else ():
         with suppress(InputError):
-            if (dates := read_dates(table, [column], None)[0]) is not None:
-                return dates.iloc[firsts(which)].map(str).to_numpy(object)
+            return read_dates(table, [column], order, local=local)[0]
+    return None
+
+
+def _meanings(table: Table, column: str) -> NDArray[np.object_]:
+    """Of the distinct cells: 01 and 1.0 are 1, and so is January."""
+    distinct = table.coded(column)[1]
     monthly = has_word(column, "month|mon|mo")
 
     def meaning(cell: str) -> object:

@@ -195,3 +195,24 @@ def stage_and_taxon(name: str) -> tuple[str, str]:
     while start and stage_rank(parts[start - 1]):
         start -= 1
     return " ".join(parts[start:]), " ".join(parts[:start])
+
+
+def sexes_named(word: str, names: Collection[str]) -> list[str]:
+    """Those that "adult", "female" or "C5" stands for, such as "Female;_Adult" or "C5 male"."""
+    word = word.lower().removesuffix("s")
+    rank = ADULT if word in ("adult", "c6", "female", "male") else _stage_alone(word)
+    own = [name for name in names if rank and stage_rank(name) == rank]
+    sexes = {
+        sex: [name for name in own if has_word(without_units(name), rf"{sex}s?|(?:a|c\d)?{sex[0]}")]
+        for sex in ("female", "male")
+    }
+    if any(len(each) > 1 for each in sexes.values()) or len(own) > 2:
+        return []  # they may be of several species
+    both = rank == ADULT or all(sexes.values())
+    return sexes.get(word, own if both else [])
+
+
+def same_stage(word: str, names: Collection[str]) -> list[str]:
+    """Every spelling of the stage that a word such as "C4" names."""
+    rank = _stage_alone(word)
+    return [name for name in names if rank and _one_stage(name) == rank] + sexes_named(word, names)

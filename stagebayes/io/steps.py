@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from stagebayes._checks import InputError, names, no_effect, printable, quoted
-from stagebayes.io.conditions import Condition
+from stagebayes.io.conditions import Condition, all_of
 from stagebayes.io.files import Source, read_table
 from stagebayes.io.joining import added_names, by_month, joined, key_pairs
 from stagebayes.io.names import spelled
-from stagebayes.io.table import Table
+from stagebayes.io.table import Table, firsts
 
 
 @dataclass(frozen=True)
@@ -47,13 +47,16 @@ class Steps:
     ) -> Table:
         """`staged` may name the stages' column. Conditions on a column to `skip` are not tested."""
         table, *others = self._renamed([table, *self.others], staged)
+        others = [replace(other, date_order=table.date_order) for other in others]
         columns, plans = table.columns, []
         for other in others:
             pairs = key_pairs(columns, other, self.on)
             plans.append((other, pairs, added_names(columns, other, pairs)))
             columns = [*columns, *plans[-1][2].values()]
         self._require_keys(table, plans)
-        parsed = [Condition.parsed(w, columns, table.source, self.rename) for w in self.where]
+        parsed = [
+            c for text in self.where for c in all_of(text, columns, table.source, self.rename)
+        ]
         conditions = [each for each in parsed if not (skip and skip(each.column))]
 
         table = _selected(table, [c for c in conditions if c.column in table.columns])
@@ -150,11 +153,14 @@ def _narrowed(
     other: Table, pairs: Mapping[str, str], added: Mapping[str, str], own: Sequence[Condition]
 ) -> Table:
     """Conditions on its own columns can leave a table with one row for each key."""
-    if not own or other.keys(list(pairs.values())).max() + 1 == len(other):
+    keys = other.keys(list(pairs.values()))
+    if not own or keys.max() + 1 == len(other):
         return other
     named = other.holding(other.cells.rename(columns=added))
-    narrow = _selected(named, own)
-    return other.holding(narrow.cells.set_axis(other.cells.columns, axis=1), *narrow.notes[-1:])
+    kept = np.all([each.holds(named) for each in own], axis=0)
+    # A key with no such row keeps one, so that its samples fail the conditions too.
+    kept[firsts(keys)] |= np.bincount(keys, kept) == 0
+    return other.holding(other.cells[kept])
 
 
 def _with_column_names(table: Table, rename: Mapping[str, str]) -> tuple[Table, list[str]]:

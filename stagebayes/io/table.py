@@ -51,8 +51,8 @@ class Table:
 
     `decimal` is for a column whose own cells leave it open: "point", "comma", or "" to refuse it.
     `notes` say what was decided in reading, `form` how the file was stored, and `header` which
-    of its rows holds the column names. Where renaming made two values one, `former` has the
-    column as it was. `vacant` are the events of an archive in which nothing was found.
+    of its rows holds the column names. `date_order` is the user's. Where renaming made two values
+    one, `former` has the column as it was. `vacant` are an archive's events with no occurrences.
 
     A large file's columns stay in Arrow's memory, and become Python's strings only when asked for.
     """
@@ -64,6 +64,7 @@ class Table:
     notes: tuple[str, ...] = ()
     form: str = ""
     header: int | None = None
+    date_order: str | None = None
     steps: tuple[Step, ...] = ()
     joined: Mapping[str, Origin] = field(default_factory=dict)
     former: Mapping[str, pd.Series] = field(default_factory=dict)
@@ -157,6 +158,11 @@ class Table:
         values = self.numbers(column)
         complaint = "is negative. Correct it, or leave the cell empty to mark it as missing."
         self.refuse(column, values < 0, complaint)
+        return values
+
+    def efforts(self, column: str) -> NDArray[np.float64]:
+        values = self.numbers(column)
+        self.refuse(column, values <= 0, "is not a positive effort. Correct it, or leave it empty.")
         return values
 
     def temperatures(self, column: str) -> NDArray[np.float64]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stagebayes.bootstrap.bca import Interval, all_tied, bca, tails
+from stagebayes.bootstrap.bca import Interval, all_tied, bca, median_and_tails
 from stagebayes.bootstrap.intervals import STUDENT, percentile, student
 from stagebayes.summary.answer import Answer, Errors
 from stagebayes.summary.quantities import Quantities, Quantity, elements, own_dims
@@ -67,7 +67,7 @@ def equal_tailed(draws: ArrayLike, level: float) -> tuple[float, Interval]:
     if 2 * defined.size < draws.size:
         return np.nan, Interval(flags=("undefined",))
     finite = np.isfinite(defined).all()
-    at = np.insert(tails(level), 1, 0.5)
+    at = median_and_tails(level)
     lower, median, upper = np.quantile(defined, at, method="linear" if finite else "nearest")
     if finite and all_tied(defined):
         return median, Interval(flags=("fixed",))

@@ -63,3 +63,12 @@ def test_thresholds_by_stage_obey_the_cutoff():
         return method.estimate(sb.example("ruesink"), **data).summary()["estimate"].tolist()
 
     assert survival(35, upper_threshold=20) == pytest.approx(survival(20), nan_ok=True)
+
+
+@pytest.mark.parametrize("step", ["D", "h"])
+def test_whole_days_take_no_notice_of_the_hour(step):
+    days = pd.date_range("2023-08-30", "2024-01-02 23:00", freq=step)
+    hauls = pd.DataFrame({"date": ["2023-09-02 09:00", "2024-01-02 16:00"], "L1": 4, "L2": 2})
+    record = {"temperature_record": pd.DataFrame({"date": days, "mean": 20}), "threshold": 10}
+    counts = sb.read_counts(hauls, time="date", start_date="09-01", **record)
+    np.testing.assert_allclose(counts.dataset["time"], [20, 1240])

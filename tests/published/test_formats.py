@@ -283,3 +283,37 @@ def test_a_large_data_frame_loses_no_digit():
     numbers[:3, 0] = np.nan, 0, 12345678901234
     counts = sb.read_counts(pd.DataFrame(numbers, columns=["C5", "adult"]))
     np.testing.assert_array_equal(counts.values, numbers)
+
+
+def test_an_archive_may_be_linked_by_id_and_measure_its_stages(tmp_path):
+    archive = {
+        "event.txt": [["id", "eventID"], ["1", "a"], ["2", "b"]],
+        "occurrence.txt": [
+            ["id", "occurrenceID", "scientificName", "taxonKey", "individualCount"],
+            *(["1", "x", "Calanus", "7", "10"], ["1", "y", "Calanus", "7", "5"]),
+            ["2", "z", "Metridia", "8", "3"],
+        ],
+        "emof.txt": [
+            ["id", "occurrenceID", "measurementType", "measurementValue"],
+            *(["1", o, "Life stage", stage] for o, stage in (("x", "CV"), ("y", "adult"))),
+            *(["1", o, "abundance", n] for o, n in (("x", "8"), ("y", "0.5"))),
+        ],
+    }
+    source = zipped(tmp_path / "a.zip", files(False, archive))
+    counts = sb.read_counts(source, where="taxonKey=7", empty_samples="zero")
+    assert counts.values.tolist() == [[8, 0.5], [0, 0]]
+
+
+def test_ecotaxas_fractions_are_scaled_whatever_else_is_given(table):
+    file = table(images(acq_sub_part=[16, 16, 2, 2, 2, 2] * 2, sample_tot_vol=2, site="bay"))
+    assert sb.read_counts(file, kind="composition").values.tolist() == [[17, 2]] * 2
+    for options in ({"effort": "sample_tot_vol"}, {"sample": "site"}):
+        with pytest.raises(sb.InputError, match=r"one sample holds|fractions of a sample"):
+            sb.read_counts(file, **options)
+
+
+def test_parquet_with_lists_and_single_precision(tmp_path):
+    frame = pd.DataFrame({"C5": [1, 2], "adult": 3, "x": [[1], [2]], "t": np.float32([0.1, 0.2])})
+    frame.to_parquet(tmp_path / "a.parquet")
+    counts = sb.read_counts(tmp_path / "a.parquet", where="t<=0.1", stages=["C5", "adult"])
+    assert counts.values.tolist() == [[1, 3]]

@@ -42,10 +42,11 @@ def test_counts_in_strata_are_divided_by_their_volumes():
     assert counts.dataset["counted"].values.tolist() == [82, 82]
 
 
-def test_a_casts_temperature_is_the_mean_over_its_depth():
+def test_a_casts_temperature_is_the_mean_over_its_animals():
     method = sb.Vertical(temperature="T", development="calanus-finmarchicus")
-    data = method.estimate(STRATA.assign(T=[24, 4, 10, 5]), **CASTS).data
-    assert data.to_frame()["T"].tolist() == ["5", "6"]
+    data = method.estimate(STRATA.assign(T=[24.0, 4, 10, 5]), **CASTS).data
+    expected = [np.average([24, 4], weights=[600, 4180]), np.average([10, 5], weights=[1200, 1760])]
+    assert data.to_frame()["T"].astype(float).tolist() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -127,3 +128,47 @@ def test_samples_without_the_species_are_owned_up_to_or_counted(run):
     whole = run(f"{line} --empty-samples zero", text)
     assert whole.warnings == ""
     assert whole.estimates() == pytest.approx(run("cohort --time day", wide).estimates())
+
+
+def warnings(counts):
+    return " ".join(note for note in counts._notes if note.startswith("Warning"))
+
+
+def test_raw_counts_are_not_integrated_in_silence(run):
+    raw = STRATA.assign(volume=[2, 38, 4, 16])
+    assert 'set effort to "volume"' in warnings(sb.read_counts(raw, **CASTS))
+    assert "--effort volume" in run("inspect --durations C5=10", raw).out.splitlines()[-1]
+
+
+def test_strata_under_a_square_metre_are_only_added():
+    named = STRATA.rename(columns={"C5": "C5 [#/m**2]", "adult": "adult [#/m**2]"})
+    for table in (named, long(STRATA).assign(unit="ind m-2")):
+        assert sb.read_counts(table, **CASTS).values.tolist() == [[30, 52], [31, 51]]
+    with pytest.raises(sb.InputError, match="different units"):
+        sb.read_counts(long(STRATA.assign(unit=["ind/m3", "ind/1000m3"] * 2)), **CASTS)
+
+
+def test_each_nets_counts_are_divided_by_its_own_volume(table):
+    text = "tow,volume,stage,n|a,2,C5,30|a,10,adult,20|b,4,C5,8|b,4,adult,2"
+    counts = sb.read_counts(table(text), sample="tow", effort="volume")
+    assert (counts.kind, counts.values.tolist()) == ("densities", [[15, 2], [2, 0.5]])
+    assert counts.dataset["counted"].values.tolist() == [50, 10]
+
+
+def test_size_classes_are_not_taken_for_hauls_in_silence(table):
+    text = "eventID,lifeStage,individualCount|e,C4,30|e,C5,20|e,C5,10|e,adult,8"
+    assert 'set repeats to "sum"' in warnings(sb.read_counts(table(text)))
+
+
+def test_adults_are_neither_lost_nor_counted_twice(table):
+    text = "tow,stage,n|1,C5,40|1,Adult,2|1,Female;_Adult,15"
+    assert "Female;_Adult" in warnings(sb.read_counts(table(text), stages=["C5", "adult"]))
+    total = table("C5,female,male,adults,temp|20,5,3,8,1|9,2,2,4,3")
+    assert sb.read_counts(total).values.tolist() == [[20, 8], [9, 4]]
+    sexed = table("C4,C5 female,C5 male|20,5,3")
+    assert sb.read_counts(sexed, stages=["C4", "C5"]).values.tolist() == [[20, 8]]
+
+
+def test_a_misspelt_net_blanks_no_stage():
+    with pytest.raises(sb.InputError, match='finds no "bngo"'):
+        sb.read_counts(STRATA.assign(gear="bongo"), not_counted="C5: gear!=bngo")

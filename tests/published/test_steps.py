@@ -200,3 +200,30 @@ def test_groups_come_in_a_natural_order(natural):
 def test_plain_words_keep_their_order():
     hauls = pd.DataFrame({"food": ["low", "high", "low"], "n": [10, 1, 2], "C5": 40, "adult": 11})
     assert VERTICAL.estimate(hauls, by=["food", "n"]).groups == ["low|2", "low|10", "high|1"]
+
+
+def test_a_repeated_key_lets_no_excluded_sample_through():
+    flags = pd.DataFrame({"haul": [1, 1, 2, 3], "flag": ["good", "good", "bad", "good"]})
+    kept = sb.read_counts(HAULS, join=flags, where="haul<4 & flag!=bad", **STAGES)
+    assert kept.to_frame()["haul"].tolist() == ["1", "3"]
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        ["05/06/2012", "06/05/2012", "25/06/2012"],
+        ["2012-06-05T23:00-0700", "2012-05-06T10:00Z", "2012-06-25"],
+    ],
+)
+def test_dates_are_joined_by_what_they_mean(dates):
+    daily = pd.DataFrame({"date": ["05/06/2012", "06/05/2012", "06/25/2012"], "T": [5, 12, 15]})
+    counts = sb.read_counts(HAULS[:3].assign(date=dates), join=daily, **STAGES)
+    assert counts.to_frame()["T"].tolist() == ["12", "5", "15"]
+
+
+def test_conditions_obey_the_order_of_dates_and_every_spelling_of_a_stage(table):
+    text = "date,stage,n|01/02/2012,CV,1|01/02/2012,Female;_Adult,2|01/07/2012,C5,3|01/03/2012,C5,4"
+    text += "|01/04/2012,C5,5"
+    where = ["date<=2012-06", "stage=C5|adult"]
+    counts = sb.read_counts(table(text), where=where, date_order="dmy", absent="zero")
+    assert counts.values.tolist() == [[1, 2], [4, 0], [5, 0]]

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from stagebayes.bayes.model import POOR_FIT_TAIL
-from stagebayes.bootstrap.bca import tails
+from stagebayes.bootstrap.bca import median_and_tails
 from stagebayes.methods._shared.series import Series
 from stagebayes.summary.remarks import Flag
 
@@ -16,7 +16,7 @@ def bands(
     curves: Mapping[str, NDArray], times: NDArray, stages: Sequence[str], level: float
 ) -> xr.Dataset:
     """For figures: the limits and median of draws that are by draw, time and stage."""
-    at = np.insert(tails(level), 1, 0.5)
+    at = median_and_tails(level)
     limits = {
         n: (("band", "point", "stage"), np.quantile(c, at, axis=0)) for n, c in curves.items()
     }

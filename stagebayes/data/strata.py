@@ -1,4 +1,4 @@
-"""Samples that come in parts: the depth strata of a cast, or the fractions of a catch."""
+"""The depth strata of a cast, which add up to one sample."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,10 +15,10 @@ from stagebayes.io.table import Table, firsts
 _SLIGHT, _MOST = 0.1, 0.5  # an overlap, as a share of the cast and of the thinner stratum
 
 
-class Parts(NamedTuple):
-    """A row of the `table` for each part. Those that agree in the `columns` are one sample.
+class Strata(NamedTuple):
+    """A row of the `table` for each stratum. Those that agree in the `columns` are one sample.
 
-    `depths` are the columns of each stratum's top and bottom, if the parts are strata.
+    `depths` are the columns of each stratum's top and bottom.
     """
 
     table: Table
@@ -31,17 +31,26 @@ class Parts(NamedTuple):
 
     @property
     def thickness(self) -> NDArray[np.float64]:
-        return np.ptp(self._limits, axis=0) if self.depths else np.ones(len(self.table))
+        return np.ptp(self._limits, axis=0)
 
     def summed(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """A number that is missing in one part is missing in the whole."""
+        """A number that is missing in one stratum is missing in the whole."""
         samples = self.samples
         sums = np.zeros((samples.max() + 1, *values.shape[1:]))
         np.add.at(sums, samples, values)
         return sums
 
-    def whole(self, times: Sequence[str], order: str | None, measured: Sequence[str]) -> Table:
-        """The samples' own columns. Those that were `measured` in each part are averaged."""
+    def whole(
+        self,
+        times: Sequence[str],
+        order: str | None,
+        measured: Sequence[str],
+        animals: NDArray[np.float64],
+    ) -> Table:
+        """The samples' own columns. Those that were `measured` are averaged over the `animals`.
+
+        A stratum with no animals has no say in their temperature, whether it is listed or not.
+        """
         table, samples = self.table, self.samples
         first = firsts(samples)
         cells = table.cells.iloc[first].astype(object)
@@ -49,25 +58,25 @@ class Parts(NamedTuple):
         notes, kept = [], []
         if own := [column for column in map(table.find, times) if column in varied]:
             self._require_one_time(times, order, own[0])
-            notes.append("Each sample has the time of its first part.")
+            notes.append("Each sample has the time of its first stratum.")
             kept += own
         for column in (c for c in map(table.find, measured) if c in varied):
-            mean = self.summed(table.numbers(column) * self.thickness) / self.summed(self.thickness)
+            weights = np.where(self.summed(animals)[samples] > 0, animals, self.thickness)
+            each = np.where(weights > 0, table.numbers(column), 0)
+            mean = self.summed(each * weights) / self.summed(weights)
             cells[column] = pd.Series(
                 [as_text(m, table.decimal or None) for m in mean], cells.index, object
             )
-            notes.append(f'Each sample\'s "{column}" is the mean of its parts, by their thickness.')
+            notes.append(f'Each sample\'s "{column}" is the mean over its animals.')
             kept.append(column)
         dropped = [c for c in table.columns if c in (*varied, *self.depths) and c not in kept]
-        how = f"integrate {', '.join(self.depths)}" if self.depths else "add up fractions"
-        step = f"{how}, by {', '.join(self.columns)}"
+        step = f"integrate {', '.join(self.depths)}, by {', '.join(self.columns)}"
         return table.after(step, cells.drop(columns=dropped), *notes)
 
-    def strata_notes(self, listed: NDArray[np.bool_], fractions: bool) -> list[str]:
+    def notes(self, listed: NDArray[np.bool_]) -> list[str]:
         """Strata that cover the same water twice are refused.
 
         Two nets may cover it for different stages, so each stage is checked where it is `listed`.
-        Where there are `fractions` of a catch, several parts are of one stratum.
         """
         top, bottom = np.sort(self._limits, axis=0)
         strata = pd.DataFrame({"sample": self.samples, "top": top, "bottom": bottom})
@@ -75,7 +84,7 @@ class Parts(NamedTuple):
         twice = pd.Series(0.0, range(self.samples.max() + 1))
         for column in np.unique(listed, axis=1).T:
             own = strata[column[strata.index]]
-            overlap = self._overlaps(own.drop_duplicates() if fractions else own)
+            overlap = self._overlaps(own)
             twice = np.fmax(twice, overlap.groupby(own["sample"]).sum().reindex(twice.index))
         by_sample = strata.groupby("sample")
         reached = by_sample["bottom"].cummax().groupby(strata["sample"]).shift()
@@ -123,5 +132,5 @@ class Parts(NamedTuple):
     def _require_one_time(self, columns: Sequence[str], order: str | None, varied: str) -> None:
         times = read_times(self.table, columns, order)
         apart = np.abs(times.values - times.values[firsts(self.samples)][self.samples])
-        complaint = "is not the time of its sample's first part. Add it to sample."
+        complaint = "is not the time of its sample's first stratum. Add it to sample."
         self.table.refuse(varied, apart > (1 if times.year else 0), complaint)
