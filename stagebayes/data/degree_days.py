@@ -139,7 +139,7 @@ class DegreeDays:
             dates = pd.Timestamp(year, 1, 1) + pd.to_timedelta(np.nan_to_num(days, nan=1) - 1, "D")
             # A season that starts late in the year runs on into the next.
             back = (dates.strftime("%m-%d") < self._start) & (self._start >= "07")
-            dates = dates - pd.to_timedelta(back * dates.dayofyear, "D")
+            dates = dates - pd.to_timedelta(back * dates.day_of_year, "D")
             written = pd.Series(dates.strftime(f"%Y-{self._start}"), dtype=object)
         try:
             starts = read_times(Table(written.to_frame("date"), ""), ["date"], order, year)

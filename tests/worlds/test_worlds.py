@@ -43,6 +43,13 @@ season, pulse, field, catch = (
 )
 PATCHY = [0.2] * 4 + [1.2] * 2
 
+
+def young_stages(rng, **design):
+    """The three that a survey catches when mortality is very high."""
+    frame, truth = survey(rng, **design)
+    return frame.iloc[:, :3], dict(list(truth.items())[:2])
+
+
 BROKEN = {
     "recruitment": World(VERTICAL, partial(survey, recruitment_cv=0.5), {"recruitment_cv": 0.5}),
     "patchy-adults": World(VERTICAL, partial(survey, hauls=40, animals=300, patchiness=PATCHY)),
@@ -80,6 +87,10 @@ BROKEN = {
 HOLDING = {
     "even": World(VERTICAL, partial(survey)),
     "mortality-0.8": World(VERTICAL, partial(survey, mortality=0.8)),
+    "mortality-0.8-young": World(
+        partial(sb.Vertical, durations=dict(list(hauls.DURATIONS.items())[:3])),
+        partial(young_stages, mortality=0.8),
+    ),
     "drifting": World(MATRIX, partial(censuses.drifting), count=30),
     "one-spread": World(COHORT, partial(field, duration_cv=0), count=30),
     "gamma": World(COHORT, partial(field), count=30),
@@ -90,7 +101,14 @@ HOLDING = {
     ),
     "flat-selectivity": World(CATCH, partial(catch, selectivity=None)),
 }
-HEALTHY = ("even", "drifting", "one-spread", "flat-survival", "flat-selectivity")
+HEALTHY = [
+    f"{name}:{verb}"
+    for name in ("even", "drifting", "one-spread", "flat-survival", "flat-selectivity")
+    for verb in ("sample", "bootstrap")
+]
+# The moments need every curve whole, and after 102 days some 4% of the adults are still alive.
+WHOLE = {"whole-season": World(COHORT, partial(field, duration_cv=0, days=180))}
+HEALTHY[HEALTHY.index("one-spread:bootstrap")] = "whole-season:bootstrap"
 MISSES = {}
 
 
@@ -108,7 +126,7 @@ def fitted(request):
     """The rows that have a truth, from every data set. A refusal leaves them no interval."""
 
     def rows(name, verb="sample", **options):
-        world = (BROKEN | HOLDING)[name]
+        world = (BROKEN | HOLDING | WHOLE)[name]
         method, found = world.method(**options), []
         code = code_of(method._name)
         key = hashlib.sha256(code + repr((name, verb, options)).encode()).hexdigest()[:16]
@@ -180,7 +198,7 @@ def test_what_held_still_holds(fitted, name):
     assert coverage(rows) >= 0.85
 
 
-@cases([(name + ":" + verb) for name in HEALTHY for verb in ("sample", "bootstrap")], "healthy")
+@cases(HEALTHY, "healthy")
 def test_no_warning_marks_more_than_a_tenth_of_healthy_rows(fitted, name):
     report(name, rows := fitted(*name.split(":")))
     assert max(shares(rows).values(), default=0) <= 0.1
