@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from stagebayes._checks import InputError, names, no_effect, printable, quoted
+from stagebayes._checks import WARNING, InputError, names, no_effect, printable, quoted
 from stagebayes.io.conditions import Condition, all_of
 from stagebayes.io.files import Source, read_table
 from stagebayes.io.joining import added_names, by_month, joined, key_pairs
@@ -143,7 +143,10 @@ def _selected(table: Table, conditions: Sequence[Condition]) -> Table:
         if empty := (table.missing(each.column) & ~kept).sum():
             notes[-1] += f' Of those left out, {empty} have no value of "{each.column}".'
         if alike := each.near_misses(table):
-            notes[-1] += f" It does not count {quoted(alike, 5)} as the same."
+            notes.append(
+                f'{WARNING}"{each.text}" does not count {quoted(alike, 5)} as the same. If it is, '
+                "add it after a |, or use rename."
+            )
         cells = table.cells if kept.all() else table.cells[kept]
         table = table.after(f"where {each.text}", cells, *notes)
     return table

@@ -58,7 +58,7 @@ BROKEN = {
     "mortality-0.005": World(VERTICAL, partial(survey, mortality=0.005, adults=False)),
     "3-hauls": World(VERTICAL, partial(survey, hauls=3)),
     "5-hauls": World(VERTICAL, partial(survey, hauls=5)),
-    "pulse-0": World(MATRIX, partial(pulse, cv=0), count=30),
+    "pulse-0": World(MATRIX, partial(pulse, cv=0), count=4),  # every data set is the same
     "pulse-0.05": World(MATRIX, partial(pulse, cv=0.05), count=30),
     "pulse-0.3": World(MATRIX, partial(pulse, cv=0.3), count=30),
     "fixed-stages": World(MATRIX, partial(censuses.fixed_stages), count=30),
