@@ -88,13 +88,14 @@ def _by_stage(file: Path, options: Options) -> Iterator[str]:
     values, cautions = counts.values, [*life_cycle_cautions(counts), *sample_cautions(counts)]
     whole = not (values % 1 > 0).any() and not look_scaled(values)
     kind = f"The numbers look like {'counts' if whole else 'densities, so set kind to densities'}."
-    given = [f'{name} is "{options[name]}"' for name in ("effort", "counted") if name in options]
+    by, roles = options.get("by", []), ("effort", "counted", "temperature")
+    given = [f'{name} is "{options[name]}"' for name in roles if name in options]
     series, time, even = _through_time(file, counts, options)
     timed = _read(file, options | time) if time else counts
     cautions += [caution for caution, _ in uncounted_patterns(timed)]
     yield from [
         *counts._notes,
-        *design_notes(counts, options.get("by", [])),
+        *design_notes(counts, by),
         *(caution.note for caution in cautions),
         "",
         f"{len(counts)} samples of {quoted(counts.stages)}",
@@ -103,6 +104,7 @@ def _by_stage(file: Path, options: Options) -> Iterator[str]:
         if "kind" in options or counts.kind != "counts"
         else kind,
         *(f"The samples' {each}." for each in given),
+        *[f"Groups, by {quoted(by)}: {len(set(counts._labels(by)) - {''})}."] * bool(by),
         "",
         "Suits:",
         "  vertical, with durations or temperatures",
