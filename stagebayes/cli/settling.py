@@ -52,12 +52,8 @@ def settled(source: Source, table: Table, given: Options) -> Options:
     long = _long(table, stage, options) if stage else None
     if "integrate" in options:
         return options
-    limits = depth_limits(table.columns)
-    if (
-        limits
-        and strata_cautions(table)
-        and (found := _integration(source, table, long, options, limits))
-    ):
+    limits = _strata(table)
+    if limits and (found := _integration(source, table, long, options, limits)):
         return found
     if long:
         _settle_samples(table, long, options)
@@ -85,6 +81,13 @@ def effort_option(table: Table, numbers: np.ndarray, given: Options) -> Options:
     raw = not ({"kind", "effort"} & {*given} or (numbers % 1 > 0).any())
     raw = raw and not is_ecotaxa(table) and not look_scaled(numbers)
     return {"effort": volumes[0]} if raw and len(volumes) == 1 else {}
+
+
+def _strata(table: Table) -> tuple[str, str] | None:
+    """The columns of their depths, if more than a few rows are strata."""
+    limits = depth_limits(table.columns)
+    below = limits and np.mean(np.abs(table.any_numbers(limits[0])) > 0) > 0.1
+    return limits if below and strata_cautions(table) else None
 
 
 def _one_species(table: Table, stage: str | None, options: Options) -> Table:
@@ -138,7 +141,7 @@ def _long(table: Table, stage: str, options: Options) -> Long | None:
     named = [c for c in named if not has_word(c, f"{_CAST}|{_NET}|net")]
     # The same numbers are often given under a square metre and in a cubic one.
     if len({c.replace("3", "2") for c in named}) == 1:
-        options["value_column"] = (max if strata_cautions(table) else min)(named)
+        options["value_column"] = (max if _strata(table) else min)(named)
     elif all(has_word(column, f"{_CAST}|{_NET}") for column in numeric):
         options["count_rows"] = True
     else:

@@ -210,7 +210,8 @@ def _repeats(
     table: Table, long: Long, cell: NDArray[np.intp], again: NDArray[np.bool_], key: str, how: str
 ) -> list[str]:
     others = [column for column in table.columns if column not in long.columns]
-    differing = varying(table, others, cell)
+    repeated = np.flatnonzero(np.isin(cell, cell[again][:200]))
+    differing = varying(table.holding(table.cells.iloc[repeated]), others, cell[repeated])
     apart = f" They differ in {quoted(differing, 4)}." if differing else ""
     complaint = (
         f"appears twice in one sample.{apart} Add a column that tells the samples apart, or set "
