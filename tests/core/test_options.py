@@ -9,6 +9,7 @@ import pytest
 
 import stagebayes as sb
 from stagebayes.cli.commands import stagebayes as commands
+from stagebayes.cli.flags import FILE_FLAGS
 from stagebayes.core.registry import METHODS
 
 # A value that is not the default. FIRST and SECOND stand for stages, and "other" is a column.
@@ -123,8 +124,9 @@ PRIORS = {"lefkovitch": "survival", "ruesink": "survival", "lifetable": "qx", "c
 ELSEWHERE = {"file", "cores", "out", "engine"}
 
 
-def flags(name):
-    return [each for each in commands.get_command(None, name).params if each.name not in ELSEWHERE]
+def flags(name, others):
+    own = commands.get_command(None, name).params
+    return [each for each in own if each.name not in {*ELSEWHERE, *others}]
 
 
 def value_of(flag, name):
@@ -140,7 +142,7 @@ def ignored(cli, tmp_path, monkeypatch):
     """The options that change nothing in what a command says, on its example."""
     monkeypatch.chdir(tmp_path)
 
-    def find(name, *base):
+    def find(name, *base, others=()):
         example = sb.example("vertical" if name == "inspect" else name)
         table = pd.read_csv(example)
         table = table.assign(other=range(len(table) + 3, 3, -1), site="bay")
@@ -158,13 +160,13 @@ def ignored(cli, tmp_path, monkeypatch):
         usual = said()
         assert usual[0] == 0
         assert said() == usual
-        for flag in flags(name):
+        for flag in flags(name, others):
             value = value_of(flag, name).replace("FIRST", first).replace("SECOND", second)
             now = said(flag.opts[0], *shlex.split(value))
             if now == usual and f"option {flag.name} has no effect" not in now[2]:
                 yield flag.name
 
-    return lambda *arguments: set(find(*arguments))
+    return lambda *arguments, **options: set(find(*arguments, **options))
 
 
 def as_typed(key, value):
@@ -177,10 +179,11 @@ def as_typed(key, value):
 
 @pytest.mark.parametrize("name", METHODS)
 def test_the_classical_engine_ignores_none(ignored, name):
+    # How a file is opened is the same for all, so the slow methods leave it to the quick ones.
+    others = [flag.name for flag in FILE_FLAGS] * (name in ("cohort", "lefkovitch", "ruesink"))
+    quick = "--engine", "classical", "--resamples", 100, "--format", "json"
     # The published estimators are the same for counts and for densities.
-    assert ignored(name, "--engine", "classical", "--resamples", 100, "--format", "json") <= {
-        "kind"
-    }
+    assert ignored(name, *quick, others=others) <= {"kind"}
 
 
 def test_inspect_ignores_none(ignored):

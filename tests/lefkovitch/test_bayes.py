@@ -44,6 +44,7 @@ def test_a_change_in_fertility_gets_its_probability():
     assert result.idata["posterior"]["step_fertility"].sizes["step_time"] == 12
 
 
+@pytest.mark.calibration
 def test_an_undersampled_stage_is_pointed_at_and_its_catchability_estimated():
     import arviz_stats
 

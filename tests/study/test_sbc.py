@@ -72,6 +72,7 @@ def test_the_plot_holds_every_element_and_keeps_names_as_text():
     assert [a.get_title().split("\n")[1] for a in figure.axes if a.get_title()] == stages
 
 
+@pytest.mark.calibration
 def test_a_right_model_passes_and_a_wrong_one_fails():
     method, _ = MODELS["vertical"]
     data, options = method.simulate(seed=1).data, {"replicates": 60, "cores": 1}
