@@ -49,10 +49,10 @@ def with_stagebayes(folder, _):
 def measure(who, table, folder):
     """In a process of its own, for the peak memory. The first run pays for the imports."""
     seconds = []
-    for _ in range(4):
-        start = time.process_time()
+    for _ in range(6):
+        start = time.perf_counter()
         total = globals()[f"with_{who}"](Path(folder), TABLES[table][0])
-        seconds.append(time.process_time() - start)
+        seconds.append(time.perf_counter() - start)
     status = Path("/proc/self/status").read_text()
     peak = int(status.split("VmHWM:")[1].split()[0]) / 1024
     print(json.dumps([float(np.median(seconds[1:])), peak, total]))
@@ -69,7 +69,7 @@ def compare():
             )
         assert np.isclose(ours[2], theirs[2])
         print(
-            f"a million rows, {table}: {ours[0]:.2f} / {theirs[0]:.2f} s of CPU =",
+            f"a million rows, {table}: {ours[0]:.2f} / {theirs[0]:.2f} s =",
             f"{ours[0] / theirs[0]:.2f}; {ours[1]:.0f} / {theirs[1]:.0f} MB",
         )
 

@@ -69,15 +69,17 @@ def widen(
     """The `ignored` rows show that there was a sample, but their numbers do not count."""
     columns, repeats = [*layout.columns, *layout.depths], layout.repeats
     stage, stages, sexes, notes = _stages(table, long, columns)
+    within_limit(table.source, "stages", len(stages))
     sample = table.keys(columns)
     if repeats != "sum" and long.stage != CATEGORY:  # such a stage's name holds its species
         _refuse_several_species(table, sample)
     # Two stages or species that were given one name are parts of it, and not repeats.
     merged = [c for c in table.former if c == long.stage or describes_animals(c)]
     former = [table.former[c].reindex(table.cells.index, fill_value=0).to_numpy() for c in merged]
-    cell = combined(len(table), sample, stage, ignored * 1, *former)
-    again = np.zeros(len(table), np.intp)
-    if cell.max() + 1 < len(table):
+    within_limit(table.source, "cells", (sample.max() + 1) * len(stages))
+    cell, again = sample * len(stages) + stage, np.zeros(len(table), np.intp)
+    if np.bincount(cell).max() > 1:
+        cell = combined(len(table), cell, ignored * 1, *former)
         again = pd.Series(cell).groupby(cell).cumcount().to_numpy() * ~ignored
 
     notes += _spellings(table, columns)
@@ -99,7 +101,6 @@ def widen(
             f"{table.source}: no two rows belong to the same sample. Name the columns that "
             f"identify a sample with the sample option, from {quoted(others)}."
         )
-    within_limit(table.source, "stages", len(stages))
     within_limit(table.source, "cells", len(first) * len(stages))
     notes += _mixed_units(table, long, ids)
 

@@ -54,12 +54,29 @@ def are_numbers(cells: pa.Array) -> NDArray[np.bool_]:
     return _matching(cells, "|".join(pattern.pattern for pattern in _PATTERNS.values()))
 
 
+def may_begin(cells: pa.Array, *starts: str) -> NDArray[np.bool_]:
+    """True of all cells whose first two bytes are those of one of the `starts`, in either case.
+
+    It reads Arrow's memory directly, which is ten times as quick as any search of the text.
+    """
+    _, offsets, letters = cells.buffers()
+    width = np.int64 if pa.types.is_large_string(cells.type) else np.int32
+    at: NDArray = np.frombuffer(offsets, width)[cells.offset :][: len(cells)]
+    text, found = np.frombuffer(letters or b" ", np.uint8), np.zeros(len(cells), dtype=bool)
+    first, second = (each.take(at, mode="clip") | 32 for each in (text, text[len(text) > 1 :]))
+    for start in (each.encode() for each in starts):
+        found |= (first == start[0] | 32) & (len(start) < 2 or second == start[1] | 32)
+    return found
+
+
 def _matching(cells: pa.Array, pattern: str) -> NDArray[np.bool_]:
     return np.asarray(pc.match_substring_regex(cells, f"^(?:{pattern})$"))
 
 
 def are_missing(cells: pa.Array) -> NDArray[np.bool_]:
-    return np.asarray(pc.is_in(pc.ascii_lower(cells), pa.array(MISSING)))
+    short = np.asarray(pc.binary_length(cells)) <= max(map(len, MISSING))
+    short[short] = np.asarray(pc.is_in(pc.ascii_lower(cells.filter(short)), pa.array(MISSING)))
+    return short
 
 
 def plain_numbers(cells: pa.Array, missing: NDArray[np.bool_], decimal: str) -> NDArray | None:

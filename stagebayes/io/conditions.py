@@ -66,6 +66,10 @@ class Condition:
         found = {} if self.operator in _ORDERS else self._each_value(table)
         return [value for value, rows in found.items() if not rows.any()]
 
+    def is_met_by(self, kept: Rows) -> bool:
+        """True if the rows that it `kept` show that its one value is in the table."""
+        return self.operator == "=" and len(self.values) == 1 and bool(kept.any())
+
     def choices(self, table: Table) -> str:
         """What the column holds, in words. Values most like those asked for come first."""
         distinct = [cell for cell in table.coded(self.column)[1] if cell.lower() not in MISSING]

@@ -103,7 +103,8 @@ def beside(table: Table, other: Table, rows: NDArray[np.intp], names: Pairs) -> 
     }
     origin = Origin(other.source, pd.Series(other.cells.index[rows], index)[rows >= 0])
     cells = pd.concat([table.cells, pd.DataFrame(columns, index)], axis=1)
-    return replace(table, cells=cells, joined={**table.joined, **dict.fromkeys(columns, origin)})
+    origins = {**table.joined, **dict.fromkeys(columns, origin)}
+    return replace(table, cells=cells, joined=origins).knowing(table)
 
 
 def _is_short(cells: pa.Array) -> bool:

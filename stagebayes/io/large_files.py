@@ -4,9 +4,9 @@ The two ends, where titles and remarks stand, are read as any file is. If the mi
 any way then so is the whole file, which is slower and gives the same table or the same error.
 """
 
-import io
 import re
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from pyarrow import csv
 
 from stagebayes._checks import InputError, printable
 from stagebayes.io import text_files
+from stagebayes.io.cells import may_begin
 from stagebayes.io.layout import find_table
 from stagebayes.io.limits import within_limit
 from stagebayes.io.table import Table
@@ -25,9 +26,12 @@ _HEAD, _TAIL = re.compile(r"\s*(?:.*\n){300}"), 50  # lines
 
 
 def large_table(
-    text: str, name: str, delimiter: str | None, header: int | None
+    text: str, utf8: bytes | None, name: str, delimiter: str | None, header: int | None
 ) -> tuple[Table, str] | None:
-    """With the name of its delimiter; or None if the text is short or irregular."""
+    """With the name of its delimiter; or None if the text is short or irregular.
+
+    `utf8` are the file's own bytes, if they are in that encoding, which spares two copies.
+    """
     if len(text) < _LARGE or not (head := _HEAD.match(text)):
         return None
     end = len(text)
@@ -35,8 +39,12 @@ def large_table(
         end = text.rfind("\n", 0, max(end, 0))
     if end <= head.end():
         return None
-    middle = text[head.end() : end + 1].encode()
-    lines = int((np.frombuffer(middle, np.uint8) == ord("\n")).sum())
+    first, final = head[0].encode(), text[end + 1 :].encode()
+    if not (utf8 and utf8.startswith(first) and utf8.endswith(final)):
+        utf8 = text.encode()
+    span = len(first), len(utf8) - len(final)
+    middle, quoted = memoryview(utf8)[slice(*span)], utf8.find(b'"', *span) >= 0
+    lines = int(np.count_nonzero(np.frombuffer(middle, np.uint8) == ord("\n")))
     within_limit(name, "rows", lines, "at least ")
     try:
         rows, delimiter = text_files.split(head[0], name, delimiter)
@@ -46,11 +54,12 @@ def large_table(
     except InputError:
         return None
     within_limit(name, "cells", lines * len(ends.columns), "at least ")
-    mark = text_files.DELIMITERS[delimiter]
-    if delimiter == "space" or (ends.header or 0) >= start or (b'"' in middle and b' "' in middle):
+    mark, quote = text_files.DELIMITERS[delimiter], '"' * quoted
+    padded = quoted and utf8.find(b' "', *span) >= 0
+    if delimiter == "space" or (ends.header or 0) >= start or padded:
         return None
     try:
-        cells = split_columns(middle, len(ends.columns), mark, '"')
+        cells = split_columns(middle, len(ends.columns), mark, quote)
     except pa.ArrowInvalid:
         return None
     if len(cells) != lines or _has_remarks(cells, ends.columns):
@@ -62,13 +71,18 @@ def large_table(
 
 
 def split_columns(
-    content: bytes, width: int, delimiter: str, quote: str, on_ragged: Callable | None = None
+    content: bytes | memoryview,
+    width: int,
+    delimiter: str,
+    quote: str,
+    on_ragged: Callable | None = None,
 ) -> pd.DataFrame:
     """Tidy cells, from UTF-8. Empty lines are kept, so that the rows can be numbered."""
     names = list(map(str, range(width)))
     split = csv.read_csv(
-        io.BytesIO(content),
-        csv.ReadOptions(use_threads=False, block_size=2**24, column_names=names),
+        pa.BufferReader(content),
+        # Only a single thread knows the number of a ragged row.
+        csv.ReadOptions(use_threads=not on_ragged, block_size=2**22, column_names=names),
         csv.ParseOptions(
             delimiter=delimiter,
             quote_char=quote or False,
@@ -78,8 +92,9 @@ def split_columns(
         ),
         csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
     )
-    tidy = (pd.arrays.ArrowExtensionArray(_cleaned(each)) for each in split.columns)
-    return pd.DataFrame(dict(enumerate(tidy)))
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        tidy = map(pd.arrays.ArrowExtensionArray, pool.map(_cleaned, split.columns))
+        return pd.DataFrame(dict(enumerate(tidy)))
 
 
 def without_empty_rows(cells: pd.DataFrame) -> pd.DataFrame:
@@ -103,8 +118,10 @@ def _cleaned(column: pa.ChunkedArray) -> pa.Array:
 
 def _has_remarks(cells: pd.DataFrame, names: list[str]) -> bool:
     """Or repeats of the header."""
-    first = cells.iloc[:, 0]
-    suspects = cells[((first == names[0]) | first.str.startswith("#")).to_numpy(bool)]
+    first = Table(cells.iloc[:, 0].to_frame("cell"), "")
+    suspects = cells[may_begin(first.strings("cell"), "#") | first.holds("cell", names[0])]
+    if suspects.empty:
+        return False
     repeats = (suspects == names).all(axis=1)
     alone = (suspects.iloc[:, 1:] == "").all(axis=1) & (suspects.iloc[:, 0] != "")
     return bool((repeats | alone).any())

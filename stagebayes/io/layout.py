@@ -7,11 +7,9 @@ from itertools import takewhile
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from stagebayes._checks import InputError, printable
-from stagebayes.io.cells import MISSING, as_number, is_number
+from stagebayes.io.cells import MISSING, as_number, is_number, may_begin
 from stagebayes.io.limits import within_limit
 from stagebayes.io.names import STAGE_COLUMNS, VALUE_COLUMNS, spelled, stage_rank
 from stagebayes.io.table import Table
@@ -211,8 +209,5 @@ def _totals(table: Table) -> list[int]:
 def _say_total(column: pd.Series) -> np.ndarray:
     """Only the cells that begin like one are tried, as a large table has a million."""
     cells = Table(column.to_frame("cell"), "")
-    starts = pc.ascii_lower(pc.utf8_slice_codeunits(cells.strings("cell"), 0, 3))
-    maybe = column[
-        np.asarray(pc.is_in(starts, pa.array(["tot", "sum", "mea", "ave", "gra", "sub"])))
-    ]
+    maybe = column[may_begin(cells.strings("cell"), "total", "sum", "mean", "average", "grand")]
     return cells.holds("cell", *filter(_SUMMARY.fullmatch, maybe.unique()))

@@ -126,7 +126,8 @@ def _selected(table: Table, conditions: Sequence[Condition]) -> Table:
     whole = table
     for each in conditions:
         kept, notes = each.holds(table), []
-        if (unknown := each.unmatched(whole)) and each.operator == "=":
+        unknown = [] if each.is_met_by(kept) else each.unmatched(whole)
+        if unknown and each.operator == "=":
             raise InputError(
                 f'{table.source}: the condition "{each.text}" matches no row for '
                 f"{quoted(unknown)}, as {each.choices(whole)}. Correct it."

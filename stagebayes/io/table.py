@@ -123,7 +123,8 @@ class Table:
 
     def keys(self, columns: Sequence[str]) -> NDArray[np.intp]:
         """A number for each row, which is shared by those that agree in these columns."""
-        return combined(len(self), *(self.dictionary(column)[0] for column in columns))
+        codes = [self.dictionary(column)[0] for column in columns]
+        return codes[0] if len(codes) == 1 else combined(len(self), *codes)
 
     def agrees(self, column: str, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
         """Whether each cell equals that of another row, which is given by its position."""
@@ -186,6 +187,10 @@ class Table:
         return meaning.are_missing(self.strings(column))
 
     def holds(self, column: str, *cells: str) -> NDArray[np.bool_]:
+        if not cells:
+            return np.zeros(len(self), dtype=bool)
+        if len(cells) == 1:
+            return np.asarray(pc.equal(self.strings(column), cells[0]))
         return np.asarray(pc.is_in(self.strings(column), pa.array(cells, pa.string())))
 
     @_remembered
@@ -202,17 +207,21 @@ class Table:
             raise InputError(f"{self._place(column, wrong)} {complaint}")
 
     def holding(self, cells: pd.DataFrame, *notes: str) -> Self:
-        return replace(self, cells=cells, notes=(*self.notes, *notes))
+        table = replace(self, cells=cells, notes=(*self.notes, *notes))
+        return table.knowing(self) if cells is self.cells else table
+
+    def knowing(self, same: "Table") -> Self:
+        """With all that was worked out of another table, whose columns it has unchanged."""
+        self._known.update(same._known)
+        return self
 
     def after(self, step: str, cells: pd.DataFrame, *notes: str) -> Self:
         """With the step on record."""
-        steps = (*self.steps, Step(step, len(self), len(cells)))
-        return replace(self.holding(cells, *notes), steps=steps)
+        table, steps = self.holding(cells, *notes), (*self.steps, Step(step, len(self), len(cells)))
+        return replace(table, steps=steps).knowing(table)
 
     def noting(self, *notes: str) -> Self:
-        noted = self.holding(self.cells, *notes)
-        noted._known.update(self._known)
-        return noted
+        return self.holding(self.cells, *notes)
 
     def _place(self, column: str, wrong: NDArray[np.bool_]) -> str:
         at, column = int(wrong.argmax()), self.find(column)

@@ -21,9 +21,13 @@ def text_table(content: bytes, name: str, how: FileOptions) -> Table:
     text, encoding, notes = text_files.decode(content, name, how.encoding)
     text, described = _without_description(text)
     notes += described
-    table, delimiter = large_table(text, name, how.delimiter, how.header) or _table(text, name, how)
+    large = large_table(
+        text, content if encoding == "utf-8" else None, name, how.delimiter, how.header
+    )
+    table, delimiter = large or _table(text, name, how)
     # Commas between cells imply a decimal point. Elsewhere 1,234 is open, and with ; so is 1.234.
-    seen = pd.unique(table.cells.head(_SEEN).to_numpy(object).ravel())
+    plain = delimiter == "comma" and not how.decimal and '"' not in text
+    seen = pd.unique(table.cells.head(0 if plain else _SEEN).to_numpy(object).ravel())
     open_ = delimiter == "semicolon" or (delimiter != "comma" and any("," in cell for cell in seen))
     decimal = how.decimal or decimal_mark(seen) or ("" if open_ else "point")
     form = f"{encoding} text, separated by {delimiter}s"
