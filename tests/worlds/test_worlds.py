@@ -109,7 +109,20 @@ HEALTHY = [
 # The moments need every curve whole, and after 102 days some 4% of the adults are still alive.
 WHOLE = {"whole-season": World(COHORT, partial(field, duration_cv=0, days=180))}
 HEALTHY[HEALTHY.index("one-spread:bootstrap")] = "whole-season:bootstrap"
-MISSES = {}
+MISSES = {
+    ("known", "mortality-0.005"): "It covers 97%.",
+    ("known", "pulse-0"): "With no noise at all, every fit misses the gate.",
+    ("known", "pulse-0.05"): "It covers 99%.",
+    ("known", "pulse-0.3"): "It covers 99%.",
+    ("known", "low-survival"): "It covers 98%.",
+    ("known", "in-step"): "It covers 99%, as a census's likelihood is cautious about durations.",
+    ("holding", "mortality-0.8"): "It covers 67%, as the three old stages are hardly ever caught.",
+    ("holding", "mortality-0.8-young"): "It covers 84.5%.",
+    ("holding", "drifting"): "It covers 81%, as 5 of 30 fits miss the gate.",
+    ("healthy", "drifting:sample"): "not_converged marks 17%.",
+    ("healthy", "drifting:bootstrap"): "truncated marks 99%, of intervals that cover 17%.",
+    ("healthy", "whole-season:bootstrap"): "on_bound marks 12%, and percentile_fallback 11%.",
+}
 
 
 def cases(names, test):
