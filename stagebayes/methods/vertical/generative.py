@@ -18,6 +18,7 @@ from stagebayes.bayes.observation import observe_shares, patchy_by_stage
 from stagebayes.bayes.prior_options import Priors
 from stagebayes.bayes.priors import STAGE_SURVIVAL, Prior
 from stagebayes.bayes.target import CAREFUL, Coordinates, Sampling, Tuning
+from stagebayes.methods._shared.stages import counted_stages
 from stagebayes.methods.vertical import checks, coordinates
 from stagebayes.methods.vertical.equations import (
     excess_of,
@@ -35,6 +36,7 @@ from stagebayes.summary.remarks import Diagnostic, Flag, Remark, flags_if
 CONTRADICTED = 0.9  # the probability of a rate below zero that counts as a contradiction
 _KNEE = 0.05  # mortality × duration, about which the prior turns from normal to lognormal
 _LEAST_LOSS = -0.1  # and the lower end of its default range
+_NEVER = 1e-40  # a catchability of nothing, whose log is finite
 _ALONG_A_RIDGE = Tuning(400, 0.95, 2, pilot=True)  # rates by stage trade off with their neighbours
 
 
@@ -169,7 +171,10 @@ def make_model(hauls: Hauls, assumed: Assumptions) -> VerticalModel:
     ranges = MORTALITY.ranges(assumed.priors, coords[dim], losses / scale[:, None])
     priors = {"excess": MORTALITY.between(excess_of(ranges.T, floor, knee).T, (dim,))}
 
-    data: dict[str, Any] = {"durations": hauls.durations, "catchability": hauls.catchability}
+    # A stage that nobody counted is no part of the catch. With a share that only its prior bounds,
+    # it would scale all the others, and make a funnel with their concentration.
+    caught = np.where(counted_stages(hauls.abundance), hauls.catchability, _NEVER)
+    data: dict[str, Any] = {"durations": hauls.durations, "catchability": caught}
     data |= {"floor": floor, "knee": knee, "young": young, "old": young + assumed.by_stage}
     if assumed.trend_sd:
         priors["trend"] = Prior(np.array(hauls.trend), np.array(assumed.trend_sd), log=False)
