@@ -74,9 +74,13 @@ class Analysis:
 
     def estimates(self) -> pd.DataFrame:
         """The published estimator's, with no intervals."""
+        return self._method.estimate(self.file, **self._others, progress=False).summary()
+
+    @property
+    def _others(self) -> dict[str, Any]:
+        """The options that are not the method's own."""
         own = {f.name for f in fields(self.method)}
-        options = {name: value for name, value in self.options.items() if name not in own}
-        return self._method.estimate(self.file, **options, progress=False).summary()
+        return {name: value for name, value in self.options.items() if name not in own}
 
     @property
     def _method(self) -> Method:
@@ -85,8 +89,7 @@ class Analysis:
         )
 
     def run(self) -> None:
-        method, own = self._method, {f.name for f in fields(self.method)}
-        options = {name: value for name, value in self.options.items() if name not in own}
+        method, options = self._method, self._others
         verb = VERBS.get(options.pop("engine", "both"), "compare")
         form, out = options.pop("format", "table"), options.pop("out", None)
         for name, why in {"figures": "none is drawn", "sensitivity": "it is not made"}.items():

@@ -202,7 +202,7 @@ def _separate_nets(counts: StageCounts, times: NDArray[np.float64]) -> list[Caut
         if together[young, old]:
             continue
         a, b, n = by_time[:, young], by_time[:, old], by_time[:, -1]
-        chance = np.exp((gammaln([n - a + 1, n - b + 1]) - gammaln([n + 1, n - a - b + 1])).sum())
+        chance = chance_apart(a, b, n)
         split = old == young + 1 and _two_blocks(seen, old) and ((a > 0) & (b > 0)).any()
         if chance < 0.001 or split:
             words = (
@@ -213,6 +213,11 @@ def _separate_nets(counts: StageCounts, times: NDArray[np.float64]) -> list[Caut
             )
             return [Caution(words)]
     return []
+
+
+def chance_apart(a: NDArray, b: NDArray, n: NDArray) -> float:
+    """That `a` and `b` of `n` samples, picked at random, have none in common; in all such sets."""
+    return np.exp((gammaln([n - a + 1, n - b + 1]) - gammaln([n + 1, n - a - b + 1])).sum())
 
 
 def _lost_zeros(counts: StageCounts) -> list[Caution]:

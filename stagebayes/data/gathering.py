@@ -18,7 +18,7 @@ from stagebayes.data.stages import StageReader, Stages
 from stagebayes.data.strata import Strata
 from stagebayes.data.widening import Layout, sample_columns
 from stagebayes.io.ecotaxa import FACTOR, SAMPLE, SEARCHED, is_ecotaxa
-from stagebayes.io.names import has_word
+from stagebayes.io.names import has_word, stage_parts
 from stagebayes.io.table import Table
 
 
@@ -135,7 +135,7 @@ class Gathering:
             )
         notes, weights = strata.notes(found.listed), strata.thickness
         named = list(found.numbers) if long is None else long.columns[1:]
-        named = source.present(*(part for name in named for part in name.split("+")))
+        named = source.present(*(part for name in named for part in stage_parts(name)))
         if effort:
             if self.counted is not None or self.reader.kind not in (None, "counts"):
                 raise InputError("With effort, the numbers are counts. Leave out kind and counted.")

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import gammaln
 
 from stagebayes._checks import InputError, no_effect, quoted
-from stagebayes.data.cautions import Caution
+from stagebayes.data.cautions import Caution, chance_apart
 from stagebayes.data.counts import StageCounts
 from stagebayes.io.conditions import Rows, all_of
 from stagebayes.io.dates import read_dates
@@ -99,10 +98,13 @@ class _Split(NamedTuple):
 
 def _splits(table: Table, timed: bool) -> Iterator[_Split]:
     """In a `timed` season each stage has its turn, so only whole years can show anything."""
+
+    def labels(column: str) -> list[str]:
+        return table.text(column).mask(table.missing(column), "").tolist()
+
     for column in table.columns:
-        labels = table.text(column).mask(table.missing(column), "").tolist()
         if has_word(column, "year|yr") and table.is_numeric(column):
-            yield _Split(column, labels, table.any_numbers(column))
+            yield _Split(column, labels(column), table.any_numbers(column))
         elif has_word(column, r"\w*date|time") and (dates := _dates(table, column)) is not None:
             years = dates.dt.year.to_numpy(float)
             yield _Split(column, dates.dt.strftime("%Y").tolist(), years)
@@ -110,7 +112,7 @@ def _splits(table: Table, timed: bool) -> Iterator[_Split]:
                 days = (dates.dt.normalize() - dates.min()).dt.days.to_numpy(float)
                 yield _Split(column, dates.dt.strftime("%Y-%m-%d").tolist(), days)
         elif has_word(column, "mesh|nets?|gear|protocol"):
-            yield _Split(column, labels, None)
+            yield _Split(column, labels(column), None)
 
 
 def _dates(table: Table, column: str) -> pd.Series | None:
@@ -125,6 +127,4 @@ def _is_suspect(without: Rows, others: Rows, seen: Rows) -> bool:
     n, k, rest = without.sum(), (others & seen).sum(), others.sum()
     if n < 2 or rest < _FEWEST or k < _USUAL * rest:
         return False
-    total = n + rest
-    chance = gammaln([rest + 1, total - k + 1]).sum() - gammaln([rest - k + 1, total + 1]).sum()
-    return bool(np.exp(chance) < _UNLIKELY or k == rest)
+    return bool(chance_apart(n, k, n + rest) < _UNLIKELY or k == rest)

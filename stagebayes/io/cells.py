@@ -57,7 +57,7 @@ def are_numbers(cells: pa.Array) -> NDArray[np.bool_]:
 def may_begin(cells: pa.Array, *starts: str) -> NDArray[np.bool_]:
     """True of all cells whose first two bytes are those of one of the `starts`, in either case.
 
-    It reads Arrow's memory directly, which is ten times as quick as any search of the text.
+    It reads Arrow's memory directly, so that no cell has to be searched or copied.
     """
     _, offsets, letters = cells.buffers()
     width = np.int64 if pa.types.is_large_string(cells.type) else np.int32

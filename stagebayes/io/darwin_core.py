@@ -16,7 +16,7 @@ from stagebayes.io.joining import beside, matching_rows
 from stagebayes.io.layout import tidied
 from stagebayes.io.limits import within_limit
 from stagebayes.io.names import has_word
-from stagebayes.io.table import Table
+from stagebayes.io.table import Table, stacked
 from stagebayes.io.text_tables import text_table
 
 ARCHIVE = "a Darwin Core archive"
@@ -84,10 +84,9 @@ def _with_link(table: Table, core: str, kind: str) -> Table:
 def _stacked(tables: Sequence[Table]) -> Table:
     if len(tables) == 1:
         return tables[0]
-    cells = pd.concat([table.cells.astype(object) for table in tables]).fillna("").astype(object)
     files = quoted(table.source for table in tables)
     note = f"{files} are read as one table, and its rows are numbered through."
-    return tables[0].holding(cells.set_axis(range(1, len(cells) + 1)), note)
+    return tables[0].holding(stacked([table.cells for table in tables]), note)
 
 
 def _with_measurements(

@@ -10,7 +10,7 @@ from stagebayes._checks import WARNING
 from stagebayes.io.cells import as_text
 from stagebayes.io.limits import within_limit
 from stagebayes.io.names import stage_and_taxon, stage_rank
-from stagebayes.io.table import Table, firsts
+from stagebayes.io.table import Table, firsts, stacked
 
 CATEGORY, SAMPLE, SEARCHED = "object_annotation_category", "sample_id", "volume_searched"
 _VOLUME, FACTOR = "sample_tot_vol", "acq_sub_part"
@@ -26,14 +26,12 @@ def as_one_table(tables: Iterable[Table], name: str) -> Table | None:
     for table in tables:
         if not is_ecotaxa(table):
             return None
-        parts.append(table.cells.astype(object))
+        parts.append(table.cells)
         within_limit(name, "cells", sum(part.size for part in parts), "at least ")
     if not parts:
         return None
-    cells = pd.concat(parts).fillna("").astype(object)
     note = f"The {len(parts)} files are read as one table, and its rows are numbered through."
-    cells = cells.set_axis(range(1, len(cells) + 1))
-    return Table(cells, name, notes=(note,), form="an EcoTaxa export")
+    return Table(stacked(parts), name, notes=(note,), form="an EcoTaxa export")
 
 
 def with_stages(table: Table) -> Table:

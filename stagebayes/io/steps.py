@@ -157,8 +157,7 @@ def _narrowed(
     other: Table, pairs: Mapping[str, str], added: Mapping[str, str], own: Sequence[Condition]
 ) -> Table:
     """Conditions on its own columns can leave a table with one row for each key."""
-    keys = other.keys(list(pairs.values()))
-    if not own or keys.max() + 1 == len(other):
+    if not own or (keys := other.keys(list(pairs.values()))).max() + 1 == len(other):
         return other
     named = other.holding(other.cells.rename(columns=added))
     kept = np.all([each.holds(named) for each in own], axis=0)

@@ -250,3 +250,9 @@ def combined(rows: int, *codes: NDArray[np.intp]) -> NDArray[np.intp]:
 def firsts(keys: NDArray[np.intp]) -> NDArray[np.intp]:
     """The position of each key's first row, for keys that are counted in order of appearance."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(keys), prepend=-1) > 0)
+
+
+def stacked(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The cells of several files, numbered through. A column that one lacks is empty there."""
+    cells = pd.concat([part.astype(object) for part in parts]).fillna("").astype(object)
+    return cells.set_axis(range(1, len(cells) + 1))

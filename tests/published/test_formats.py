@@ -317,3 +317,13 @@ def test_parquet_with_lists_and_single_precision(tmp_path):
     frame.to_parquet(tmp_path / "a.parquet")
     counts = sb.read_counts(tmp_path / "a.parquet", where="t<=0.1", stages=["C5", "adult"])
     assert counts.values.tolist() == [[1, 3]]
+
+
+def test_an_export_may_have_a_file_for_each_sample(tmp_path):
+    members = {
+        "1.tsv": images(),
+        "2.tsv": images().replace("\na\t", "\nc\t").replace("\nb\t", "\nd\t"),
+    }
+    counts = sb.read_counts(zipped(tmp_path / "export.zip", members))
+    assert counts.to_frame()["sample_id"].tolist() == list("abcd")
+    assert counts.values.tolist() == [[3, 2]] * 4
