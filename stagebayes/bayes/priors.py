@@ -75,14 +75,14 @@ class Prior:
         value = self.mu + self.sigma * score
         return np.exp(value) if self.log else value
 
-    def softly(self, point: Any) -> tuple[Any, Any]:
+    def softly(self, point: Any, knee: float = _KNEE) -> tuple[Any, Any]:
         """A lognormal variable at a coordinate, and the log Jacobian.
 
         The scale is linear about the median, where data tend to fix sums of such variables and a
-        log scale would bend those into ridges. It is logarithmic near zero, and far above.
+        log scale would bend those into ridges. It is logarithmic far above, and below the `knee`.
         """
-        x = (1 + self.sigma * point) / _KNEE
-        linear = _KNEE * NUMPY.softplus(x) / _FAR
+        x = (1 + self.sigma * point) / knee
+        linear = knee * NUMPY.softplus(x) / _FAR
         return np.exp(self.mu) * _FAR * np.expm1(linear), linear - NUMPY.softplus(-x)
 
     def soft_point(self, value: ArrayLike) -> NDArray[np.float64]:

@@ -27,6 +27,7 @@ from stagebayes.methods.lefkovitch.dynamics import (
 )
 
 _SOFT, _FLOOR = 0.08, 0.2
+_KNEE = 1.0  # a lower one would squeeze all the high survivals into a sharp corner
 _HINDSIGHT = 2.0  # later censuses also inform a state
 _DWARFED = 3.0  # a stage's flow is lost in the noise of a later stage so many times as large
 _INFORMATION = {"survival": 0.005, "growth": 2.0, "fertility": 1.0}  # of the samples' own
@@ -49,13 +50,11 @@ def approximations(censuses: Censuses) -> Arrays:
 
 
 def noises(point: Arrays, data: Arrays, priors: dict[str, Prior]) -> dict[str, Array]:
-    """The prior scores of the kinds of noise, which only replicates can tell apart."""
-    if data["samples"].max() > 1:
-        return {}
-    sources = {"process_cv": (1.0, -2.0)}
+    """The prior scores of the kinds of noise. Only replicates tell the process's from the rest."""
+    sources = {} if data["samples"].max() > 1 else {"process_cv": (1.0, -2.0)}
     if "detection" in priors:
         sources["detection"] = (1 / np.mean(1 / _of_average(data)), 1.0)
-    return shared_scatter(point, priors, sources)
+    return shared_scatter(point, priors, sources) if sources else {}
 
 
 def rates(
@@ -76,7 +75,7 @@ def rates(
             path, slope = balancing[name]
         information = _INFORMATION[name] * total * slope**2
         if name == "survival":  # the balance is linear in the deaths, and not in their log
-            odds, stretch = Prior(-prior.mu, prior.sigma).softly(point[level])
+            odds, stretch = Prior(-prior.mu, prior.sigma).softly(point[level], _KNEE)
             values[level], stretch = -np.log(odds), stretch - np.log(odds)
         else:
             score, stretch = partly_centred(

@@ -60,7 +60,7 @@ class LefkovitchModel(GenerativeModel):
 
     quantities = QUANTITIES
     data_dims: ClassVar[dict[str, tuple[str, ...]]] = {"guide": ("census", "stage")}
-    tunings = (Tuning(120, 0.96, 1, pilot=True, depth=8), Tuning(300, 0.98, 3, depth=8))
+    tunings = (Tuning(120, 0.96, 1, pilot=True, depth=8), Tuning(300, 0.993, 2, depth=8))
     shown = ("process_cv", "drift", "fertility_drift")
     influential_priors = (*LEVELS.values(), "catchability", "inflow")
 
