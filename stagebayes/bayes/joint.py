@@ -1,10 +1,8 @@
 """Several groups' models as one, in which `group` is a dimension of every quantity.
 
-Each group keeps its own variables and dimensions, since designs differ. Their names start with the
-group's scope: "group0::" for the first, and so on.
+Each group keeps its own variables and dimensions, since designs differ.
 """
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,24 +11,17 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
+from stagebayes.bayes.scopes import GROUP, scope
 from stagebayes.summary.quantities import Quantities
 
-GROUP = "group"
 
+def joined(models: Mapping[str, Any], quantities: Quantities, into: Any = None) -> Any:
+    """It takes over the groups' `pm.Model`s. A quantity is NaN at a label that its group lacks.
 
-def scope(position: int) -> str:
-    return f"{GROUP}{position}::"
-
-
-def scope_of(name: str) -> str:
-    """Empty for a variable that belongs to no one group."""
-    found = re.match(rf"{GROUP}\d+::", name)
-    return found[0] if found else ""
-
-
-def joined(models: Mapping[str, Any], quantities: Quantities) -> Any:
-    """It takes over the groups' `pm.Model`s. A quantity is NaN at a label that its group lacks."""
-    with pm.Model(coords={GROUP: list(models)}, model=None) as joint:
+    They go `into` a model of what they share, if there is one.
+    """
+    with into or pm.Model(model=None) as joint:
+        joint.add_coord(GROUP, list(models))
         for i, model in enumerate(models.values()):
             _adopt(joint, model, scope(i))
         for name, quantity in quantities.items():

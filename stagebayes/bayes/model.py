@@ -67,9 +67,18 @@ class GenerativeModel(ABC):
         found = {n: prior.constrain(point[n]) for n, prior in self.priors.items() if n in point}
         return {n: value for n, (value, _) in found.items()}, [term for _, term in found.values()]
 
+    def constrain_given(self, point: Arrays, given: Arrays) -> tuple[dict[str, Array], list[Array]]:
+        """As `constrain`, for the variables that are left once a pool has `given` the others."""
+        found = {name: self.priors[name].constrain(each) for name, each in point.items()}
+        return {n: value for n, (value, _) in found.items()}, [term for _, term in found.values()]
+
+    def starts_given(self) -> Draws:
+        """A guess at the mode, in the coordinates of `constrain_given`."""
+        return {name: np.zeros(prior.shape) for name, prior in self.priors.items()}
+
     def starts(self) -> list[Draws]:
         """Guesses at the mode. A variable that is left out gets PyMC's own transform."""
-        return [{name: np.zeros(prior.shape) for name, prior in self.priors.items()}]
+        return [GenerativeModel.starts_given(self)]
 
     def curves(self, draws: Draws, level: float) -> xr.Dataset | None:
         """The bands that its figures draw."""
@@ -103,13 +112,16 @@ class GenerativeModel(ABC):
     def data(self) -> dict[str, NDArray[Any]]:
         return self.own_data | self.observation.data
 
-    def build(self) -> Any:
-        """The `pymc.Model`, with every reported quantity under its own name."""
+    def build(self, given: Arrays | None = None) -> Any:
+        """The `pymc.Model`, with every reported quantity under its own name.
+
+        Any tensors that are `given` take the place of the variables of their names.
+        """
         import pymc as pm
 
         from stagebayes.bayes.distributions import TENSORS
 
-        model, values = self._without_quantities()
+        model, values = self._without_quantities(given)
         for name, tensor in self.reported(values, TENSORS).items():
             if tensor is not values.get(name):
                 dims = self.quantities[name].dims_among(self.coords)
@@ -162,7 +174,12 @@ class GenerativeModel(ABC):
         return {} if curves is None else {"fitted": curves}, remarks
 
     def draw_priors(self, size: int, rng: np.random.Generator) -> Draws:
-        return {name: each.draw((size,), rng) for name, each in self.priors.items()}
+        draws = {name: each.draw((size,), rng) for name, each in self.priors.items()}
+        return draws | self.draw_latent(draws, rng)
+
+    def draw_latent(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        """The `latent` variables, given draws of the others."""
+        return {}
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Iterator[NDArray]:
         """Batches of data sets like the user's, for draws whose chains are merged."""
@@ -187,7 +204,9 @@ class GenerativeModel(ABC):
         logs = {name: prior.logp(draws[name]) for name, prior in stated.items()}
         return self._labelled({n: ((), x.sum(tuple(range(2, x.ndim)))) for n, x in logs.items()})
 
-    def _without_quantities(self, *, any_size: bool = False) -> tuple[Any, Arrays]:
+    def _without_quantities(
+        self, given: Arrays | None = None, *, any_size: bool = False
+    ) -> tuple[Any, Arrays]:
         """They leave the density as it is, so a sampler does without them.
 
         PyTensor compiles better code for shapes that it knows. Only the cache needs `any_size`.
@@ -201,7 +220,10 @@ class GenerativeModel(ABC):
             coords={dim: list(each) for dim, each in self.coords.items()}, model=None
         ) as model:
             values = {n: data(n, each, dims.get(n), any_size) for n, each in self.data.items()}
-            values |= {name: variable(name, prior, any_size) for name, prior in self.priors.items()}
+            values |= given or {}
+            values |= {
+                n: variable(n, p, any_size) for n, p in self.priors.items() if n not in values
+            }
             values |= self.latent(values)
             parameters = self.parameters(values, TENSORS)
             samples(self.observation.likelihood, parameters, values["observed"])

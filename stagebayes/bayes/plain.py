@@ -12,8 +12,8 @@ from stagebayes._checks import InputError, Unfittable, quoted
 from stagebayes._numeric import Draws
 from stagebayes.bayes.backends.running import COMPILING
 from stagebayes.bayes.graphs import INTERPRETED, Graphs
-from stagebayes.bayes.joint import GROUP, scope_of
 from stagebayes.bayes.priors import Prior
+from stagebayes.bayes.scopes import GROUP, scope_of
 from stagebayes.bayes.target import Sampling, Target
 from stagebayes.summary.answer import PriorRange
 from stagebayes.summary.quantities import DRAW, Quantities

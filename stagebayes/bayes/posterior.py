@@ -20,16 +20,11 @@ from stagebayes.summary.remarks import Diagnostic, Flag, Remark
 FURTHER_GROUPS = ("prior", "posterior_predictive", "log_likelihood", "log_prior")
 
 
-class Model(Protocol):
-    """One group's model, as the engine sees it. `draws` are by chain and draw."""
+class Part(Protocol):
+    """One group's part of a model, as the engine sees it. `draws` are by chain and draw."""
 
     @property
     def quantities(self) -> Quantities: ...
-
-    def build(self) -> object:
-        """The `pymc.Model`."""
-
-    def target(self) -> Target: ...
 
     def report(self, draws: Draws) -> xr.Dataset:
         """The quantities, and whichever variables the user should see beside them."""
@@ -57,21 +52,30 @@ class Model(Protocol):
     def log_prior(self, draws: Draws) -> xr.Dataset: ...
 
 
+class Model(Part, Protocol):
+    """A part that is a whole model by itself."""
+
+    def build(self) -> object:
+        """The `pymc.Model`."""
+
+    def target(self) -> Target: ...
+
+
 def posteriors(
     models: Sequence[Model], target: Target, sampling: Sampling, rng: np.random.Generator
 ) -> list[Answer]:
     """An answer for each of the groups that one target holds."""
     fits = fit(target, [model.report for model in models], sampling, rng)
-    return [_answer(*each, sampling, rng) for each in zip(models, fits, strict=True)]
+    return [answer_of(*each, sampling, rng) for each in zip(models, fits, strict=True)]
 
 
-def prior_answer(model: Model, sampling: Sampling, rng: np.random.Generator) -> Answer:
+def prior_answer(model: Part, sampling: Sampling, rng: np.random.Generator) -> Answer:
     groups = _prior_groups(model, sampling.chains * sampling.draws, rng)
     datasets = groups | {"observed_data": model.observed()}
     return Answer(groups["prior"], datasets, priors=tuple(model.prior_ranges()))
 
 
-def _answer(model: Model, fitted: Fit, sampling: Sampling, rng: np.random.Generator) -> Answer:
+def answer_of(model: Part, fitted: Fit, sampling: Sampling, rng: np.random.Generator) -> Answer:
     curves, checks = model.examine(fitted.variables, sampling, rng)
     datasets = {
         "posterior": fitted.posterior,
@@ -100,7 +104,7 @@ def _gate(fitted: Fit) -> Iterator[Remark]:
         yield f"The second attempt missed the gate too: {'; '.join(fitted.failures)}."
 
 
-def _hold_of_priors(model: Model, fitted: Fit) -> Iterator[Remark]:
+def _hold_of_priors(model: Part, fitted: Fit) -> Iterator[Remark]:
     priors, draws = model.influential(fitted.variables)
     if not priors:
         return
@@ -121,9 +125,7 @@ def _hold_of_priors(model: Model, fitted: Fit) -> Iterator[Remark]:
     )
 
 
-def _further(
-    model: Model, draws: Draws, seed: int, names: Collection[str]
-) -> dict[str, xr.Dataset]:
+def _further(model: Part, draws: Draws, seed: int, names: Collection[str]) -> dict[str, xr.Dataset]:
     """Each group has a stream of its own, so it is the same whenever it is asked for."""
     groups = {}
     if "posterior_predictive" in names:
@@ -138,7 +140,7 @@ def _further(
     return groups
 
 
-def _prior_groups(model: Model, size: int, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+def _prior_groups(model: Part, size: int, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     draws = {name: each[None] for name, each in model.draw_priors(size, rng).items()}
     with np.errstate(invalid="ignore"):  # a user's prior may allow a population that cannot be
         return {"prior": model.report(draws), "prior_predictive": model.predictive(draws, rng)}

@@ -37,26 +37,29 @@ def fit(
     rng: np.random.Generator,
 ) -> list[Fit]:
     """Sample, and once more with more care if the gate is missed. Each group has a report."""
+    return with_sampler(lambda sampler: gated(sampler, reports, rng), target, sampling)
 
-    def attempts(sampler: Sampler) -> list[Fit]:
-        for attempt in range(2):
-            variables, stats = sampler.run(attempt, rng)
-            posteriors = [report(variables) for report in reports]
-            checked = [convergence(each, int(stats["diverging"].sum())) for each in posteriors]
-            failures = list(dict.fromkeys(fault for each in checked for fault in each.failures))
-            if not failures:
-                break
-        sample_stats = xr.Dataset(
-            {name: (("chain", "draw"), each) for name, each in stats.items()},
-            attrs={"inference_library": sampler.library},
-        )
-        how = failures, attempt + 1, sampler.backend, sampler.notes
-        return [
-            Fit(variables, posterior, sample_stats, own, *how)
-            for posterior, own in zip(posteriors, checked, strict=True)
-        ]
 
-    return with_sampler(attempts, target, sampling)
+def gated(
+    sampler: Sampler, reports: Sequence[Callable[[Draws], xr.Dataset]], rng: np.random.Generator
+) -> list[Fit]:
+    """As `fit`, with a sampler that is ready."""
+    for attempt in range(2):
+        variables, stats = sampler.run(attempt, rng)
+        posteriors = [report(variables) for report in reports]
+        checked = [convergence(each, int(stats["diverging"].sum())) for each in posteriors]
+        failures = list(dict.fromkeys(fault for each in checked for fault in each.failures))
+        if not failures:
+            break
+    sample_stats = xr.Dataset(
+        {name: (("chain", "draw"), each) for name, each in stats.items()},
+        attrs={"inference_library": sampler.library},
+    )
+    how = failures, attempt + 1, sampler.backend, sampler.notes
+    return [
+        Fit(variables, posterior, sample_stats, own, *how)
+        for posterior, own in zip(posteriors, checked, strict=True)
+    ]
 
 
 def draw(

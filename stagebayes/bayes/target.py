@@ -23,6 +23,7 @@ class Sampling:
     backend: str = "auto"
     announce: Callable[[str], None] = lambda _: None
     stop: threading.Event = field(default_factory=threading.Event)
+    track: Callable[[int, int], None] = lambda done, total: None  # of one run's draws
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ class Tuning:
     """The settings of one run of NUTS. It keeps one draw in every `thin`.
 
     A `pilot` run first learns the posterior's shape, where its mode is not typical of it. For
-    `correlated` variables, the sampler learns the main correlations as it tunes.
+    `correlated` variables, the sampler learns the main correlations as it tunes. On the tape, chains
+    start up to `jitter` posterior SDs from the centre.
     """
 
     steps: int
@@ -39,6 +41,7 @@ class Tuning:
     pilot: bool = False
     depth: int = 10
     correlated: bool = False
+    jitter: float = 2.0
 
 
 USUAL = Tuning(steps=300, target_accept=0.85, thin=1)

@@ -36,6 +36,7 @@ RUN_FLAGS = [
 ]
 _ANALYSIS_FLAGS = [
     flag("by", "names", "Columns that split the samples into groups."),
+    flag("pool", "formula", "Pool the groups, as '~ 1' or '~ temperature + (1 | year)'."),
     flag("priors", "statements", "A central 95% range, as mortality=0.01:0.5. Repeatable."),
 ]
 FILE_FLAGS = [

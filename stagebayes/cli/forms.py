@@ -100,6 +100,7 @@ _TYPES = {
     "stage_conditions": _Typed("STAGE:CONDITION", str),
     "renamings": _Typed("OLD=NEW", _assignment),
     "files": _Typed("FILE", str),
+    "formula": _Typed("FORMULA", str),
     "date": _Typed("DATE", str),
     "text": _Typed("NAME", str),
     "file": _Typed("NAME|FILE", str),

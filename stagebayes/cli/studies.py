@@ -19,7 +19,7 @@ from stagebayes.study.across import Population
 from stagebayes.study.definition import Study
 
 _TABLES = ("options", "estimators", "settings", "scenarios", "grid")
-_CALL = ("draws", "chains", "resamples")
+_CALL = ("draws", "chains", "resamples", "pool")
 _KEYS = ("method", "simulator", "quantities", "replicates", "level", "seed", "precision", *_TABLES)
 
 

@@ -9,9 +9,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from stagebayes._checks import names, one_of, probability, whole_number
+from stagebayes._checks import InputError, names, one_of, probability, whole_number
 from stagebayes.bayes.posterior import FURTHER_GROUPS
 from stagebayes.bayes.target import BACKENDS
+from stagebayes.data.formula import Formula
 
 _MOST_DRAWS = 200_000
 _RANGES = {
@@ -34,6 +35,7 @@ class Call:
     include: Sequence[str] = ()
     backend: str = "auto"
     model: Any = None
+    pool: str | None = None
     cores: int = 1
     progress: bool = True
 
@@ -65,6 +67,7 @@ class Call:
         given["include"] = [one_of("include", name, FURTHER_GROUPS) for name in include]
         one_of("backend", given.get("backend", "auto"), BACKENDS)
         call = cls(**{name: given.pop(name) for name in own if name in given})
+        call._require_poolable()
         return call, given
 
     @property
@@ -72,6 +75,8 @@ class Call:
         """The options that decide the numbers."""
         own = {each.name: getattr(self, each.name) for each in fields(self)}
         kept = {name: own[name] for name in own if name not in ("cores", "progress", "model")}
+        if self.pool is None:
+            del kept["pool"]
         return kept if self.model is None else kept | {"model": "given"}
 
     def stated(self, options: Mapping[str, Any]) -> set[str]:
@@ -79,6 +84,20 @@ class Call:
         usual = {"draws": Call.draws, "chains": Call.chains, "backend": Call.backend, "include": []}
         given = {name for name, value in options.items() if value is not None}
         return given - {name for name, value in usual.items() if getattr(self, name) == value}
+
+    @property
+    def covariates(self) -> list[str]:
+        """The columns that `pool` names."""
+        return [] if self.pool is None else Formula.of(self.pool).columns
+
+    def _require_poolable(self) -> None:
+        if self.pool is not None and not self.by:
+            raise InputError("pool needs groups. Name the columns that make them with by.")
+        if self.pool is not None and (self.model is not None or self.backend == "pymc"):
+            raise InputError(
+                'pool is fitted by the fast back end alone, so leave out model and backend "pymc". '
+                "To change a pooled model, take it from build_model and sample it with PyMC."
+            )
 
     def rng(self, group: str, engine: str) -> np.random.Generator:
         """A stream that depends on names alone: not on the cores, nor on the other groups."""

@@ -8,9 +8,11 @@ from functools import partial
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar, cast
 
 import numpy as np
+import pandas as pd
 
 from stagebayes._checks import InputError, Unfittable, one_of, quoted
 from stagebayes.bayes.model import GenerativeModel
+from stagebayes.bayes.pooling.hierarchy import POOL_PRIORS
 from stagebayes.bayes.posterior import Model
 from stagebayes.bayes.prior_options import PriorOption, Priors, checked_priors
 from stagebayes.bootstrap.bca import Resampling
@@ -22,11 +24,13 @@ from stagebayes.data.cautions import Caution, require_one_species
 from stagebayes.data.counts import Samples, StageCounts
 from stagebayes.data.hints import Hints
 from stagebayes.data.reading import read_counts
+from stagebayes.data.regressors import Regressors
 from stagebayes.io.file_options import FileOptions
 from stagebayes.io.files import Source
 from stagebayes.results.about import About
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import Key
+from stagebayes.summary.rates import Pooling
 from stagebayes.summary.remarks import Remark
 
 Data: TypeAlias = Source | Samples
@@ -50,7 +54,7 @@ class Contract(ABC, Generic[Counts, Design]):
     _resamples: ClassVar[int] = 5000
 
     def __post_init__(self) -> None:
-        self._keep(priors=checked_priors(self.priors, self._prior_options))
+        self._keep(priors=checked_priors(self.priors, (*self._prior_options, *POOL_PRIORS)))
         for each in fields(self):
             value, form = getattr(self, each.name), each.metadata.get("form")
             if isinstance(form, tuple):
@@ -120,6 +124,28 @@ class Contract(ABC, Generic[Counts, Design]):
         """For `Result.sensitivity`, of one group. Its priors are moved without being listed."""
         return ()
 
+    def _pooling(self, counts: Counts, grouping: Grouping | None) -> Pooling:
+        """What its groups pool. Raises if these options or groups do not allow it."""
+        raise InputError(f"{type(self).__name__} has no rates to pool. Leave out pool.")
+
+    def _thin_design(self, counts: Counts) -> Design:
+        """As `_design`, for a group that will borrow what its own data cannot show."""
+        return self._design(counts)
+
+    def _pooled_model(self, design: Design) -> GenerativeModel:
+        """The model of a group in a pool."""
+        return self._make_model(design)
+
+    def _pool_remarks(
+        self, counts: Counts, regressors: Regressors, quantities: Sequence[str]
+    ) -> Iterable[Remark]:
+        """On the rows that describe all the groups, which have these `quantities`."""
+        return ()
+
+    def _simulating(self, rates: Mapping[str, pd.Series]) -> dict[str, Any]:
+        """The arguments of `simulate` for a group that has these pooled rates, by stage."""
+        return {name: own.tolist() for name, own in rates.items()}
+
     def _keep(self, **checked: Any) -> None:
         """Replace options by their checked forms, while the method is being made."""
         for name, value in checked.items():
@@ -131,25 +157,37 @@ class Contract(ABC, Generic[Counts, Design]):
         own = list(inspect.signature(cls._reader).parameters)[1:-1]
         return [n for n in own if not n.startswith("_")] + [f.name for f in fields(FileOptions)]
 
-    def _read(self, data: Data, by: Sequence[str], reading: Mapping[str, Any]) -> Counts:
+    def _read(
+        self, data: Data, by: Sequence[str], reading: Mapping[str, Any], pooled: Sequence[str] = ()
+    ) -> Counts:
+        """The columns that a pool names are not taken for stages."""
         reader = self._reader.__name__
         if not isinstance(data, Samples):
-            data = self._reader(data, **reading, **self._hints(by))
+            hints = {
+                name: own._replace(columns=[*own.columns, *pooled])
+                for name, own in self._hints(by).items()
+            }
+            data = self._reader(data, **reading, **hints)
         elif not isinstance(data, self._container):
             raise InputError(f"{type(self).__name__} takes the data of {reader}, and not {data!r}.")
         elif reading:
             raise InputError(f"These data are read already. Give {quoted(reading)} to {reader}.")
         require_one_species(data, by)
+        if pooled:  # so that no note calls them unused
+            roles = [*data._listed("roles"), *data._covariates.present(*pooled)]
+            data = type(data)(data.dataset.assign_attrs(roles="\n".join(dict.fromkeys(roles))))
         return self._completed(cast("Counts", data), by)
 
-    def _group_design(self, counts: Counts, grouping: Grouping, group: str) -> Design:
+    def _group_design(
+        self, counts: Counts, grouping: Grouping, group: str, *, thin: bool = False
+    ) -> Design:
         if not len(grouping.samples[group]):
             reasons = grouping.unused.loc[grouping.unused["group"] == group, "reason"].unique()
             raise Unfittable(
                 f"No row of {quoted(counts._columns)} can be used, because "
                 f"{', or '.join(reasons)}. Check the data and the stages."
             )
-        return self._design(counts._take(grouping.samples[group]))
+        return (self._thin_design if thin else self._design)(counts._take(grouping.samples[group]))
 
     def _model(self, design: Design) -> Model:
         """In the form that the engine takes."""

@@ -73,12 +73,13 @@ def each_group(
     workers: int,
     console: Console,
     stop: threading.Event,
+    title: str = "Groups",
 ) -> dict[str, T]:
     """Threads suffice, since sampling runs outside Python; and they need no main guard."""
     with one_blas_thread():
         if len(sizes) == 1:
             return {group: work(group) for group in sizes}
-        return _in_threads(work, sizes, workers, console, stop)
+        return _in_threads(work, sizes, workers, console, stop, title)
 
 
 def one_blas_thread() -> AbstractContextManager:
@@ -104,11 +105,12 @@ def _in_threads(
     workers: int,
     console: Console,
     stop: threading.Event,
+    title: str,
 ) -> dict[str, T]:
     with progress_bar(console) as progress, ThreadPoolExecutor(workers) as pool:
         largest_first = sorted(sizes, key=lambda group: -sizes[group])
         futures = {group: pool.submit(work, group) for group in largest_first}
-        task = progress.add_task("Groups", total=len(futures))
+        task = progress.add_task(title, total=len(futures))
         try:
             for future in as_completed(futures.values()):
                 future.result()

@@ -35,6 +35,7 @@ class Method(Contract[Counts, Design]):
         data: Data,
         *,
         by: By = None,
+        pool: str | None = None,
         cores: int | None = None,
         progress: bool = True,
         **reading: Unpack[Reading],
@@ -47,6 +48,8 @@ class Method(Contract[Counts, Design]):
             The table, or what `read_counts` or `read_ages` has made of it.
         by : str or list of str, optional
             Columns that split the samples into groups.
+        pool : str, optional
+            A formula, such as "~ temperature + (1 | year)", that the groups' rates follow.
         cores : int, optional
             By default, all.
         progress : bool
@@ -65,7 +68,7 @@ class Method(Contract[Counts, Design]):
         >>> method.estimate(trout).table()["Z"].round(3).tolist()
         [0.702]
         """
-        options = dict(reading, by=by, cores=cores, progress=progress)
+        options = dict(reading, by=by, pool=pool, cores=cores, progress=progress)
         return self._run(data, options, resample=False).result(["classical"])
 
     def bootstrap(
@@ -73,6 +76,7 @@ class Method(Contract[Counts, Design]):
         data: Data,
         *,
         by: By = None,
+        pool: str | None = None,
         level: float = 0.95,
         seed: int | None = None,
         resamples: int | None = None,
@@ -89,6 +93,8 @@ class Method(Contract[Counts, Design]):
             The table, or what `read_counts` or `read_ages` has made of it.
         by : str or list of str, optional
             Columns that split the samples into groups.
+        pool : str, optional
+            A formula, such as "~ temperature + (1 | year)", that the groups' rates follow.
         level : float
             The probability of the intervals.
         seed : int, optional
@@ -122,6 +128,7 @@ class Method(Contract[Counts, Design]):
         options = dict(
             reading,
             by=by,
+            pool=pool,
             level=level,
             seed=seed,
             resamples=resamples,
@@ -136,6 +143,7 @@ class Method(Contract[Counts, Design]):
         data: Data,
         *,
         by: By = None,
+        pool: str | None = None,
         level: float = 0.95,
         seed: int | None = None,
         draws: int = 1000,
@@ -157,6 +165,8 @@ class Method(Contract[Counts, Design]):
             The table, or what `read_counts` or `read_ages` has made of it.
         by : str or list of str, optional
             Columns that split the samples into groups.
+        pool : str, optional
+            A formula, such as "~ temperature + (1 | year)", that the groups' rates follow.
         level : float
             The probability of the intervals.
         seed : int, optional
@@ -196,6 +206,7 @@ class Method(Contract[Counts, Design]):
         options = dict(
             reading,
             by=by,
+            pool=pool,
             level=level,
             seed=seed,
             draws=draws,
@@ -213,6 +224,7 @@ class Method(Contract[Counts, Design]):
         data: Data,
         *,
         by: By = None,
+        pool: str | None = None,
         level: float = 0.95,
         seed: int | None = None,
         resamples: int | None = None,
@@ -234,6 +246,8 @@ class Method(Contract[Counts, Design]):
             The table, or what `read_counts` or `read_ages` has made of it.
         by : str or list of str, optional
             Columns that split the samples into groups.
+        pool : str, optional
+            A formula, such as "~ temperature + (1 | year)", that the groups' rates follow.
         level : float
             The probability of the intervals.
         seed : int, optional
@@ -278,6 +292,7 @@ class Method(Contract[Counts, Design]):
         options = dict(
             reading,
             by=by,
+            pool=pool,
             level=level,
             seed=seed,
             resamples=resamples,
@@ -297,6 +312,7 @@ class Method(Contract[Counts, Design]):
         data: Data,
         *,
         by: By = None,
+        pool: str | None = None,
         level: float = 0.95,
         seed: int | None = None,
         draws: int = 1000,
@@ -314,6 +330,8 @@ class Method(Contract[Counts, Design]):
             The table, or what `read_counts` or `read_ages` has made of it.
         by : str or list of str, optional
             Columns that split the samples into groups.
+        pool : str, optional
+            A formula, such as "~ temperature + (1 | year)", that the groups' rates follow.
         level : float
             The probability of the intervals.
         seed : int, optional
@@ -343,6 +361,7 @@ class Method(Contract[Counts, Design]):
         options = dict(
             reading,
             by=by,
+            pool=pool,
             level=level,
             seed=seed,
             draws=draws,
@@ -358,6 +377,7 @@ class Method(Contract[Counts, Design]):
         data: Data,
         *,
         by: By = None,
+        pool: str | None = None,
         **reading: Unpack[Reading],
     ) -> "pymc.Model":
         """The PyMC model that `sample` fits, to inspect or to change.
@@ -370,6 +390,8 @@ class Method(Contract[Counts, Design]):
             The table, or what `read_counts` or `read_ages` has made of it.
         by : str or list of str, optional
             Columns that split the samples into groups.
+        pool : str, optional
+            A formula, such as "~ temperature + (1 | year)", that the groups' rates follow.
         **reading
             Any option of the method's reader, `read_counts` or `read_ages`.
 
@@ -389,19 +411,23 @@ class Method(Contract[Counts, Design]):
         >>> result.table()["Z"].round(1).tolist()
         [0.6]
         """
-        return one_model(self._models(data, reading, by))
+        if pool is None:
+            return one_model(self._models(data, reading, by))
+        with one_blas_thread():
+            return self._run(data, dict(self._checked(reading), by=by, pool=pool)).pooled_model()
 
     def _models(self, data: Data, reading: Mapping[str, Any], by: By = None) -> dict[str, Model]:
         """Each group's, as the engine takes them."""
-        for name in reading:
-            one_of("option", name, self._reading())
         with one_blas_thread():
-            return self._run(data, dict(reading, by=by)).models()
+            return self._run(data, dict(self._checked(reading), by=by)).models()
+
+    def _checked(self, reading: Mapping[str, Any]) -> dict[str, Any]:
+        return {one_of("option", name, self._reading()): own for name, own in reading.items()}
 
     def _run(self, data: Data, options: Mapping[str, Any], *, resample: bool = True) -> Run:
         options = dict(options)
         method = replace(self, interval=kind) if (kind := options.pop("interval", None)) else self
         call, reading = Call.split(options, self._resamples, self._reading())
-        counts = self._read(data, call.by, reading)
+        counts = self._read(data, call.by, reading, call.covariates)
         grouping = split(counts, call.by, self._unusable(counts))
         return Run(method, call, call.stated(options), counts, grouping, resample)

@@ -24,6 +24,7 @@ Form = (
         "numbers",
         "range",
         "date",
+        "formula",
         "files",
         "conditions",
         "stage_conditions",

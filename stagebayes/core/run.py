@@ -1,7 +1,7 @@
 """One call of a verb: every engine on every group, gathered into a `Result`."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from importlib.metadata import version
@@ -25,11 +25,15 @@ from stagebayes.core.contract import Contract
 from stagebayes.core.groups import Grouping, each_group, one_blas_thread
 from stagebayes.core.idle import idle_call, idle_options, idle_priors
 from stagebayes.core.options import plain
+from stagebayes.core.pooling.classical import with_pool
+from stagebayes.core.pooling.pool import Pool, Regressed, with_overall
+from stagebayes.core.pooling.posterior import PoolPosterior
 from stagebayes.data.cautions import Caution, design_notes, spelling_cautions
 from stagebayes.data.counts import Samples, StageCounts, look_scaled
 from stagebayes.data.not_counted import uncounted_patterns
 from stagebayes.results.about import Record
 from stagebayes.results.assembly import (
+    Answers,
     Summarised,
     arviz_tree,
     group_notes,
@@ -37,6 +41,7 @@ from stagebayes.results.assembly import (
     summary_table,
 )
 from stagebayes.results.flags import FLAGS
+from stagebayes.results.pooled import BY_GROUP
 from stagebayes.results.result import Result
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.disagreement import disagreements
@@ -45,6 +50,8 @@ from stagebayes.summary.rows import summarise, with_flags
 
 _LIBRARIES = "numpy scipy pandas xarray pymc pytensor numba nutpie arviz-stats"
 _EDITED = "the classical engine knows nothing of your changes to the model"
+
+Together = Mapping[str, Callable[[], Answer]]  # for the groups that one fit holds
 
 
 @dataclass(frozen=True)
@@ -67,18 +74,33 @@ class Run:
         if not (engines := [engine for engine in asked if engine not in unsuited]):
             raise InputError(" ".join(unsuited.values()))
 
+        pool = self._pool
         sizes = {group: len(samples) for group, samples in self.grouping.samples.items()}
-        analyse = partial(self._analyse, engines, self._together(engines[-1]))
-        found = each_group(analyse, sizes, self._workers, self._console, self._sampling.stop)
+        together, regressed = self._together(engines[-1])
+        analyse = partial(self._analyse, engines, together)
+        found: Answers = each_group(
+            analyse, sizes, self._workers, self._console, self._sampling.stop
+        )
+        tree = arviz_tree(
+            {g: [each.answer.datasets for each in own.values()] for g, own in found.items()}
+        )
+        further = {
+            group: each.answer.further
+            for group, own in found.items()
+            for each in own.values()
+            if each.answer.further
+        }
+        if pool:
+            found, regressed = with_pool(pool, found, regressed, self.resample)
+            tree = with_overall(tree, regressed)
         tables = {
             "summary": summary_table(found, call.level),
             "priors": prior_table(found),
             "unused": self.grouping.unused,
         }
-        tree = arviz_tree(
-            {g: [each.answer.datasets for each in own.values()] for g, own in found.items()}
-        )
         drawn = tree["bootstrap"].sizes["replicate"] if "bootstrap" in tree else 0
+        if "classical" in regressed and regressed["classical"].fitted.jackknife:
+            drawn = call.resamples
         idle = method._idle(counts, engines)
         idle["interval"] = not drawn and "nothing was resampled"
         notes = [
@@ -88,17 +110,12 @@ class Run:
             *unsuited.values(),
             *method._notes(counts, engines),
             *self.grouping.notes,
+            *(pool.notes if pool else ()),
             *group_notes(found),
             *idle_options(method, engines, idle),
             *idle_priors(method.priors, tables["priors"]),
             *idle_call(self.given, engines, call.resamples if self.resample else None, drawn),
         ]
-        further = {
-            group: each.answer.further
-            for group, own in found.items()
-            for each in own.values()
-            if each.answer.further
-        }
         return Result(tree, counts, tables, self._record(notes, tables["summary"]), further)
 
     def models(self) -> dict[str, Model]:
@@ -115,6 +132,21 @@ class Run:
             raise InputError(f"{self.counts._source}: {refusals[0]}")
         return found
 
+    def pooled_model(self) -> Any:
+        return self._pool_posterior.build(self.models())
+
+    @cached_property
+    def _pool(self) -> Pool | None:
+        if self.call.pool is None:
+            return None
+        return Pool.of(self.method, self.call, self.counts, self.grouping)
+
+    @property
+    def _pool_posterior(self) -> PoolPosterior:
+        assert self._pool is not None
+        sampling = replace(self._sampling, cores=self.call.cores)
+        return PoolPosterior(self._pool, sampling, self._console)
+
     @property
     def _workers(self) -> int:
         return min(self.call.cores, len(self.grouping.samples))
@@ -130,29 +162,32 @@ class Run:
             call.draws, call.chains, cores, call.level, call.backend, self._console.print
         )
 
-    def _design(self, group: str) -> Any:
-        return self.method._group_design(self.counts, self.grouping, group)
+    def _design(self, group: str, thin: bool = False) -> Any:
+        return self.method._group_design(self.counts, self.grouping, group, thin=thin)
 
-    def _together(self, engine: str) -> dict[str, Answer]:
-        """The answers of a model that the user gave, which holds all the groups."""
-        if self.call.model is None or engine == "classical":
-            return {}
+    def _together(self, engine: str) -> tuple[Together, dict[str, Regressed]]:
+        """The answers of a model that holds many groups: the user's, or a pool with its own."""
+        if engine == "classical" or (self.call.model is None and not self._pool):
+            return {}, {}
         sampling, rng = replace(self._sampling, cores=self.call.cores), self.call.rng("", engine)
         with one_blas_thread():
-            return strategies.together(self.call.model, self.models(), engine, sampling, rng)
+            if self._pool:
+                answers, regressed = self._pool_posterior.answers(engine)
+                return answers, {engine: regressed}
+            found = strategies.together(self.call.model, self.models(), engine, sampling, rng)
+        return {group: partial(found.__getitem__, group) for group in found}, {}
 
-    def _analyse(
-        self, engines: list[str], together: Mapping[str, Answer], group: str
-    ) -> dict[str, Summarised]:
+    def _analyse(self, engines: list[str], together: Together, group: str) -> dict[str, Summarised]:
         """An engine that refuses is flagged, unless that leaves the user with nothing."""
         design, about = cache(partial(self._design, group)), self.method._about
         cautions = self._cautions(group)
-        own = cache(lambda: list(self.method._remarks(design())))
+        own = cache(lambda thin: list(self.method._remarks(design(thin))))
         shared, found, refusals = list(self._remarks(group, cautions)), {}, []
         for engine in engines:
             try:
-                answer = self._answer(design(), group, engine, together)
-                answer = _with_own(answer, [] if engine == "prior" else own()).remarked(shared)
+                thin = bool(self._pool) and engine != "classical" and group in together
+                answer = self._answer(design(thin), group, engine, together)
+                answer = _with_own(answer, [] if engine == "prior" else own(thin)).remarked(shared)
                 rows = summarise(answer, about.quantities, self.call.level, self.method.interval)
             except Unfittable as refusal:
                 refusals.append(refusal)
@@ -164,8 +199,9 @@ class Run:
             # A warning is often the cause of the refusal, and there is no result to carry it.
             causes = [*self._warnings, *(caution.note for caution in cautions)]
             raise InputError(" ".join([f"{self.counts._source}: {refusals[0]}", *causes]))
-        if {"classical", "bayes"} <= {*found}:
-            usual = _EDITED if together else about.difference
+        # A group's own estimate and its pooled one are meant to differ.
+        if {"classical", "bayes"} <= {*found} and not (self._pool and group in together):
+            usual = _EDITED if self.call.model else about.difference
             said = disagreements(found["classical"].rows, found["bayes"].rows, usual)
             found = {
                 engine: Summarised(answer.remarked(said), with_flags(rows, said))
@@ -173,19 +209,20 @@ class Run:
             }
         return found
 
-    def _answer(
-        self, design: Any, group: str, engine: str, together: Mapping[str, Answer]
-    ) -> Answer:
+    def _answer(self, design: Any, group: str, engine: str, together: Together) -> Answer:
         method, rng = self.method, self.call.rng(group, engine)
         if engine == "classical":
             resampling = Resampling(self.call.resamples, self.call.level, rng)
             answer = method._classical(design, resampling if self.resample else None)
             more = {"observed_data": self._observed(group)}
         else:
-            answer = together.get(group) or strategies.apart(
-                method._model(design), engine, self._sampling, rng
+            answer = (
+                together[group]()
+                if group in together
+                else strategies.apart(method._model(design), engine, self._sampling, rng)
             )
-            more = answer.further(self.call.include) if answer.further else {}
+            include = [*self.call.include, *[BY_GROUP] * ("log_likelihood" in self.call.include)]
+            more = answer.further(include) if answer.further else {}
         return replace(answer, datasets={**answer.datasets, **more})
 
     def _remarks(self, group: str, cautions: list[Caution]) -> Iterator[Remark]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from stagebayes._checks import InputError, quoted
 from stagebayes.bayes.posterior import Model, posteriors, prior_answer
+from stagebayes.bayes.scopes import GROUP, scope
 from stagebayes.bayes.target import Sampling
 from stagebayes.summary.answer import Answer
 
@@ -28,7 +29,6 @@ def together(
     import pymc as pm
 
     from stagebayes.bayes.edited import as_edited, joint_target
-    from stagebayes.bayes.joint import GROUP, scope
 
     if not isinstance(given, pm.Model):
         raise InputError(f"model must be a pymc.Model, as build_model gives, not {given!r}.")

@@ -94,7 +94,12 @@ def one_group(tree: xr.DataTree, group: str) -> xr.DataTree:
     found = {}
     for name, node in tree.children.items():
         dataset = node.to_dataset()
-        if group in dataset["group"].values:
+        if "group" in dataset.coords and group in dataset["group"].values:
+            overall = [n for n in dataset if "group" not in dataset[n].coords]  # of a pool
+            dataset = dataset.drop_vars(overall)
+            dataset = dataset.drop_dims(
+                set(dataset.dims) - {d for v in dataset.values() for d in v.dims}
+            )
             mine = np.flatnonzero(dataset["group"].values == group)
             where = {"row": mine} if dataset["group"].dims == ("row",) else {"group": mine[0]}
             found[name] = dataset.isel(where).drop_vars("group")

@@ -88,6 +88,19 @@ FLAGS = {
         "The data pull against a prior: they point to a value that it makes unlikely, and the "
         "posterior is a compromise. Check the data and the units, and then widen that prior."
     ),
+    "not_pooled": (
+        "This group contradicts the method, so it was kept out of the pool, where it would drag "
+        "the others. This estimate is from its own data alone."
+    ),
+    "outlying": (
+        "This group is much further from the formula than the others, so it has little weight in "
+        "the pool and borrows little from it. Check its data."
+    ),
+    "groups_left_out": (
+        "Over a tenth of the groups are not in the pool, so this describes only the rest. They "
+        "were chosen by their data, and may not be typical. The notes say which."
+    ),
+    "extrapolated": "A covariate is beyond the groups' range, where no data check the formula.",
     "poor_fit": (
         "The fitted model does not reproduce the data here, so this number may mislead. Look at "
         "the fitted figure, and at the assumptions."

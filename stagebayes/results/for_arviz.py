@@ -11,8 +11,10 @@ import xarray as xr
 from stagebayes._checks import InputError, Unfittable, names, one_of, quoted
 from stagebayes.bayes.model import CELLS
 from stagebayes.bayes.posterior import FURTHER_GROUPS
+from stagebayes.results.pooled import BY_GROUP
 from stagebayes.summary.quantities import DRAW
 
+UNITS = ("cell", "sample", "group")
 _BY_CELL = ("observed_data", "posterior_predictive", "prior_predictive", "log_likelihood")
 _GROUPS = ("posterior", "sample_stats", "prior", "log_prior", *_BY_CELL)
 
@@ -48,12 +50,28 @@ def completed(
     return xr.DataTree.from_dict({**made.children, **tree.children})
 
 
-def for_arviz(tree: xr.DataTree, by_cell: bool) -> Any:
+def with_groups_left_out(
+    tree: xr.DataTree, pooled: bool, make: Callable[[Sequence[str]], xr.DataTree] | None
+) -> xr.DataTree:
+    if not pooled or "posterior" not in tree:
+        raise InputError("Only a pooled posterior can leave out a group. Use sample with pool.")
+    if BY_GROUP in tree:
+        return tree
+    if make is None:
+        raise InputError(
+            'To leave out groups, a saved result needs include=["log_likelihood"]. Fit it again.'
+        )
+    return xr.DataTree.from_dict({**make([BY_GROUP]).children, **tree.children})
+
+
+def for_arviz(tree: xr.DataTree, unit: str) -> Any:
     """An `InferenceData` for ArviZ 0, and a `DataTree` for later versions."""
     groups: dict[str, Any] = {
         name: tree[name].to_dataset() for name in _GROUPS if name in tree.children
     }
-    if by_cell and "cell_log_likelihood" in tree.children:
+    if unit == "group":
+        groups["log_likelihood"] = tree[BY_GROUP].to_dataset()
+    elif unit == "cell" and "cell_log_likelihood" in tree.children:
         groups["log_likelihood"] = tree["cell_log_likelihood"].to_dataset()
     groups = {
         name: each.rename(group="by") if "group" in each.coords else each
@@ -77,7 +95,14 @@ def for_arviz(tree: xr.DataTree, by_cell: bool) -> Any:
 
 
 def _over_groups(stats: xr.Dataset) -> xr.Dataset:
-    """Independent chains side by side are one chain, whose energy is the sum of theirs."""
+    """Independent chains side by side are one chain, whose energy is the sum of theirs.
+
+    Groups that were fitted together have copies of one chain's statistics, which count once.
+    """
+    _, distinct = np.unique(
+        stats["lp"].isel(chain=0, draw=0) if "lp" in stats else stats["by"], True
+    )
+    stats = stats.isel(by=distinct)
     added = [name for name in ("energy", "lp") if name in stats]
     worst = stats.drop_vars(added).max("by").assign(stats[added].sum("by"))
     return worst.assign_attrs(stats.attrs)

@@ -32,6 +32,10 @@ _INTERVALS = {
     "t": "Student's t intervals",
     "jackknife": "Student's t intervals with jackknife standard errors",
 }
+_POOLED = (
+    "The groups were fitted in one hierarchical model, in which each rate follows {} on a log or "
+    "logit scale, with Student's t deviations on 6 degrees of freedom."
+)
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 0 auto; padding: 1rem;
        color: #1a1a1a; background: #fff; overflow-wrap: anywhere }
@@ -126,10 +130,16 @@ def _methods(page: Page) -> list[str]:
         kind = options.get("interval", "bca")
         text.append(f"Intervals are {level} {_INTERVALS[kind].format(size)}, unless flagged.")
         references += ["Efron (1987), J. Am. Stat. Assoc. 82:171–185."] * (kind == "bca")
+    if "pool_classical" in page.idata:
+        text.append(
+            f"The groups' estimates were then regressed on {options['pool']}, each weighted by the "
+            "inverse of its own variance plus that between groups; whole groups were resampled."
+        )
     if "posterior" in page.idata:
         verdict = "Not every fit" if "not_converged" in codes(*summary["flags"]) else "Every fit"
         text += [
             about.bayes.format(**options),
+            *[_POOLED.format(options.get("pool"))] * ("pool" in options),
             *["We then changed that model. [Say how.]"] * ("model" in options),
             "The model was written in PyMC and sampled by NUTS (Hoffman & Gelman 2014) in",
             f"{page.idata['sample_stats'].attrs.get('inference_library', 'nutpie')},",

@@ -3,7 +3,6 @@
 import copy
 import os
 import sys
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
@@ -14,11 +13,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stagebayes._checks import InputError, names, no_effect, number, one_of
+from stagebayes._checks import InputError, number, one_of
 from stagebayes.data.counts import AgeCounts, StageCounts
 from stagebayes.io.cells import as_text
-from stagebayes.plots.sensitivity import plot_sensitivity
-from stagebayes.plots.side_by_side import plot_side_by_side
+from stagebayes.io.files import Source
 from stagebayes.results import storage
 from stagebayes.results.about import About, Record
 from stagebayes.results.assembly import arviz_tree, one_group
@@ -26,8 +24,11 @@ from stagebayes.results.change import change
 from stagebayes.results.contrast import contrast
 from stagebayes.results.display import Sheet, gathered, side_by_side
 from stagebayes.results.encoding import encodable
+from stagebayes.results.figures import figure, figure_kinds
 from stagebayes.results.flags import codes
-from stagebayes.results.for_arviz import completed, for_arviz
+from stagebayes.results.for_arviz import UNITS, completed, for_arviz, with_groups_left_out
+from stagebayes.results.pooled import FittedPool, fitted_pools
+from stagebayes.results.prediction import TARGETS, new_covariates, predictions
 from stagebayes.results.report import Page, report
 from stagebayes.results.sensitivity import SCOPES, sensitivity
 from stagebayes.summary.answer import Further
@@ -102,6 +103,8 @@ class Result:
         [205.0, 96.0]
         """
         summary = self.summary()
+        if self.groups:  # the rows that describe a whole pool have no place here
+            summary = summary[summary["group"] != ""]
         engines = list(summary["engine"].unique())
         rows = summary[summary["engine"] == one_of("engine", engine or engines[0], engines)]
         if (summary["stage"] != "").any():
@@ -216,7 +219,10 @@ class Result:
         return type(self)(idata, self.data._take(mine), tables, record, further)
 
     def to_arviz(
-        self, *, include: Sequence[str] | None = None, unit: Literal["cell", "sample"] = "cell"
+        self,
+        *,
+        include: Sequence[str] | None = None,
+        unit: Literal["cell", "sample", "group"] = "cell",
     ) -> Any:
         """The draws, in the form that the installed ArviZ's own functions take.
 
@@ -228,8 +234,9 @@ class Result:
         include : list of str, optional
             Which of "prior", "posterior_predictive", "log_likelihood" and "log_prior" to add. By
             default, all. A result that was loaded has only those that it was fitted with.
-        unit : {"cell", "sample"}
-            What the log likelihood is by, and so what LOO leaves out. LOO-PIT needs cells.
+        unit : {"cell", "sample", "group"}
+            What the log likelihood is by, and so what LOO leaves out. LOO-PIT needs cells, and
+            "group" needs `pool`.
 
         Returns
         -------
@@ -248,7 +255,72 @@ class Result:
         The manual, "Reading a result".
         """
         tree = completed(self.idata, include, self._made if self._further else None)
-        return for_arviz(tree, one_of("unit", unit, ("cell", "sample")) == "cell")
+        if one_of("unit", unit, UNITS) == "group":
+            tree = with_groups_left_out(
+                tree, bool(self._pools), self._made if self._further else None
+            )
+        return for_arviz(tree, unit)
+
+    def loo(self) -> Any:
+        """How well a pool's formula predicts a group that is left out.
+
+        Give two or more of these to `arviz.compare`, to choose between formulas for the same data.
+
+        Returns
+        -------
+        arviz.ELPDData
+            With a term for each group in the pool. The total is known only up to a constant, so
+            only differences mean anything.
+
+        Examples
+        --------
+        >>> method = sb.CatchCurve()
+        >>> data, _ = method.simulate(pool={"groups": 8}, seed=1)
+        >>> len(method.sample(data, by="group", pool="~ 1", seed=1, progress=False).loo().pareto_k)
+        8
+
+        References
+        ----------
+        Vehtari, Gelman & Gabry (2017), Stat. Comput. 27:1413–1432.
+        """
+        import arviz  # slow to import
+
+        return arviz.loo(self.to_arviz(include=[], unit="group"), pointwise=True)
+
+    def predict(
+        self, new_rows: Source | Mapping[str, Any], *, of: Literal["group", "typical"] = "group"
+    ) -> pd.DataFrame:
+        """The pooled rates at new values of the covariates.
+
+        Parameters
+        ----------
+        new_rows : DataFrame, dict or path
+            With the formula's columns. That of a `(1 | column)` may be left out, or hold a new
+            level, and the interval then allows for not knowing its effect.
+        of : {"group", "typical"}
+            A new group, whose interval includes the spread between groups; or the formula alone.
+
+        Returns
+        -------
+        DataFrame
+            For each `row`, counted from 0: its covariates, and then the summary's columns.
+
+        Examples
+        --------
+        >>> method = sb.CatchCurve()
+        >>> data, _ = method.simulate(Z=0.5, pool={"groups": 30, "effects": {"x": 0.3}}, seed=1)
+        >>> result = method.bootstrap(data, by="group", pool="~ x", seed=1, progress=False)
+        >>> result.predict({"x": [-1, 1]})["estimate"].is_monotonic_increasing
+        True
+
+        References
+        ----------
+        The manual, "Pooling groups".
+        """
+        if not (pools := self._pools):
+            raise InputError("This result has no formula to predict from. Fit it with by and pool.")
+        rows, kind = new_covariates(pools, new_rows), self.options.get("interval", "bca")
+        return predictions(pools, rows, one_of("of", of, TARGETS), self.summary(), self.level, kind)
 
     def contrast(self, a: Any, b: Any) -> pd.DataFrame:
         """One group minus another, with an interval from each engine.
@@ -347,7 +419,8 @@ class Result:
         Parameters
         ----------
         kind : str
-            "estimates", "sensitivity", or the name of such a figure.
+            "estimates", "sensitivity", or the name of such a figure. With `pool`, also "pooling"
+            and "effects".
         quantity : str or list of str, optional
             Chooses among the estimates.
         ax : matplotlib Axes, optional
@@ -364,22 +437,7 @@ class Result:
         >>> result.plot("catch_curve").get_suptitle()
         'Catch curve'
         """
-        if one_of("kind", kind, [*self._figure_kinds, "sensitivity"]) in self._about.figures:
-            if quantity is not None:
-                warnings.warn(no_effect("quantity", "it chooses among the estimates"), stacklevel=2)
-            return self._about.figures[kind](self, ax)
-        summary = self.summary()
-        known = list(summary["quantity"].unique())
-        chosen = [one_of("quantity", name, known) for name in names("quantity", quantity)]
-        shown = summary[summary["quantity"].isin(chosen or self._about.headline or known)]
-        record = self._record
-        if kind == "sensitivity":
-            first, title = self._first_group("Sensitivity")
-            table = sensitivity(self, first.groups or [""])
-            if (table := table[table["quantity"].isin(shown["quantity"])]).empty:
-                raise InputError("These estimates rest on no assumption that sensitivity changes.")
-            return plot_sensitivity(table, summary, title, record.units, ax)
-        return plot_side_by_side(shown, record.title, record.units, self._time_label, ax)
+        return figure(self, kind, quantity, ax)
 
     def report(
         self,
@@ -447,12 +505,16 @@ class Result:
         return self._record.about
 
     @property
+    def _pools(self) -> Mapping[str, FittedPool]:
+        return fitted_pools(self.idata)
+
+    @property
     def _shown_notes(self) -> list[str]:
         return gathered(self.notes, set(self.groups))
 
     @property
     def _figure_kinds(self) -> list[str]:
-        return ["estimates", *self._about.figures]
+        return figure_kinds(self)
 
     @property
     def _time_label(self) -> str:
@@ -479,7 +541,7 @@ class Result:
         """For a figure that has room for one group, and a title that says which."""
         if not self.groups:
             return self, title
-        fitted = self.summary().dropna(subset="estimate")["group"]
+        fitted = self.summary().dropna(subset="estimate").query("group != ''")["group"]
         group = fitted.iloc[0] if len(fitted) else self.groups[0]
         others = f" (1 of {len(self.groups)} groups)" if len(self.groups) > 1 else ""
         return self.select(group), f"{title}: {group}{others}"
@@ -492,6 +554,9 @@ class Result:
         alike = {unit: [name for name in units if units[name] == unit] for unit in units.values()}
         measures = "; ".join(f"{', '.join(each)} {unit}" for unit, each in alike.items())
         title = f"{self._record.title}: {measures}".removesuffix(": ")
+        if self.groups:
+            summary = summary.sort_values("group", key=lambda groups: groups != "", kind="stable")
+            summary["group"] = summary["group"].replace("", "(all)")
         return side_by_side(summary, title, self.flags, self._shown_notes if notes else ())
 
     def _label(self, group: Any) -> str:

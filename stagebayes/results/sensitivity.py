@@ -24,6 +24,11 @@ def sensitivity(result: Any, groups: Sequence[str]) -> pd.DataFrame:
         raise InputError(f'The method "{result.method}" is not registered. Import it first.')
     answered = result.summary().dropna(subset="estimate")
     engines = [each for each in ("classical", "bayes") if each in set(answered["engine"])]
+    if "pool" in result.options:
+        raise InputError(
+            "A pool is not refitted under other assumptions, since each would cost a whole fit. "
+            "Change an option or a prior, and fit it again."
+        )
     if "model" in result.options and "bayes" in engines:
         if engines == ["bayes"]:
             raise InputError(f"{_EDITED}. Change it by hand, and fit it again.")

@@ -17,6 +17,8 @@ from stagebayes._checks import InputError, names, one_of, probability, whole_num
 from stagebayes._version import __version__
 from stagebayes.core.method import VERBS, Method
 from stagebayes.core.options import plain
+from stagebayes.core.pooling.simulation import GROUP
+from stagebayes.data.counts import Samples
 from stagebayes.io.cells import as_text
 from stagebayes.results.flags import FAILURES
 from stagebayes.results.result import Result
@@ -45,6 +47,7 @@ class Study:
         every combination of the grid's values. For a method, these are the arguments of its
         `simulate`, or `dates` for that many evenly spaced times. They may also be its options,
         which then describe the world and are not told to the estimators: a broken assumption.
+        With the setting `pool`, each verb is told the groups and their formula.
     quantities
         Those to score. By default, all that the truth has.
     replicates, level, seed
@@ -168,7 +171,9 @@ class Study:
     ) -> dict[str, Any]:
         verb = estimator.func if isinstance(estimator, partial) else estimator
         if isinstance(getattr(verb, "__self__", None), Method):
-            estimator = partial(estimator, cores=1, progress=False)
+            given = getattr(estimator, "keywords", {})
+            options = {name: own for name, own in _grouping(data).items() if name not in given}
+            estimator = partial(estimator, **options, cores=1, progress=False)
         start, failure = time.perf_counter(), ""
         values = np.full((len(truth), len(LIMITS)), np.nan)
         try:
@@ -195,13 +200,32 @@ def _keyed(table: Any, columns: list[str], what: str) -> pd.DataFrame:
         raise InputError(
             f'{what} must be a DataFrame with the columns "quantity" and "{columns[0]}".'
         )
-    table = table.reindex(columns=[*Key._fields, *columns])
+    table = _with_groups_as_stages(table).reindex(columns=[*Key._fields, *columns])
     table = table.assign(
         stage=table["stage"].map(as_text), time=table["time"].astype(float).round(9)
     )
     if table.duplicated(list(Key._fields)).any():
-        raise InputError(f"{what} has two rows for one quantity. Use one engine, and no groups.")
+        raise InputError(f"{what} has two rows for one quantity. Use one engine.")
     return table
+
+
+def _grouping(data: Any) -> dict[str, str]:
+    """The options that suit groups which `simulate` made."""
+    formula = data.dataset.attrs.get("pool") if isinstance(data, Samples) else None
+    return {"by": GROUP, "pool": formula} if formula else {}
+
+
+def _with_groups_as_stages(table: pd.DataFrame) -> pd.DataFrame:
+    """A group's name goes before its stage's, and a pool's typical rate is scored by itself."""
+    groups = table.get("group", pd.Series("", table.index)).map(as_text)
+    if (groups == "").all():
+        return table
+    stages = table.get("stage", pd.Series("", table.index)).map(as_text)
+    typical = (groups == "") & ~table["quantity"].str.contains(":")
+    return table.assign(
+        quantity=table["quantity"].mask(typical, table["quantity"] + ":typical"),
+        stage=stages.where(groups == "", (groups + "|" + stages).str.removesuffix("|")),
+    )
 
 
 def _simulate_method(method: Any, settings: Settings, seed: int, scenario: str) -> Any:

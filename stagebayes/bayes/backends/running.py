@@ -2,6 +2,8 @@
 
 import inspect
 import threading
+from collections import deque
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -9,6 +11,8 @@ from stagebayes._checks import Unfittable
 from stagebayes.bayes.target import Sampling, Tuning
 
 COMPILING = threading.RLock()  # neither PyTensor nor Numba is safe in threads
+# After one chain fails, nutpie's others may run on for a moment, and read their model's memory.
+_FAILED: deque[Any] = deque(maxlen=8)
 # ArviZ's name for each of nutpie's statistics
 STATS = {
     "diverging": "diverging",
@@ -22,8 +26,15 @@ STATS = {
 }
 
 
-def run_nutpie(compiled: Any, sampling: Sampling, tuning: Tuning, seed: int, **more: Any) -> Any:
-    """Its trace, before thinning."""
+def run_nutpie(
+    compiled: Any,
+    sampling: Sampling,
+    tuning: Tuning,
+    seed: int,
+    watch: Callable[[], None] = lambda: None,
+    **more: Any,
+) -> Any:
+    """Its trace, before thinning. While it runs, `watch` is called a few times a second."""
     import nutpie  # slow to import
 
     if tuning.correlated:
@@ -47,12 +58,13 @@ def run_nutpie(compiled: Any, sampling: Sampling, tuning: Tuning, seed: int, **m
             try:
                 return running.wait(timeout=0.25)
             except TimeoutError:
-                continue
+                watch()
         raise CancelledError
     except (CancelledError, KeyboardInterrupt):
         running.cancel()
         raise
     except RuntimeError as error:
+        _FAILED.append(compiled)
         raise sampler_failed(error) from error
 
 

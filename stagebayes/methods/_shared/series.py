@@ -109,14 +109,15 @@ class Series:
         effort = self.effort if self.kind == "counts" else None
         return observe_numbers(self.abundance, effort, self.counted, stated)
 
-    def require(self, dates: int, why: str) -> None:
-        """Enough dates, and some animal of every stage."""
+    def require(self, dates: int, why: str, *, every_stage: bool = True) -> None:
+        """Enough dates, and some animal of `every_stage`, or else of any."""
         if len(self.dates) < dates:
             raise Unfittable(
                 f"There {'is 1 date' if len(self.dates) == 1 else f'are {len(self.dates)} dates'}, "
                 f"and {why} cannot be identified from fewer than {dates}. Check the time column."
             )
-        require_every_stage(self.stages, self.abundance)
+        some = not every_stage and np.nansum(self.abundance) > 0
+        require_every_stage(self.stages, self.abundance + some)
 
 
 def other_gear(design: Any) -> list[Alternative]:

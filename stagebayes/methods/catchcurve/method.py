@@ -1,6 +1,6 @@
 """The options of a catch curve, and the wiring of its parts."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +11,10 @@ from stagebayes._checks import WARNING, InputError, number, whole_number
 from stagebayes.bayes.prior_options import checked_range
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import TRENDS, Alternative
-from stagebayes.core.groups import Unusable
+from stagebayes.core.groups import Grouping, Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option
+from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
 from stagebayes.core.registry import register
 from stagebayes.data.age_classes import age_classes, is_open
 from stagebayes.data.ages import read_ages
@@ -29,6 +30,7 @@ from stagebayes.methods.catchcurve.quantities import PRIORS
 from stagebayes.results.simulation import Simulation, truth_table
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import Key
+from stagebayes.summary.rates import Pooling, Rate
 from stagebayes.summary.remarks import Diagnostic, Flag, Remark, flags_if
 
 
@@ -89,6 +91,7 @@ class CatchCurve(Method[AgeCounts, Limb]):
         if self.ages is not None:
             self._keep(ages=checked_range("ages", self.ages, "any"))
 
+    @takes_pool
     def simulate(
         self,
         *,
@@ -97,6 +100,7 @@ class CatchCurve(Method[AgeCounts, Limb]):
         oldest: int = 15,
         recruitment_cv: float = 0.3,
         trend: float = 0.0,
+        pool: PooledDesign | None = None,
         seed: int | None = None,
     ) -> Simulation:
         """A catch at each age, from 0 to the oldest.
@@ -109,6 +113,8 @@ class CatchCurve(Method[AgeCounts, Limb]):
             The number caught, and the oldest age.
         recruitment_cv, trend : float
             Year classes differ by this CV, about a recruitment that grows at this rate.
+        pool : dict, optional
+            Many groups whose rates differ, as {"groups": 60, "effects": {"temperature": 0.2}}.
         seed : int, optional
             Fixes every number.
 
@@ -177,6 +183,13 @@ class CatchCurve(Method[AgeCounts, Limb]):
 
     def _make_model(self, design: Limb) -> CatchCurveModel:
         return make_model(design, self._logistic, self.priors)
+
+    def _pooling(self, counts: AgeCounts, grouping: Grouping | None) -> Pooling:
+        gear = ("selectivity_50", "selectivity_width")
+        return Pooling([Rate("Z", "Z")], ("concentration", "detection", *gear))
+
+    def _simulating(self, rates: Mapping[str, Any]) -> dict[str, Any]:
+        return {"Z": rates["Z"].item()}
 
     def _alternatives(self, counts: AgeCounts, design: Limb) -> Iterator[Alternative]:
         """Either tilts the log catches, which the data cannot tell from mortality."""

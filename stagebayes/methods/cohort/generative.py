@@ -60,6 +60,18 @@ class CohortModel(GenerativeModel):
             values["free_duration"] = np.concatenate([growth / rate, others], axis=-1)
             jacobian.append(-growth)
 
+        return self._from_the_middle(values, jacobian, timed=True)
+
+    def constrain_given(self, point: Arrays, given: Arrays) -> tuple[dict[str, Array], list[Array]]:
+        values, jacobian = super().constrain_given(point, given)
+        return self._from_the_middle(
+            {**given, **values}, jacobian, timed="free_entry_time" in point
+        )
+
+    def _from_the_middle(
+        self, values: dict[str, Array], jacobian: list[Array], *, timed: bool
+    ) -> tuple[dict[str, Array], list[Array]]:
+        """The entrants, and the time of entry if `timed`, from their values at the middle."""
         zeroed = {
             "free_entry_time": 0 * values["free_entry_time"],
             "free_entrants": 1 + 0 * values["free_entrants"],
@@ -68,7 +80,8 @@ class CohortModel(GenerativeModel):
         middle = (one.entry_time[..., :-1] + one.entry_time[..., 1:]) / 2
         size = (one.log_entrants[..., :-1] + one.log_entrants[..., 1:]) / 2
         size = size + np.log(one.duration / self.season.rough()["duration"])
-        values["free_entry_time"] = values["free_entry_time"] - middle @ self._middle
+        if timed:
+            values["free_entry_time"] = values["free_entry_time"] - middle @ self._middle
         if values["free_entrants"].shape[-1]:
             size = size @ self._middle
             values["free_entrants"] = values["free_entrants"] * np.exp(-size)
@@ -77,7 +90,7 @@ class CohortModel(GenerativeModel):
 
     def starts(self) -> list[Draws]:
         rough, (start,) = self.season.rough(), super().starts()
-        log_area, mean, _ = self._middle[:, 0] @ self.season.moments(self.season.series.curves)[:-1]
+        log_area, mean, _ = self._middle[:, 0] @ self.season.rough_moments[:-1]
         guess = {"free_entry_time": mean, "free_entrants": np.exp(log_area) / rough["duration"]}
         start |= {name: self.priors[name].score(value) for name, value in guess.items()}
         start["free_entry_sd"] = self.priors["free_entry_sd"].soft_point(rough["entry_sd"])

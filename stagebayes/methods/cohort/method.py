@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from stagebayes._checks import InputError, Unfittable, by_stage, names, no_effect, number, quoted
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, Alternative
-from stagebayes.core.groups import Unusable
+from stagebayes.core.groups import Grouping, Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option
+from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
 from stagebayes.core.registry import register
 from stagebayes.data.cautions import Caution, adult_cautions
 from stagebayes.data.counts import Kind, StageCounts
@@ -45,6 +46,7 @@ from stagebayes.methods.cohort.unknowns import Unknowns, arrange, checked_known
 from stagebayes.results.simulation import Simulation, truth_table
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import Key
+from stagebayes.summary.rates import Pooling, Rate
 from stagebayes.summary.remarks import Remark
 
 _SOLVED = ("moments", "hairston-twombly")  # the estimators that take known and shared values
@@ -128,6 +130,7 @@ class Cohort(Method[StageCounts, Season]):
         if self.estimator == "rigler-cooley" and not (self.known or {}).get("duration"):
             raise InputError("rigler-cooley needs one known duration. Give it with known.")
 
+    @takes_pool
     def simulate(
         self,
         *,
@@ -141,6 +144,7 @@ class Cohort(Method[StageCounts, Season]):
         replicates: int = 1,
         cv: float = 0.2,
         kind: Kind = "counts",
+        pool: PooledDesign | None = None,
         seed: int | None = None,
     ) -> Simulation:
         """Samples from a cohort of simulated individuals.
@@ -166,6 +170,8 @@ class Cohort(Method[StageCounts, Season]):
             The scatter between samples, beyond that of counting. With 0, densities have no error.
         kind : {"counts", "densities", "composition"}
             What the numbers are.
+        pool : dict, optional
+            Many groups whose rates differ, as {"groups": 60, "effects": {"temperature": 0.2}}.
         seed : int, optional
             Fixes every number.
 
@@ -280,12 +286,12 @@ class Cohort(Method[StageCounts, Season]):
             *recounted,
         ]
 
-    def _design(self, counts: StageCounts) -> Season:
+    def _design(self, counts: StageCounts, *, thin: bool = False) -> Season:
         kept = _from_first_counted(counts)
         if self._census:
             counts = _one_row_a_date(counts)
         series = Series.of(counts, self.catchability, kept)
-        series.require(4, "the curves")
+        series.require(2 if thin else 4, "the curves", every_stage=not thin)
         cumulative = self.adults == "cumulative"
         self._unknowns(counts)  # so that only a stage's absence can be at fault below
         try:
@@ -323,6 +329,24 @@ class Cohort(Method[StageCounts, Season]):
 
     def _make_model(self, design: Season) -> CohortModel:
         return make_model(design, self.priors)
+
+    def _pooling(self, counts: StageCounts, grouping: Grouping | None) -> Pooling:
+        known = self.known or {}
+        if any(map(np.ndim, known.get("survival", {}).values())):
+            raise InputError("A range of known survival cannot be pooled. Give one of mortality.")
+        timed = self._unknowns(counts).slots["entry_time"] == counts.stages[:1]
+        rates = [Rate("duration", "free_duration"), Rate("mortality", "free_mortality")]
+        rates += [Rate("entry_time", "free_entry_time", "identity", first=True)] * timed
+        rates += [Rate("entry_sd", "free_entry_sd", first=True)]
+        return Pooling(rates, ("concentration", "detection", "duration_cv"))
+
+    def _thin_design(self, counts: StageCounts) -> Season:
+        return self._design(counts, thin=True)
+
+    def _simulating(self, rates: Mapping[str, Any]) -> dict[str, Any]:
+        first = {name: rates[name].iloc[0] for name in ("entry_time", "entry_sd") if name in rates}
+        durations, mortality = rates["duration"].to_dict(), rates["mortality"].tolist()
+        return {"durations": durations, "mortality": mortality, **first}
 
     def _alternatives(self, counts: StageCounts, design: Season) -> Iterator[Alternative]:
         known = dict(self.known or {})

@@ -74,7 +74,9 @@ def rates(
             balancing = balancing or _balancing({**given, **values})
             path, slope = balancing[name]
         information = _INFORMATION[name] * total * slope**2
-        if name == "survival":  # the balance is linear in the deaths, and not in their log
+        if level not in point:  # a pool has given it
+            stretch = np.zeros(1)
+        elif name == "survival":  # the balance is linear in the deaths, and not in their log
             odds, stretch = Prior(-prior.mu, prior.sigma).softly(point[level], _KNEE)
             values[level], stretch = -np.log(odds), stretch - np.log(odds)
         else:

@@ -73,9 +73,20 @@ class LefkovitchModel(GenerativeModel):
         return {"state": state(values, self.substages, self._steps)}
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
-        point = {**point, **coordinates.noises(point, self.data, self.priors)}
+        return self._constrained({**point, **coordinates.noises(point, self.data, self.priors)}, {})
+
+    def constrain_given(self, point: Arrays, given: Arrays) -> tuple[dict[str, Array], list[Array]]:
+        return self._constrained(point, given)
+
+    def starts_given(self) -> Draws:
+        return self.starts()[0]
+
+    def _constrained(self, point: Arrays, given: Arrays) -> tuple[dict[str, Array], list[Array]]:
         own = [name for name in point if name in LEVELS.values() or name.endswith("_waves")]
-        values, jacobian = super().constrain({n: v for n, v in point.items() if n not in own})
+        values, jacobian = super().constrain_given(
+            {n: v for n, v in point.items() if n in self.priors and n not in own}, given
+        )
+        values |= given
         rates, stretches = coordinates.rates(point, self.data | values, self.priors)
         values |= rates
         values["state"], stretch = coordinates.states(
@@ -94,12 +105,11 @@ class LefkovitchModel(GenerativeModel):
     def coordinates(self) -> Coordinates:
         return replace(super().coordinates(), states=self.data["guide"].size)
 
-    def draw_priors(self, size: int, rng: np.random.Generator) -> Draws:
-        draws, guide = super().draw_priors(size, rng), self.data["guide"]
-        noise = rng.standard_normal((size, *guide.shape))
+    def draw_latent(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        noise = rng.standard_normal((len(draws["process_cv"]), *self.data["guide"].shape))
         with np.errstate(over="ignore", invalid="ignore"):
             state, _ = coordinates.states(noise, self.data | draws, self.substages, informed=False)
-        return draws | {"state": state}
+        return {"state": state}
 
     def with_abundance(self, abundance: Array) -> Self:
         censuses = replace(self.censuses, series=self.censuses.series.with_abundance(abundance))

@@ -1,17 +1,27 @@
 """The options of the inverse matrix method, and the wiring of its parts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
-from stagebayes._checks import InputError, Unfittable, names, number, one_of, whole_number
+from stagebayes._checks import (
+    InputError,
+    Unfittable,
+    names,
+    number,
+    one_of,
+    probability,
+    whole_number,
+)
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, Alternative
-from stagebayes.core.groups import Unusable
+from stagebayes.core.groups import Grouping, Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option, plain
+from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
 from stagebayes.core.registry import register
 from stagebayes.data.cautions import Caution, adult_cautions
 from stagebayes.data.counts import Kind, StageCounts
@@ -24,7 +34,7 @@ from stagebayes.methods._shared.series import (
     other_gear,
     unusable_in_series,
 )
-from stagebayes.methods._shared.simulation import sample_population
+from stagebayes.methods._shared.simulation import each_stage, sample_population
 from stagebayes.methods._shared.stages import Catchability, catchabilities, catchability_option
 from stagebayes.methods.lefkovitch.about import ABOUT
 from stagebayes.methods.lefkovitch.censuses import Censuses
@@ -37,7 +47,10 @@ from stagebayes.methods.lefkovitch.simulate import LIFE_CYCLES, project_populati
 from stagebayes.results.simulation import Simulation, truth_table
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import Key
+from stagebayes.summary.rates import Pooling, Rate
 from stagebayes.summary.remarks import Diagnostic, Flag, Remark
+
+_SAME_STEP = 1.05
 
 
 @register
@@ -161,16 +174,19 @@ class Lefkovitch(Method[StageCounts, Censuses]):
         if self._eggs and self.estimator == "constrained":
             raise InputError("The constrained estimator takes no egg development. Use svd.")
 
+    @takes_pool
     def simulate(
         self,
         *,
         organism: Literal["copepod", "amphipod"] = "copepod",
+        survival: float | Sequence[float] | Mapping[str, float] | None = None,
         censuses: int = 24,
         replicates: int = 3,
         cv: float = 0.3,
         drift: float = 0.5,
         process_cv: float = 0.05,
         kind: Kind = "densities",
+        pool: PooledDesign | None = None,
         seed: int | None = None,
     ) -> Simulation:
         """Censuses of a population whose rates drift. The truth is for this method's windows.
@@ -179,6 +195,8 @@ class Lefkovitch(Method[StageCounts, Censuses]):
         ----------
         organism : {"copepod", "amphipod"}
             The amphipod has eggs, which last 14 days, and three reproductive stages: "small",
+        survival : float, or one for each stage, optional
+            Per step, in place of the organism's own.
             "medium" and "large".
         censuses, replicates : int
             The dates, and the samples on each.
@@ -190,6 +208,8 @@ class Lefkovitch(Method[StageCounts, Censuses]):
             The noise in each step.
         kind : {"counts", "densities", "composition"}
             What the numbers are.
+        pool : dict, optional
+            Many groups whose rates differ, as {"groups": 60, "effects": {"temperature": 0.2}}.
         seed : int, optional
             Fixes every number.
 
@@ -204,6 +224,10 @@ class Lefkovitch(Method[StageCounts, Censuses]):
         20
         """
         cycle = LIFE_CYCLES[one_of("organism", organism, LIFE_CYCLES)]
+        if survival is not None:
+            own = each_stage("survival", survival, list(cycle.survival)).tolist()
+            shares = (probability("survival", each) for each in own)
+            cycle = cycle._replace(survival=dict(zip(cycle.survival, shares, strict=True)))
         rng = np.random.default_rng(seed)
         numbers, matrices = project_population(
             cycle,
@@ -301,6 +325,21 @@ class Lefkovitch(Method[StageCounts, Censuses]):
         substages = None if self.substages == "auto" else self.substages
         options = self.undersampled or (), self.inflow, substages, plain(self.priors)
         return make_model(design, Assumptions(varying, *options))
+
+    def _pooling(self, counts: StageCounts, grouping: Grouping | None) -> Pooling:
+        if self.window != "all" or self.rates == "varying":
+            raise InputError('Only constant rates can be pooled. Set window to "all".')
+        steps: dict[str, float] = {}
+        for group in grouping.samples if grouping else ():
+            with suppress(Unfittable):
+                steps[group] = self._group_design(counts, cast("Grouping", grouping), group).step
+        if steps and max(steps.values()) > _SAME_STEP * min(steps.values()):
+            short, long = (pick(steps, key=steps.__getitem__) for pick in (min, max))
+            raise InputError(
+                f'Survival is per step, and the step is {steps[short]:g} in "{short}" but '
+                f'{steps[long]:g} in "{long}". Pool only groups that have one step.'
+            )
+        return Pooling([Rate("survival", "logit_survival", "logit")])
 
     def _alternatives(self, counts: StageCounts, design: Censuses) -> Iterator[Alternative]:
         yield from other_gear(design)

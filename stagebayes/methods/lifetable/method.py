@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from stagebayes._checks import InputError, by_stage, no_effect, number, whole_number
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import TRENDS, Alternative
-from stagebayes.core.groups import Unusable
+from stagebayes.core.groups import Grouping, Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option
+from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
 from stagebayes.core.registry import register
 from stagebayes.data.age_classes import age_starts
 from stagebayes.data.ages import read_ages
@@ -34,6 +35,7 @@ from stagebayes.methods.lifetable.simulate import follow_cohort, true_table
 from stagebayes.results.simulation import Simulation, truth_table
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import Key
+from stagebayes.summary.rates import Pooling, Rate
 from stagebayes.summary.remarks import Remark
 
 
@@ -131,12 +133,14 @@ class LifeTable(Method[AgeCounts, Records]):
         if self.hazards == "smooth" and isinstance(self.priors.get("qx"), Mapping):
             raise InputError("A prior of qx for each age needs free hazards.")
 
+    @takes_pool
     def simulate(
         self,
         *,
         qx: Sequence[float] = (0.3, 0.12, 0.12, 0.15, 0.2, 0.3, 0.45, 0.6, 1),
         mx: float | Sequence[float] | None = None,
         animals: int = 150,
+        pool: PooledDesign | None = None,
         seed: int | None = None,
     ) -> Simulation:
         """The survivors and offspring of a cohort, at ages 0, 1, 2…
@@ -149,6 +153,8 @@ class LifeTable(Method[AgeCounts, Records]):
             The daughters of a female. By default 0.6, from age 2.
         animals : int
             The size of the cohort.
+        pool : dict, optional
+            Many groups whose rates differ, as {"groups": 60, "effects": {"temperature": 0.2}}.
         seed : int, optional
             Fixes every number.
 
@@ -248,6 +254,17 @@ class LifeTable(Method[AgeCounts, Records]):
             by_age = isinstance(self.priors.get("qx"), Mapping)
             smooth = aged and len(design.ages) >= 5 and not by_age
         return make_model(design, smooth, self.r_sd, self.priors)
+
+    def _pooling(self, counts: AgeCounts, grouping: Grouping | None) -> Pooling:
+        if self.hazards == "smooth":
+            raise InputError('A pool has a typical risk for each age. Leave hazards at "auto".')
+        return Pooling([Rate("qx", "risk", "logit", but_last=True)], shared=("growth_rate",))
+
+    def _pooled_model(self, design: Records) -> LifeTableModel:
+        return make_model(design, False, self.r_sd, self.priors)
+
+    def _simulating(self, rates: Mapping[str, Any]) -> dict[str, Any]:
+        return {"qx": [*rates["qx"], 1.0]}
 
     def _alternatives(self, counts: AgeCounts, design: Records) -> Iterator[Alternative]:
         """A static table rests on the population's rate of increase, and a cohort on nothing."""

@@ -51,9 +51,19 @@ class RuesinkModel(GenerativeModel):
         return caught[..., values["date_of"], :]
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
-        values, jacobian = super().constrain(point)
+        return self._with_waves(point, *super().constrain(point), {})
+
+    def constrain_given(self, point: Arrays, given: Arrays) -> tuple[dict[str, Array], list[Array]]:
+        return self._with_waves(point, *super().constrain_given(point, given), given)
+
+    def starts_given(self) -> Draws:
+        return self.starts()[0]
+
+    def _with_waves(
+        self, point: Arrays, values: dict[str, Array], jacobian: list[Array], given: Arrays
+    ) -> tuple[dict[str, Array], list[Array]]:
         samples = (np.nansum(self.moults.series.abundance, axis=1) > 0).sum()
-        information = samples / 20 / (0.01 + 1 / values["concentration"])
+        information = samples / 20 / (0.01 + 1 / {**given, **values}["concentration"])
         scale = _amplitudes(self.data | values) * np.sqrt(0.5)
         values["survival_waves"], stretch = partly_centred(
             point["survival_waves"], scale, information[..., None, None]

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 from stagebayes._checks import InputError, Unfittable, by_stage, number, quoted
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, Alternative
-from stagebayes.core.groups import Unusable
+from stagebayes.core.groups import Grouping, Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option
+from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
 from stagebayes.core.registry import register
 from stagebayes.data.cautions import Caution
 from stagebayes.data.counts import Kind, StageCounts
@@ -51,6 +52,7 @@ from stagebayes.methods.ruesink.simulate import (
 from stagebayes.results.simulation import Simulation, truth_table
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import Key
+from stagebayes.summary.rates import Pooling, Rate
 
 _MOST_TIMES = 15
 
@@ -123,6 +125,7 @@ class Ruesink(Method[StageCounts, Moults]):
         if self.half_width is not None:
             self._keep(half_width=number("half_width", self.half_width, "positive"))
 
+    @takes_pool
     def simulate(
         self,
         *,
@@ -132,6 +135,7 @@ class Ruesink(Method[StageCounts, Moults]):
         replicates: int = 1,
         cv: float = 0.2,
         kind: Kind = "densities",
+        pool: PooledDesign | None = None,
         seed: int | None = None,
     ) -> Simulation:
         """Samples from a generation with this method's durations.
@@ -152,6 +156,8 @@ class Ruesink(Method[StageCounts, Moults]):
             The scatter between samples.
         kind : {"counts", "densities", "composition"}
             What the numbers are.
+        pool : dict, optional
+            Many groups whose rates differ, as {"groups": 60, "effects": {"temperature": 0.2}}.
         seed : int, optional
             Fixes every number.
 
@@ -247,6 +253,10 @@ class Ruesink(Method[StageCounts, Moults]):
 
     def _make_model(self, design: Moults) -> RuesinkModel:
         return make_model(design, self.duration_cv, self.priors)
+
+    def _pooling(self, counts: StageCounts, grouping: Grouping | None) -> Pooling:
+        rate = Rate("survival", "logit_survival", "logit", "generation_survival")
+        return Pooling([rate], shared=("duration_factor",))
 
     def _alternatives(self, counts: StageCounts, design: Moults) -> Iterator[Alternative]:
         """Survival rests on the ratio of two durations, so only every second one is changed."""

@@ -14,6 +14,10 @@ ABOUT = About(
             "common, as with diapause, a passing cohort or a net that misses the younger. The "
             "number is not a mortality. p_contradiction gives the probability."
         ),
+        "circular": (
+            "The durations come from this temperature too, so part of its effect is built in by "
+            "the development curve. The notes say how much."
+        ),
         "never_caught": (
             "No animal of a stage of this pair was caught, so there is no ratio to solve. The "
             "posterior gives a bound."

@@ -49,6 +49,7 @@ class Assumptions:
     recruitment_cv: float
     recruitment_memory: float
     priors: Priors
+    signed: bool = True  # a pool works on the log scale, so its rates are positive
 
 
 @dataclass(frozen=True)
@@ -165,9 +166,10 @@ def make_model(hauls: Hauls, assumed: Assumptions) -> VerticalModel:
 
     # The adults' numbers would be endless at a rate below minus the trend, so theirs stops there.
     adults = (np.arange(len(scale)) == len(scale) - 1) & np.isinf(days[-1])
-    floor, knee = -max(hauls.trend, 0) * adults, ~adults * _KNEE / scale
+    signed = ~adults & assumed.signed
+    floor, knee = -max(hauls.trend, 0) * (adults & assumed.signed), signed * _KNEE / scale
     losses = np.tile(-np.log(STAGE_SURVIVAL), (len(scale), 1))
-    losses[~adults, 0] = _LEAST_LOSS
+    losses[signed, 0] = _LEAST_LOSS
     ranges = MORTALITY.ranges(assumed.priors, coords[dim], losses / scale[:, None])
     priors = {"excess": MORTALITY.between(excess_of(ranges.T, floor, knee).T, (dim,))}
 

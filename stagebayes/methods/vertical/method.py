@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from stagebayes._checks import InputError, by_stage, no_effect, number
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, TRENDS, Alternative
-from stagebayes.core.groups import Unusable
+from stagebayes.core.groups import Grouping, Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option
+from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
 from stagebayes.core.registry import register
 from stagebayes.data.cautions import Caution, adult_cautions, life_cycle_cautions, sample_cautions
 from stagebayes.data.counts import Kind, StageCounts
@@ -23,6 +24,7 @@ from stagebayes.data.development import (
     given_durations,
 )
 from stagebayes.data.hints import Hints
+from stagebayes.data.regressors import Regressors
 from stagebayes.io.files import Source
 from stagebayes.methods._shared.stages import (
     Catchability,
@@ -42,9 +44,11 @@ from stagebayes.methods.vertical.hauls import Hauls
 from stagebayes.methods.vertical.individuals import simulate_individuals
 from stagebayes.methods.vertical.quantities import PRIORS
 from stagebayes.methods.vertical.simulate import simulate_hauls
+from stagebayes.methods.vertical.warmth import built_in
 from stagebayes.results.simulation import Simulation
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import Key
+from stagebayes.summary.rates import Pooling, Rate
 from stagebayes.summary.remarks import Remark
 
 _RESOLUTIONS = ("pair", "stage")
@@ -142,6 +146,7 @@ class Vertical(Method[StageCounts, Hauls]):
         else:
             self._keep(development=as_development(self.development))
 
+    @takes_pool
     def simulate(
         self,
         *,
@@ -152,6 +157,7 @@ class Vertical(Method[StageCounts, Hauls]):
         concentration: float = 50.0,
         kind: Kind = "counts",
         temperature: float | Sequence[float] | None = None,
+        pool: PooledDesign | None = None,
         seed: int | None = None,
     ) -> Simulation:
         """Hauls from a population with this method's durations, recruitment and catchability.
@@ -171,6 +177,8 @@ class Vertical(Method[StageCounts, Hauls]):
             What the numbers are.
         temperature : float, or one for each haul, optional
             In °C. It is needed with `development`.
+        pool : dict, optional
+            Many groups whose rates differ, as {"groups": 60, "effects": {"temperature": 0.2}}.
         seed : int, optional
             Fixes every number.
 
@@ -285,7 +293,11 @@ class Vertical(Method[StageCounts, Hauls]):
         return classical(design, self.estimator, self.interval, resampling)
 
     def _make_model(self, design: Hauls) -> VerticalModel:
-        assumed = Assumptions(
+        return make_model(design, self._assumed)
+
+    @property
+    def _assumed(self) -> Assumptions:
+        return Assumptions(
             by_stage=self.resolution == "stage",
             patchy=self.patchiness == "stage",
             duration_cv=self.duration_cv,
@@ -294,10 +306,31 @@ class Vertical(Method[StageCounts, Hauls]):
             recruitment_memory=self.recruitment_memory,
             priors=self.priors,
         )
-        return make_model(design, assumed)
 
     def _remarks(self, design: Hauls) -> Iterator[Remark]:
         return absent_stages(design)
+
+    def _pooling(self, counts: StageCounts, grouping: Grouping | None) -> Pooling:
+        rates = [Rate("mortality", "excess")]
+        if self.resolution == "stage":  # the classical engine still has only the pairs
+            rates = [Rate("stage_mortality", "excess"), Rate("mortality", "")]
+        # An error in the durations or the trend is in every group, so it cannot average out.
+        shared = ("concentration_factor", "duration_factor", "trend")
+        return Pooling(rates, shared=shared, contradiction="contradicts_steady_state")
+
+    def _pooled_model(self, design: Hauls) -> VerticalModel:
+        return make_model(design, replace(self._assumed, signed=False))
+
+    def _pool_remarks(
+        self, counts: StageCounts, regressors: Regressors, quantities: Sequence[str]
+    ) -> Iterator[Remark]:
+        if self.temperature:
+            yield from built_in(
+                counts, self.temperature, self._durations(counts), regressors, quantities
+            )
+
+    def _simulating(self, rates: Mapping[str, Any]) -> dict[str, Any]:
+        return {"mortality": next(iter(rates.values())).tolist()}
 
     def _alternatives(self, counts: StageCounts, design: Hauls) -> Iterator[Alternative]:
         for change, by in OFF.items():

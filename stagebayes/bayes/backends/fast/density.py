@@ -18,11 +18,15 @@ class Density:
 
     Each z beyond the number of axes moves its own coordinate alone.
     Any axes are valid, so they are rounded to 32 bits, which halves the memory read in each step.
+
+    The log densities of any `parts` are added. They take the program's outputs, in turn, as their
+    own z. So many groups cost no more each than one, and their programs are recorded only once.
     """
 
     program: Program
     centre: NDArray[np.float64]
     axes: NDArray[np.float32] = field(default_factory=lambda: np.empty((0, 0), np.float32))
+    parts: tuple["Density", ...] = ()
 
     def whitened(self, centre: NDArray[np.float64], axes: NDArray[np.float64]) -> Self:
         return replace(self, centre=centre, axes=np.ascontiguousarray(axes, np.float32))
@@ -34,9 +38,16 @@ class Density:
         return points
 
     def table(self) -> tuple[NDArray[np.int64], list[NDArray]]:
-        """What the kernel reads, and the arrays that it points to, which must be kept alive."""
-        arrays: list[NDArray] = [*self.program, self.centre, self.axes]
-        return np.array([*map(len, arrays), *(each.ctypes.data for each in arrays)]), arrays
+        """What the kernel reads, and the arrays that it points to, which must be kept alive.
+
+        It ends with the kernel's own address, and a count of the draws that have been made.
+        """
+        inner = [part.table() for part in self.parts]
+        calls = np.array([table.ctypes.data for table, _ in inner], np.int64)
+        arrays: list[NDArray] = [*self.program, self.centre, self.axes, calls]
+        addresses = [*(each.ctypes.data for each in arrays), kernels()[0].address]
+        alive = [each for table, own in inner for each in (table, *own)]
+        return np.array([*map(len, arrays), *addresses, 0]), arrays + alive
 
     def function(self) -> Callable[[NDArray], tuple[float, NDArray[np.float64]]]:
         """The log density and its gradient, for Python to call."""

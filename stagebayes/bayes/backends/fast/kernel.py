@@ -12,9 +12,9 @@ from numba.extending import intrinsic, register_jitable
 from stagebayes.bayes.backends.fast.cache import numba_folder
 from stagebayes.bayes.backends.fast.program import Op
 
-_DOUBLES = types.CPointer(types.float64)
-_LOGP = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.CPointer(types.int64))
-_EXPAND = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
+_DOUBLES, _TABLE = types.CPointer(types.float64), types.CPointer(types.int64)
+_LOGP = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE)
+_EXPAND = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, _TABLE)
 _LOG_ROOT_TAU = math.log(math.tau) / 2
 _DIVERGENCE = 3  # to nutpie
 _NEXT = np.uint32(1)  # an unsigned index needs no check for counting from the end
@@ -38,13 +38,13 @@ def functions() -> tuple[Any, Any]:
 
 def _logp(size: int, point: Any, gradient: Any, logp: Any, table: Any) -> int:
     """`table` is as `Density` fills it, and the program starts from `unwhiten(point)`."""
-    steps, count, terms, whitened = table[0], table[1], table[2], table[5]
-    arguments = numba.carray(_pointer(table[6]), (steps, 2), np.uint32)
-    runs = numba.carray(_pointer(table[7]), (count, 3), np.uint32)
-    sources = numba.carray(_pointer(table[8]), terms, np.uint32)
-    weights = numba.carray(_pointer(table[9]), terms, np.float64)
-    centre = numba.carray(_pointer(table[10]), table[4], np.float64)
-    axes = numba.carray(_pointer(table[11]), (whitened, table[4]), np.float32)
+    steps, count, terms, whitened = table[0], table[1], table[2], table[6]
+    arguments = numba.carray(_pointer(table[8]), (steps, 2), np.uint32)
+    runs = numba.carray(_pointer(table[9]), (count, 3), np.uint32)
+    sources = numba.carray(_pointer(table[10]), terms, np.uint32)
+    weights = numba.carray(_pointer(table[11]), terms, np.float64)
+    centre = numba.carray(_pointer(table[13]), table[5], np.float64)
+    axes = numba.carray(_pointer(table[14]), (whitened, table[5]), np.float32)
 
     given = len(centre)
     memory = np.empty(2 * (given + steps))
@@ -68,6 +68,7 @@ def _logp(size: int, point: Any, gradient: Any, logp: Any, table: Any) -> int:
             _dots_forward(start, stop, tape, sources, weights)
         else:
             _dispatch(_forward, op, start, stop, tape)
+    of_parts = _parts(table, values, slopes) if table[7] else 0.0
     slopes[-1] = 1
     for i in range(count - 1, -1, -1):
         op, start, stop = runs[i, 0], runs[i, 1], runs[i, 2]
@@ -78,12 +79,32 @@ def _logp(size: int, point: Any, gradient: Any, logp: Any, table: Any) -> int:
         else:
             _dispatch(_backward, op, start, stop, tape)
 
-    total = logp[0] = values[-1]
+    total = logp[0] = values[-1] + of_parts
     for i in range(size):
         gradient[i] = _dot(axes[i], slopes) if i < whitened else slopes[i]
         total += gradient[i]
     memory[0] = 0  # Numba would otherwise free it before the pointers' last use
     return 0 if math.isfinite(total) else _DIVERGENCE
+
+
+@_inline
+def _parts(table: Any, values: Any, slopes: Any) -> float:
+    """The sum of their log densities. Their gradients go to the slopes of the outputs."""
+    outputs = numba.carray(_pointer(table[12]), table[4], np.uint32)
+    tables = numba.carray(_pointer(table[15]), table[7], np.int64)
+    room = np.empty((3, len(outputs)))
+    point, gradient, logp = room[0].ctypes.data, room[1].ctypes.data, room[2].ctypes.data
+    for i in range(len(outputs)):
+        room[0, i] = values[outputs[i]]
+    total, start = 0.0, 0
+    for own in tables:
+        size = numba.carray(_pointer(own), 6, np.int64)[5]
+        if _call(table[16], size, point + 8 * start, gradient + 8 * start, logp, own):
+            return -math.inf
+        total, start = total + room[2, 0], start + size
+    for i in range(len(outputs)):
+        slopes[outputs[i]] += room[1, i]
+    return total
 
 
 @_inline
@@ -272,10 +293,11 @@ def _dot(short: Any, long: Any) -> float:
     return total
 
 
-def _keep_point(size: int, _: int, point: Any, out: Any, __: Any) -> int:
+def _keep_point(size: int, _: int, point: Any, out: Any, table: Any) -> int:
     """Draws are stored as sampled; the reported quantities follow from them in NumPy."""
     for i in range(size):
         out[i] = point[i]
+    table[17] += 1  # it is only for a progress bar, so chains may race for it
     return 0
 
 
@@ -285,3 +307,16 @@ def _pointer(_: Any, address: Any) -> Any:
         return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
 
     return types.voidptr(address), build
+
+
+@intrinsic
+def _call(_: Any, kernel: Any, size: Any, point: Any, gradient: Any, logp: Any, table: Any) -> Any:
+    """`_logp` at the address `kernel`, which is how it calls itself. All are plain integers."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = context.get_function_pointer_type(types.ExternalFunctionPointer(_LOGP, None))
+        address, count, *others = arguments
+        pointers = map(builder.inttoptr, others, kind.pointee.args[1:])
+        return builder.call(builder.inttoptr(address, kind), [count, *pointers])
+
+    return types.int64(*[types.int64] * 6), build

@@ -23,7 +23,15 @@ def run_nuts(density: Density, sampling: Sampling, tuning: Tuning, seed: int) ->
     try:
         import pyarrow
 
-        raw = run_nutpie(_as_nutpie(density), sampling, tuning, seed, return_raw_trace=True)
+        compiled, total = (
+            _as_nutpie(density, tuning.jitter),
+            sampling.chains * (tuning.steps + draws),
+        )
+
+        def watch() -> None:
+            sampling.track(int(compiled.user_data[-1]), total)
+
+        raw = run_nutpie(compiled, sampling, tuning, seed, watch, return_raw_trace=True)
         points, stats = ([pyarrow.record_batch(c) for c in part] for part in raw.get_arrow_trace())
         flat = np.stack([chain.column("point")[-draws:].flatten().to_numpy() for chain in points])
         found = {
@@ -35,13 +43,13 @@ def run_nuts(density: Density, sampling: Sampling, tuning: Tuning, seed: int) ->
     return Chains({"point": flat.reshape(sampling.chains, draws, -1)}, found)
 
 
-def _as_nutpie(density: Density) -> Any:
+def _as_nutpie(density: Density, jitter: float) -> Any:
     from nutpie.compile_pymc import CompiledPyMCModel  # slow to import
 
     start, (logp, expand), (table, arrays) = density.centre, kernels(), density.table()
 
     def jittered(seed: int) -> NDArray[np.float64]:
-        return np.random.default_rng(seed).uniform(-2, 2, start.size)  # wider than the posterior
+        return np.random.default_rng(seed).uniform(-jitter, jitter, start.size)
 
     unused = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))
     used = {

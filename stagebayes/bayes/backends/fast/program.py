@@ -6,7 +6,7 @@ and whatever is worked out twice is kept once, so that samples with one design s
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from functools import partial
 from itertools import groupby
@@ -55,12 +55,14 @@ class Program(NamedTuple):
     `arguments` has two positions for each operation. For a weighted sum they are the range of its
     terms in `sources` and `weights`, which starts with its constant. `runs` has rows of (operation,
     start, stop), and no operation uses a result from its own run. The last result is the answer.
+    `outputs` are the positions of further results, which other programs take as their points.
     """
 
     arguments: NDArray[np.uint32]
     runs: NDArray[np.uint32]
     sources: NDArray[np.uint32]
     weights: NDArray[np.float64]
+    outputs: NDArray[np.uint32]
 
 
 Step = tuple[int, int, int]  # an operation, and the positions of its arguments
@@ -69,7 +71,9 @@ _ONE = -1  # the node whose weight is a sum's constant
 _LONG = 32
 
 
-def shorten(size: int, constants: Mapping[int, float], steps: Mapping[int, Step]) -> Program:
+def shorten(
+    size: int, constants: Mapping[int, float], steps: Mapping[int, Step], outputs: Sequence[int]
+) -> Program:
     """The first `size` positions are the point, and the last of `steps` is the answer.
 
     As in PyTensor's own rewrites, 0 × x and x − x are zero even where x is not finite.
@@ -82,7 +86,8 @@ def shorten(size: int, constants: Mapping[int, float], steps: Mapping[int, Step]
         found = graph.apply(op, sums[first], sums[second])
         shared = uses[at] > 1 and len(found) - (_ONE in found) > 1
         sums[at] = {graph.node(found): 1.0} if shared else found
-    return graph.program(graph.weighted_sum(sums[max(steps)]))
+    others = [graph.node(sums[at]) for at in outputs]
+    return graph.program(graph.weighted_sum(sums[max(steps)]), others)
 
 
 class _Graph:
@@ -116,16 +121,17 @@ class _Graph:
         weights = (terms.get(_ONE, 0.0), *(terms[node] for node in nodes))
         return self._number(Op.weighted_sum, tuple(nodes), weights)
 
-    def program(self, answer: int) -> Program:
-        """What the answer needs, in runs of like operations."""
+    def program(self, answer: int, outputs: list[int]) -> Program:
+        """What the answer and the outputs need, in runs of like operations."""
         nodes: list[Any] = [None] * self._size + list(self._numbers)
-        needed, depth = {answer}, [0] * len(nodes)
-        for at in range(answer, self._size - 1, -1):
+        needed, depth = {answer, *outputs}, [0] * len(nodes)
+        for at in range(max(needed), self._size - 1, -1):
             if at in needed:
                 needed.update(nodes[at][1])
         order = sorted(at for at in needed if at >= self._size)
         for at in order:
             depth[at] = 1 + max((depth[each] for each in nodes[at][1]), default=0)
+        depth[answer] = max(depth) + 1
         order.sort(key=lambda at: (depth[at], nodes[at][0], len(nodes[at][1])))
         moved = {at: to for to, at in enumerate([*range(self._size), *order])}
 
@@ -147,9 +153,8 @@ class _Graph:
                 arguments.append(positions)
             runs.append((op, start, len(arguments)))
         indices = partial(np.array, dtype=np.uint32)
-        return Program(
-            indices(arguments), indices(runs), indices(sources), np.array(weights, float)
-        )
+        operations = indices(arguments), indices(runs), indices(sources), np.array(weights, float)
+        return Program(*operations, indices([moved[at] for at in outputs]))
 
     def _factored(self, terms: _Sum) -> tuple[int, float]:
         return next(iter(terms.items())) if len(terms) == 1 else (self.node(terms), 1.0)

@@ -43,11 +43,12 @@ class Tape:
         self._steps.append(np.stack([at, np.full_like(at, op), pairs >> 32, pairs & 0xFFFFFFFF]))
         return Traced(self, at[which].reshape(first.shape))
 
-    def finish(self, result: Any) -> Program:
-        """The operations that `result` needs, ending in it."""
+    def finish(self, result: Any, outputs: Any = ()) -> Program:
+        """The operations that `result` and any further `outputs` need, ending in the result."""
+        others = self.place(outputs)
         result = self.record(Op.add, result, 0)  # in case it is a coordinate, or a constant
         needed = np.zeros(self._length, bool)
-        needed[result.at] = True
+        needed[result.at] = needed[others] = True
         for block in reversed(self._steps):
             needed[block[2:, needed[block[0]]]] = True
         steps = np.hstack(self._steps)
@@ -59,6 +60,7 @@ class Tape:
                 for at, value in zip(places.tolist(), values.tolist(), strict=True)
             },
             {at: (op, x, y) for at, op, x, y in steps[:, needed[steps[0]]].T.tolist()},
+            others.tolist(),
         )
 
     def _reserve(self, count: int) -> NDArray[np.int64]:

@@ -3,6 +3,8 @@
 They do the work of a dense mass matrix, which the sampler would need a long warm-up to learn.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
@@ -16,7 +18,12 @@ _FLATTEST = 0.5  # the prior has a curvature of about 1, so much less is an acci
 
 def by_curvature(density: Density, starts: list[NDArray], states: int = 0) -> Density:
     """Laplace's approximation, at the highest mode that the starts lead to."""
-    evaluate = density.function()
+    mode = highest_mode(density.function(), starts)
+    return density.whitened(mode, _axes(density, mode[None], mode.size - states))
+
+
+def highest_mode(evaluate: Callable, starts: list[NDArray]) -> NDArray[np.float64]:
+    """Of a function that gives a log density and its gradient."""
 
     def cost(point: NDArray) -> tuple[float, NDArray[np.float64]]:
         logp, gradient = evaluate(point)
@@ -30,7 +37,7 @@ def by_curvature(density: Density, starts: list[NDArray], states: int = 0) -> De
         raise Unfittable(
             "The model gives these data no probability. Check the priors against them."
         )
-    return density.whitened(mode, _axes(density, mode[None], mode.size - states))
+    return mode
 
 
 def by_draws(density: Density, z: NDArray[np.float64]) -> Density:
@@ -57,14 +64,14 @@ def _axes(density: Density, points: NDArray[np.float64], count: int) -> NDArray[
     varies little, so it is measured at fewer points the more states there are.
     """
     size = density.centre.size
-    rows = _curvature(density, points, range(count))
+    rows = curvature(density, points, range(count))
     own, shared = rows[:, :count], rows[:, count:]
-    states = _curvature(density, points[:: size // count], range(count, size))[:, count:]
-    following = -shared @ _power(states, -1)
-    return _power(own + following @ shared.T, -0.5) @ np.hstack([np.eye(count), following])
+    states = curvature(density, points[:: size // count], range(count, size))[:, count:]
+    following = -shared @ power(states, -1)
+    return power(own + following @ shared.T, -0.5) @ np.hstack([np.eye(count), following])
 
 
-def _curvature(density: Density, points: NDArray[np.float64], rows: range) -> NDArray[np.float64]:
+def curvature(density: Density, points: NDArray[np.float64], rows: range) -> NDArray[np.float64]:
     """These rows of minus the mean Hessian. The points are in the target's own coordinates."""
     size = density.centre.size
     evaluate = Density(density.program, np.zeros(size)).function()
@@ -75,7 +82,7 @@ def _curvature(density: Density, points: NDArray[np.float64], rows: range) -> ND
     return total / (_STEP * len(points))
 
 
-def _power(curvature: NDArray[np.float64], exponent: float) -> NDArray[np.float64]:
+def power(curvature: NDArray[np.float64], exponent: float) -> NDArray[np.float64]:
     """The symmetric one, whose axes stay nearest to those that the model was written in."""
     values, directions = np.linalg.eigh((curvature + curvature.T) / 2)
     return directions * np.maximum(values, _FLATTEST) ** exponent @ directions.T

@@ -1,0 +1,1 @@
+"""One model of many groups, whose rates follow a formula and borrow from one another."""

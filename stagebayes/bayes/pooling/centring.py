@@ -1,0 +1,91 @@
+"""Coordinates for normal variables whose spreads are uncertain. They change no probability.
+
+Each block of variables is measured from where its prior and a normal sketch of the likelihood put
+it, in units of the SD that they leave it. That is non-centred where the data say little and centred
+where they say much, so there is a funnel in neither. Arrays have a first axis, for the groups.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from stagebayes._numeric import Array, Floats
+
+
+class Sketch(NamedTuple):
+    """A log likelihood of x, as `pull` · x − x · `precision` · x / 2."""
+
+    precision: Floats
+    pull: Floats
+
+    def blurred(self, covariance: Floats) -> "Sketch":
+        """That of x's mean, if x scatters about it so."""
+        damping = np.eye(self.pull.shape[-1]) + self.precision @ covariance
+        pull = np.linalg.solve(damping, self.pull[..., None])[..., 0]
+        return Sketch(np.linalg.solve(damping, self.precision), pull)
+
+
+class Spread(NamedTuple):
+    """Independent normal variables, each of which moves x along its row of `loadings`."""
+
+    loadings: Floats
+    usual_variances: Floats
+
+
+def covariance_of(blocks: Sequence[Spread], size: int) -> Floats:
+    """Of the x that they move."""
+    each = (b.loadings.T * b.usual_variances[:, None] @ b.loadings for b in blocks)
+    return sum(each, np.zeros((size, size)))
+
+
+@dataclass(frozen=True)
+class Centring:
+    """One block, along the `axes` that make both its usual prior and the sketch diagonal.
+
+    Along those, the sketch has this `information`, and a pull of `offset` − x · `slopes`. `shares`
+    turn the block's variances into the prior's along them.
+    """
+
+    loadings: Floats
+    axes: Floats
+    information: Floats
+    offset: Floats
+    slopes: Floats
+    shares: Floats
+
+    @classmethod
+    def in_turn(cls, sketch: Sketch, blocks: Sequence[Spread]) -> list[Self]:
+        """Each block is given those before it, and allows for the scatter of those after it."""
+        found = []
+        for i, (loadings, variances) in enumerate(blocks):
+            precision, pull = sketch.blurred(covariance_of(blocks[i + 1 :], loadings.shape[1]))
+            sds = np.sqrt(variances)[..., None]
+            scaled = sds * loadings
+            information, turn = np.linalg.eigh(scaled @ precision @ scaled.mT)
+            moves = scaled.mT @ turn
+            pulls = _times(pull, moves), precision @ moves
+            found.append(
+                cls(loadings, (sds * turn).mT, information.clip(0), *pulls, (turn / sds) ** 2)
+            )
+        return found
+
+    @property
+    def size(self) -> int:
+        return self.offset.size
+
+    def moved(self, x: Array, point: Array, variances: Array) -> tuple[Array, Array]:
+        """x, once this block has moved it; and the block's log prior with its log Jacobian."""
+        variance = 1 / (self.information + 1 / _times(variances, self.shares))
+        z = np.reshape(point, (*point.shape[:-1], *self.offset.shape))
+        pull = self.offset - _times(x, self.slopes)
+        own = _times(variance * pull + np.sqrt(variance) * z, self.axes)
+        # Each element of x is moved by one variable at most, so a lookup does for the product.
+        source = np.where(self.loadings.any(axis=0), self.loadings.argmax(axis=0), -1)
+        padded = np.concatenate([own, np.zeros((*own.shape[:-1], 1))], axis=-1)
+        return x + padded[..., source], (np.log(variance / variances) - own**2 / variances) / 2
+
+
+def _times(vectors: Array, matrices: Floats) -> Array:
+    return (vectors[..., None, :] @ matrices)[..., 0, :]

@@ -1,0 +1,142 @@
+"""From the sampler's coordinates to the whole hierarchy, with its log density.
+
+In them the posterior is nearly a standard normal. The spreads come first; then the coefficients,
+given the spreads; and then each group, given both.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from stagebayes._numeric import Array, Draws, Floats
+from stagebayes.bayes.pooling.centring import Centring, Sketch, Spread, covariance_of
+from stagebayes.bayes.pooling.hierarchy import DF, WEIGHT, Hierarchy
+
+_WEIGHT_SD = 0.65  # of a log weight in a posterior, roughly
+
+
+class Usual(NamedTuple):
+    """Where the posterior lies: the spreads' prior scores, their SDs, and the log weights."""
+
+    scores: Floats
+    sds: Floats
+    log_weights: Floats
+
+
+class State(NamedTuple):
+    """`values` are all that is above the groups. `pooled` is by group, and `rest` their own z."""
+
+    values: Draws
+    pooled: Array
+    rest: Array
+    terms: list[Array]
+
+
+def spread_priors(hierarchy: Hierarchy) -> dict:
+    return {name: prior for name, prior in hierarchy.priors.items() if prior.log}
+
+
+class PoolCoordinates:
+    def __init__(self, hierarchy: Hierarchy, sketches: Sequence[Sketch], usual: Usual) -> None:
+        self._hierarchy, self._usual, pooled = hierarchy, usual, hierarchy.pooled
+        sketch = Sketch(*map(np.stack, zip(*sketches, strict=True)))
+        spreads, (groups, size) = self._spreads(usual.scores), sketch.pull.shape
+        deviations = self._deviations(spreads, np.exp(usual.log_weights))
+        self._groups = Centring.in_turn(sketch, deviations)
+
+        design = np.stack([block_diag(*(each.design[g] for each in pooled)) for g in range(groups)])
+        precision, pull = sketch.blurred(covariance_of(deviations, size))
+        flat = design.reshape(groups * size, -1)
+        whole = flat.T @ (precision @ design).reshape(flat.shape), pull.ravel() @ flat
+        self._ends = np.cumsum([0, *(each.design.shape[-1] for each in pooled)])
+        self._coefficients = Centring.in_turn(
+            Sketch(whole[0][None], whole[1][None]), self._coefficient_blocks(spreads)
+        )
+        steps = [*self._coefficients, *self._groups]
+        self._sizes = [len(usual.scores), groups, *(step.size for step in steps)]
+        self.size = sum(self._sizes)
+
+    def state(self, point: Array) -> State:
+        """It may have leading axes. Whatever follows the first `size` coordinates is the `rest`."""
+        ends, leading = np.cumsum([0, *self._sizes]).tolist(), point.shape[:-1]
+        parts = (point[..., start:end] for start, end in pairwise(ends))
+        scores = self._usual.scores + self._usual.sds * next(parts)
+        log_weights = self._usual.log_weights + _WEIGHT_SD * next(parts)
+        values = self._spreads(scores) | {WEIGHT: np.exp(log_weights)}
+        terms = [-(scores**2) / 2, DF / 2 * (log_weights - values[WEIGHT])]
+
+        coefficients = np.broadcast_to(self._prior("mu"), (*leading, 1, self._ends[-1]))
+        for step, (_, own) in zip(
+            self._coefficients, self._coefficient_blocks(values), strict=True
+        ):
+            coefficients, term = step.moved(coefficients, next(parts), own)
+            terms.append(term)
+
+        means = []
+        for each, start in zip(self._hierarchy.pooled, self._ends, strict=False):
+            own = coefficients[..., 0, start : start + each.design.shape[-1]]
+            fixed = (each.regression.term_of < 0).sum()
+            split = own[..., : each.size], own[..., each.size : fixed], own[..., fixed:]
+            names = (f"{each.name}_{part}" for part in ("typical", "effects", "levels"))
+            values |= dict(zip(names, split, strict=True))
+            flat = each.design.reshape(-1, own.shape[-1])
+            means.append(np.reshape(own @ flat.T, (*leading, *each.design.shape[:2])))
+
+        pooled = np.concatenate(means, axis=-1)
+        for step, (_, own) in zip(
+            self._groups, self._deviations(values, values[WEIGHT]), strict=True
+        ):
+            pooled, term = step.moved(pooled, next(parts), own)
+            terms.append(term)
+        return State(values, pooled, point[..., self.size :], terms)
+
+    def usual(self, values: Draws) -> Usual:
+        """From draws whose chains are merged."""
+        own = spread_priors(self._hierarchy).items()
+        scores = np.column_stack([prior.score(values[name]) for name, prior in own])
+        return Usual(scores.mean(0), scores.std(0).clip(0.02), np.log(values[WEIGHT]).mean(0))
+
+    def _spreads(self, scores: Array) -> Draws:
+        found, start = {}, 0
+        for name, prior in spread_priors(self._hierarchy).items():
+            own = scores[..., start : (start := start + prior.mu.size)]
+            found[name] = prior.at(own if prior.shape else own[..., 0])
+        return found
+
+    def _deviations(self, spreads: Draws, weights: Array) -> list[Spread]:
+        """For each variable that scatters: the part common to its stages, and then their own."""
+        hierarchy, found = self._hierarchy, []
+        shrunk, same = 1 / weights[..., None], np.ones((weights.shape[-1], 1))
+        for each, place in zip(hierarchy.pooled, hierarchy.places, strict=True):
+            if each.role != "shared":
+                own = each.variances(spreads)[..., None, :] * (
+                    shrunk if each.role == "rate" else same
+                )
+                stages = np.eye(hierarchy.places[-1].stop)[place]
+                found += [Spread(stages.sum(axis=0, keepdims=True), own[..., -1:])] * (
+                    each.size > 1
+                )
+                found.append(Spread(stages, own[..., :-1]))
+        return found
+
+    def _prior(self, parameter: str) -> Floats:
+        """Of every coefficient, with zero for the levels."""
+        found = np.zeros(self._ends[-1])
+        for each, start in zip(self._hierarchy.pooled, self._ends, strict=False):
+            own = np.append(*(getattr(each.priors[n], parameter) for n in ("typical", "effects")))
+            found[start : start + len(own)] = own
+        return found
+
+    def _coefficient_blocks(self, spreads: Draws) -> list[Spread]:
+        """Each random term's, and then all the others."""
+        found, every = [], np.eye(self._ends[-1])
+        for each, start in zip(self._hierarchy.pooled, self._ends, strict=False):
+            for term in range(len(each.regression.terms)):
+                at = start + np.flatnonzero(each.regression.term_of == term)
+                sds = each.part(spreads, "term_sd")[..., None, [term] * len(at)]
+                found.append(Spread(every[at], sds**2))
+        fixed = np.flatnonzero(self._prior("sigma"))
+        return [*found, Spread(every[fixed], self._prior("sigma")[None, fixed] ** 2)]

@@ -1,0 +1,94 @@
+"""One group's likelihood on the tape, as a function of the variables that it pools."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stagebayes._numeric import Array, Arrays, Draws, Floats
+from stagebayes.bayes.backends.fast.density import Density
+from stagebayes.bayes.backends.fast.tracing import TracedTarget
+from stagebayes.bayes.backends.fast.whitening import curvature, highest_mode, power
+from stagebayes.bayes.model import GenerativeModel
+from stagebayes.bayes.pooling.centring import Sketch
+from stagebayes.bayes.pooling.hierarchy import Hierarchy
+from stagebayes.bayes.target import Coordinates
+
+_PROBES, _GRADIENTS = 8, 64
+
+
+class Seen(NamedTuple):
+    """A `sketch` of the likelihood, and a `density` whose other coordinates are whitened."""
+
+    sketch: Sketch
+    density: Density
+
+
+class Member:
+    """Its point is the pooled variables on their normal scales, and then its own coordinates."""
+
+    def __init__(
+        self, hierarchy: Hierarchy, group: int, model: GenerativeModel, announce: Callable
+    ) -> None:
+        self.present, self._size = hierarchy.present(group), hierarchy.places[-1].stop
+        scales = {each.name: each.scale for each in hierarchy.pooled if len(each.stages[group])}
+        own = {name: start for name, start in model.starts_given().items() if name not in scales}
+
+        def constrain(point: Arrays) -> tuple[dict[str, Array], list[Array]]:
+            given = {name: scale.back(point[name]) for name, scale in scales.items()}
+            values, terms = model.constrain_given({name: point[name] for name in own}, given)
+            # The hierarchy takes the place of the priors that these would have alone.
+            return given | values, [*terms, *(-model.priors[n].logp(given[n]) for n in given)]
+
+        with np.errstate(all="ignore"):  # a guess from thin data may be no number
+            guess = model.constrain(model.starts()[0])[0]
+            starts = {name: scale.forth(guess[name]) for name, scale in scales.items()} | own
+        target = replace(model.target(), coordinates=Coordinates([starts], constrain))
+        self._traced = TracedTarget(target, announce)
+        self._evaluate, self.start = self._traced.density.function(), self._traced.starts[0]
+        self.own_size = self.start.size - len(self.present)
+
+    def variables(self, points: Floats) -> Draws:
+        return self._traced.variables(points)
+
+    def log_likelihood(self, point: Floats) -> float:
+        """With the priors of its own coordinates, up to a constant that no formula changes."""
+        return self._evaluate(point)[0]
+
+    def mode(self, mean: Floats, sd: Floats) -> Floats:
+        """Under a normal prior for all the pooled variables."""
+        count, mean, sd = len(self.present), mean[self.present], sd[self.present]
+
+        def evaluate(z: Floats) -> tuple[float, Floats]:
+            logp, gradient = self._evaluate(np.append(mean + sd * z[:count], z[count:]))
+            gradient[:count] = sd * gradient[:count] - z[:count]
+            return logp - z[:count] @ z[:count] / 2, gradient
+
+        guess = np.nan_to_num((self.start[:count] - mean) / sd).clip(-4, 4)
+        z = highest_mode(evaluate, [np.append(z, self.start[count:]) for z in (guess, 0 * guess)])
+        return np.append(mean + sd * z[:count], z[count:])
+
+    def seen_from(self, points: Floats) -> Seen:
+        """From the mean curvature and gradient at these points."""
+        count, centre, density = len(self.present), points.mean(axis=0), self._traced.density
+        bends = curvature(density, _spaced(points, _PROBES), range(centre.size))
+        bends = (bends + bends.T) / 2
+        some = _spaced(points, _GRADIENTS)
+        gradient = np.mean([self._evaluate(point)[1] for point in some], axis=0)
+        # Each row moves one pooled variable, and the group's own follow it to their mode.
+        following = -bends[:count, count:] @ power(bends[count:, count:], -1)
+        along = np.hstack([np.eye(count), following])
+        values, directions = np.linalg.eigh(along @ bends @ along.T)
+        own = directions * values.clip(0) @ directions.T
+
+        precision, pull = np.zeros((self._size, self._size)), np.zeros(self._size)
+        precision[np.ix_(self.present, self.present)] = own
+        pull[self.present] = along @ gradient + own @ some.mean(axis=0)[:count]
+        rest = np.pad(power(bends[count:, count:], -0.5), [(0, 0), (count, 0)])
+        origin = centre - centre[:count] @ along
+        return Seen(Sketch(precision, pull), density.whitened(origin, np.vstack([along, rest])))
+
+
+def _spaced(points: Floats, most: int) -> Floats:
+    return points[:: -(-len(points) // most)]

@@ -1,0 +1,116 @@
+"""NUTS on all the groups at once, at a cost in proportion to their number."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from stagebayes._numeric import Draws, Floats
+from stagebayes.bayes.backends.fast.density import Density
+from stagebayes.bayes.backends.fast.nuts import run_nuts
+from stagebayes.bayes.backends.fast.tape import Tape
+from stagebayes.bayes.pooling.coordinates import PoolCoordinates, Usual, spread_priors
+from stagebayes.bayes.pooling.hierarchy import Hierarchy
+from stagebayes.bayes.pooling.members import Member
+from stagebayes.bayes.sampler import merge_chains
+from stagebayes.bayes.scopes import scope
+from stagebayes.bayes.target import Chains, Sampling, Tuning
+
+# Each pilot's draws improve the coordinates for the next run.
+_PILOTS = [
+    (15, Tuning(50, 0.8, 1, depth=5, jitter=0.05)),
+    (60, Tuning(60, 0.8, 1, depth=6, jitter=0.3)),
+]
+_BATCH = 2**20  # numbers at a time
+
+
+class PoolSampler:
+    """`each` iterates over a list, and may show its progress. `stage` names each run."""
+
+    backend, library = "fast", "nutpie"
+
+    def __init__(
+        self,
+        hierarchy: Hierarchy,
+        sampling: Sampling,
+        each: Callable[[list], Iterable],
+        stage: Callable[[str], None],
+    ) -> None:
+        self.notes: list[str] = []
+        self._hierarchy, self._sampling, self._stage = hierarchy, sampling, stage
+        models = list(enumerate(hierarchy.models.values()))
+        self.members = [Member(hierarchy, i, model, sampling.announce) for i, model in each(models)]
+        # A model that needs short steps alone needs them here too.
+        accept = models[0][1].coordinates().tunings[0].target_accept
+        self._tuning = Tuning(120, accept, 1, depth=8, jitter=1.0)
+        count = sum(prior.mu.size for prior in spread_priors(hierarchy).values())
+        usual = Usual(np.zeros(count), np.full(count, 0.3), np.zeros(len(models)))
+        self.points = [mode[None, None] for mode in self._modes()]  # by group, chain and draw
+        self._adapt(usual)
+
+    def run(self, attempt: int, rng: np.random.Generator) -> Chains:
+        for draws, pilot in () if attempt else _PILOTS:
+            self._stage("Learning the posterior's shape")
+            self._sample(replace(self._sampling, draws=draws, chains=2), pilot, rng)
+            self._adapt(self._coordinates.usual(merge_chains(self._values)))
+        if attempt:
+            self._adapt(self._coordinates.usual(merge_chains(self._values)))
+        self._stage("Sampling again, with more care" if attempt else "Sampling")
+        stats = self._sample(self._sampling, self._tuning, rng)
+        # Any second attempt has shorter steps if this one diverged, and else more of them.
+        careful = replace(
+            self._tuning, target_accept=1 - (1 - self._tuning.target_accept) / 5, thin=2
+        )
+        self._tuning = careful if stats["diverging"].any() else replace(self._tuning, thin=3)
+        variables = dict(self._values)
+        for i, (member, points) in enumerate(zip(self.members, self.points, strict=True)):
+            variables |= {scope(i) + name: x for name, x in member.variables(points).items()}
+        return Chains(variables, stats)
+
+    def _modes(self) -> list[Floats]:
+        """Under the typical values' priors, and then under the spread of those first modes."""
+        priors = [each.priors["typical"] for each in self._hierarchy.pooled]
+        mean, sd = (np.concatenate([getattr(p, n) for p in priors]) for n in ("mu", "sigma"))
+        first = np.tile(mean, (len(self.members), 1))
+        for row, member in zip(first, self.members, strict=True):
+            row[member.present] = member.mode(mean, sd)[: len(member.present)]
+        centre, spread = np.median(first, axis=0), np.maximum(first.std(axis=0) / 2, sd / 8)
+        return [member.mode(centre, spread) for member in self.members]
+
+    def _adapt(self, usual: Usual) -> None:
+        seen = [
+            member.seen_from(np.concatenate(points))
+            for member, points in zip(self.members, self.points, strict=True)
+        ]
+        self._coordinates = PoolCoordinates(self._hierarchy, [each.sketch for each in seen], usual)
+        size = self._coordinates.size + sum(member.own_size for member in self.members)
+        tape = Tape(size)
+        state = self._coordinates.state(tape.point)
+        inputs = np.concatenate(self._inputs(state.pooled, state.rest))
+        program = tape.finish(sum(np.sum(term) for term in state.terms), inputs)
+        self._density = Density(program, np.zeros(size), parts=tuple(s.density for s in seen))
+
+    def _inputs(self, pooled: Floats, rest: Floats) -> list[Floats]:
+        """The z of each member's density."""
+        ends = np.cumsum([0, *(member.own_size for member in self.members)]).tolist()
+        return [
+            np.concatenate([pooled[..., i, member.present], rest[..., ends[i] : ends[i + 1]]], -1)
+            for i, member in enumerate(self.members)
+        ]
+
+    def _sample(self, sampling: Sampling, tuning: Tuning, rng: np.random.Generator) -> Draws:
+        """It keeps the hierarchy's values and the members' points, and returns the statistics."""
+        kept, stats = run_nuts(self._density, sampling, tuning, int(rng.integers(2**63))).thinned(
+            tuning.thin
+        )
+        z, parts, values = kept["point"], self._density.parts, []
+        self.points = [np.empty((*z.shape[:2], part.centre.size)) for part in parts]
+        step = max(1, _BATCH // z[:, 0].size)
+        for at in (slice(start, start + step) for start in range(0, z.shape[1], step)):
+            state = self._coordinates.state(z[:, at])
+            values.append(state.values)
+            inputs = self._inputs(state.pooled, state.rest)
+            for points, part, own in zip(self.points, parts, inputs, strict=True):
+                points[:, at] = part.unwhiten(own)
+        self._values = {n: np.concatenate([each[n] for each in values], axis=1) for n in values[0]}
+        return stats

@@ -1,0 +1,1 @@
+"""A call with `pool`: each engine's regression over the groups, and simulated groups."""

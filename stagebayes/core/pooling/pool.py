@@ -1,0 +1,152 @@
+"""What both engines need of a call with `pool`, and the rows that describe all its groups."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import xarray as xr
+
+from stagebayes._checks import InputError, quoted
+from stagebayes.core.call import Call
+from stagebayes.core.contract import Contract
+from stagebayes.core.groups import Grouping
+from stagebayes.data.counts import Samples
+from stagebayes.data.covariates import of_groups
+from stagebayes.data.formula import Formula
+from stagebayes.data.regressors import Regressors
+from stagebayes.plots.style import doubts_among
+from stagebayes.results.assembly import Answers, Summarised
+from stagebayes.results.pooled import FittedPool
+from stagebayes.summary.answer import Answer
+from stagebayes.summary.disagreement import disagreements
+from stagebayes.summary.quantities import Quantity
+from stagebayes.summary.rates import Pooling
+from stagebayes.summary.remarks import Flag, Remark
+from stagebayes.summary.rows import summarise, with_flags
+
+_TAKEN = ("sd", "stage_sd", "typical")  # "mortality:sd" must have one meaning
+_MANY = 0.1  # of the groups; leaving out more changes what the others stand for
+_COMMON = 1 / 3  # a fault in so many of the groups' rows is in their regression too
+# These are about one group's noise, which is what pooling averages out.
+_OF_ONE_GROUP = {"few_samples", "one_sample", "no_variation", "animals_resampled", "negative"}
+_OF_ONE_GROUP |= {"percentile_fallback", "out_of_range", "on_bound", "prior_dominated", "undefined"}
+_OF_ONE_GROUP |= {"few_animals", "bound_only", "outlying"}
+_DIFFERENCE = "the engines weight the groups differently, and may leave out different ones"
+
+
+class Regressed(NamedTuple):
+    """One engine's `answer` for all the groups, what `predict` needs, and its `members`."""
+
+    answer: Answer
+    fitted: FittedPool
+    members: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Pool:
+    method: Contract
+    call: Call
+    counts: Samples
+    grouping: Grouping
+    pooling: Pooling
+    regressors: Regressors
+    notes: list[str]
+
+    @classmethod
+    def of(cls, method: Contract, call: Call, counts: Samples, grouping: Grouping) -> Self:
+        formula = Formula.of(call.pool)
+        if taken := [name for name in formula.columns if name in _TAKEN]:
+            raise InputError(f'pool: the summary has its own use for "{taken[0]}". Rename it.')
+        usable = {group: rows for group, rows in grouping.samples.items() if len(rows)}
+        if not usable:
+            raise InputError(f"{counts._source}: no row can be used, so there is nothing to pool.")
+        pooling = method._pooling(counts, grouping)
+        covariates, notes = of_groups(counts._covariates, usable, formula)
+        regressors = Regressors(formula, covariates)
+        regressors.require_estimable()
+        terms = formula.terms
+        quantities = method._about.quantities
+        if not any(quantities[r.quantity].dims for r in pooling.rates) and any(
+            term.by_stage for term in terms
+        ):
+            raise InputError("pool: this method's rate has no stages. Leave stage out of it.")
+        if any(term.over and term.factors for term in terms):
+            notes.append("The pool takes random slopes as independent of random intercepts.")
+        return cls(method, call, counts, grouping, pooling, regressors, notes)
+
+    @property
+    def groups(self) -> list[str]:
+        return list(self.regressors.groups.index)
+
+    def overall(self, regressed: Mapping[str, Regressed], found: Answers) -> dict[str, Summarised]:
+        """By engine. `found` are the groups' own rows."""
+        own = {}
+        for engine, (answer, _, members) in regressed.items():
+            names = list(map(str, answer.estimates))
+            answer = answer.remarked(self._remarks(engine, names, members, found))
+            quantities = {name: Quantity(name, (), "") for name in names}
+            rows = summarise(answer, quantities, self.call.level, self.method.interval)
+            own[engine] = Summarised(answer, rows)
+        if not {"classical", "bayes"} <= {*own}:
+            return own
+        said = disagreements(own["classical"].rows, own["bayes"].rows, _DIFFERENCE)
+        return {
+            e: Summarised(a.remarked(said), with_flags(rows, said)) for e, (a, rows) in own.items()
+        }
+
+    def marked(self, regressed: Mapping[str, Regressed], found: Answers) -> Answers:
+        """With a flag on each estimate of a group that its engine kept out of the pool."""
+        out = [Flag("not_pooled", where=lambda row: row.estimate == row.estimate)]
+        members = {engine: {*own.members} for engine, own in regressed.items()}
+        return {
+            group: {
+                engine: own
+                if group in members[engine]
+                else own._replace(rows=with_flags(own.rows, out))
+                for engine, own in engines.items()
+            }
+            for group, engines in found.items()
+        }
+
+    def _remarks(
+        self, engine: str, names: list[str], members: Sequence[str], found: Answers
+    ) -> Iterator[Remark]:
+        yield from self.method._pool_remarks(self.counts, self.regressors, names)
+        if left := [group for group in self.groups if group not in {*members}]:
+            yield (
+                f"The {engine} engine pools {len(members)} of {len(self.groups)} groups. It leaves "
+                f"out {quoted(left, 8)}, which contradict the method or have no estimate."
+            )
+        if len(left) > _MANY * len(self.groups):
+            yield Flag("groups_left_out")
+        for rate in self.pooling.rates:
+            mine = [name for name in names if name.partition(":")[0] == rate.quantity]
+            rows = [
+                row
+                for group in members
+                for row in found[group][engine].rows
+                if row.quantity == (rate.classical or rate.quantity)
+                and row.estimate == row.estimate
+            ]
+            for stage in dict.fromkeys(["", *(row.stage for row in rows)]):
+                flags = [row.flags for row in rows if stage in ("", row.stage)]
+                raised = Counter(code for own in flags for code in {*doubts_among(";".join(own))})
+                for code, count in sorted(raised.items()):
+                    if count > _COMMON * len(flags) and code not in _OF_ONE_GROUP:
+                        yield Flag(code, quantities=mine, stages=[stage])
+
+
+def with_overall(tree: xr.DataTree, regressed: Mapping[str, Regressed]) -> xr.DataTree:
+    """The draws of the overall rows join the groups', and each regression has a node."""
+    nodes = {name: node.to_dataset() for name, node in tree.children.items()}
+    for engine, (answer, fitted, _) in regressed.items():
+        nodes[f"pool_{engine}"] = fitted.to_dataset()
+        if name := {"bayes": "posterior", "prior": "prior"}.get(engine):
+            # The groups have the rate's plain name, and netCDF allows no slash in one.
+            own = {
+                str(n).replace("/", "_") if ":" in str(n) else f"{n}:typical": draws
+                for n, draws in answer.estimates.items()
+            }
+            nodes[name] = nodes[name].assign(own)
+    return xr.DataTree.from_dict(nodes)

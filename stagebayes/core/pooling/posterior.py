@@ -1,0 +1,185 @@
+"""The posterior of a pool: which groups are in it, the one fit, and each group's answer."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from rich.console import Console
+
+from stagebayes._checks import InputError, Unfittable
+from stagebayes._numeric import Draws
+from stagebayes.bayes.model import GenerativeModel
+from stagebayes.bayes.pooling.hierarchy import Hierarchy
+from stagebayes.bayes.pooling.left_out import marginal_log_likelihood
+from stagebayes.bayes.pooling.sampler import PoolSampler
+from stagebayes.bayes.pooling.views import InPool, Overall
+from stagebayes.bayes.posterior import answer_of, prior_answer
+from stagebayes.bayes.sampler import draw, gated, merge_chains
+from stagebayes.bayes.target import Declined, Sampling
+from stagebayes.bootstrap.bca import median_and_tails
+from stagebayes.core.groups import each_group, progress_bar
+from stagebayes.core.pooling.pool import Pool, Regressed
+from stagebayes.results.pooled import BY_GROUP, FittedPool
+from stagebayes.summary.answer import Answer, Further
+from stagebayes.summary.quantities import DRAW
+from stagebayes.summary.remarks import Diagnostic, Flag, Remark
+
+_ALONE = ("alone_lower", "alone", "alone_upper")
+_DRAWS, _CHAINS, _MOST_TUNING = 200, 2, 100  # of the short fit of each group alone
+_FEWEST = 3
+
+
+class Screened(NamedTuple):
+    """A group's `model` for the pool, unless it is kept out; and what it says alone."""
+
+    model: GenerativeModel | None
+    remarks: list[Remark]
+
+
+@dataclass(frozen=True)
+class PoolPosterior:
+    """`sampling` has all the cores. Answers are given for the groups in the pool alone."""
+
+    pool: Pool
+    sampling: Sampling
+    console: Console
+
+    def answers(self, engine: str) -> tuple[dict[str, Callable[[], Answer]], Regressed]:
+        """Each group's answer is made when it is called for, so that threads share that work."""
+        rng, hierarchy = self.pool.call.rng("", engine), self.hierarchy
+        overall = Overall(hierarchy, int(rng.integers(2**63)))
+        views = {g: InPool(overall, i, m) for i, (g, m) in enumerate(hierarchy.models.items())}
+        if engine == "prior":
+            size = self.sampling.chains * self.sampling.draws
+            draws = {name: x[None] for name, x in overall.draw_priors(size).items()}
+            whole = Answer(overall.report(draws), priors=tuple(overall.prior_ranges()))
+            own = {
+                group: partial(prior_answer, view, self.sampling, self.pool.call.rng(group, engine))
+                for group, view in views.items()
+            }
+            return {**own}, Regressed(whole, self._fitted(draws), list(views))
+
+        with self._sampler() as sampler:
+            first, *fits = gated(
+                sampler, [overall.report, *(v.report for v in views.values())], rng
+            )
+        whole = answer_of(overall, first, self.sampling, rng)  # type: ignore[arg-type]
+        members, points = sampler.members, sampler.points
+
+        def answer(i: int, group: str) -> Answer:
+            own = self.pool.call.rng(group, engine)
+            found = answer_of(views[group], fits[i], self.sampling, own)
+            marginal = partial(
+                marginal_log_likelihood, hierarchy, i, members[i], points[i], first.variables
+            )
+            further = partial(_further, found.further, marginal, int(own.integers(2**63)))
+            # The whole pool has one gate, so its verdict is given once.
+            remarks = [each for each in found.remarks if each not in whole.notes]
+            return replace(
+                found, remarks=(*remarks, *self._screened[group].remarks), further=further
+            )
+
+        answers = {group: partial(answer, i, group) for i, group in enumerate(views)}
+        return {**answers}, Regressed(whole, self._fitted(first.variables), list(views))
+
+    def build(self, alone: dict[str, Any]) -> Any:
+        """The `pymc.Model`. The groups that are kept out have the models that they have `alone`."""
+        from stagebayes.bayes.pooling.in_pymc import pooled_model  # slow to import
+
+        models = alone | dict(self.hierarchy.models)
+        return pooled_model(self.hierarchy, {g: models[g] for g in self.pool.groups if g in models})
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        pool = self.pool
+        models = {group: own.model for group, own in self._screened.items() if own.model}
+        if len(models) < _FEWEST:
+            raise InputError(
+                f"pool: {len(models)} of {len(pool.groups)} groups are left, too few for a spread. "
+                "The others contradict the method or cannot be fitted. Leave out pool to see why."
+            )
+        hierarchy = Hierarchy.of(models, pool.pooling, pool.regressors, pool.method.priors)
+        if not hierarchy.rates:
+            raise InputError("pool: every rate that it would pool is known. Leave it out.")
+        return hierarchy
+
+    @cached_property
+    def _screened(self) -> dict[str, Screened]:
+        sizes = {group: len(self.pool.grouping.samples[group]) for group in self.pool.groups}
+        cores, stop = self.sampling.cores, self.sampling.stop
+        return each_group(self._screen, sizes, cores, self.console, stop, "Each group alone")
+
+    def _screen(self, group: str) -> Screened:
+        pool, remarks = self.pool, list[Remark]()
+        design = partial(pool.method._group_design, pool.counts, pool.grouping, group)
+        with suppress(Unfittable):
+            alone = pool.method._make_model(design())
+            tuning = alone.coordinates().tunings[0]
+            tuning = replace(tuning, steps=min(tuning.steps, _MOST_TUNING), thin=1)
+            short = replace(self.sampling, draws=_DRAWS, chains=_CHAINS, cores=1)
+            # With a seed of its own, a group is in the pool or out of it in every call alike.
+            rng = np.random.default_rng(0)
+            draws = draw(alone.target(), short, rng, tuning)
+            if code := pool.pooling.contradiction:
+                said = alone.examine(draws, short, rng)[1]
+                if any(isinstance(each, Flag) and each.code == code for each in said):
+                    return Screened(None, [])
+            remarks += self._alone(alone, draws)
+        try:
+            return Screened(pool.method._pooled_model(design(thin=True)), remarks)
+        except Unfittable:
+            return Screened(None, [])
+
+    def _alone(self, model: GenerativeModel, draws: Draws) -> Iterator[Remark]:
+        found = model.reported(model.data | merge_chains(draws))
+        names = {rate.classical or rate.quantity for rate in self.pool.pooling.rates} & {*found}
+        at = median_and_tails(self.sampling.level)
+        limits = {name: np.quantile(found[name], at, axis=0) for name in names}
+        for i, column in enumerate(_ALONE):
+            yield Diagnostic(column, {name: each[i] for name, each in limits.items()})
+
+    def _fitted(self, draws: Draws) -> FittedPool:
+        rows = {rate.quantity: rate.classical for rate in self.pool.pooling.rates}
+        above = merge_chains({name: x for name, x in draws.items() if "::" not in name})
+        parts = [
+            (each.regression, each.fitted(above), rows[each.regression.quantity])
+            for each in self.hierarchy.rates
+        ]
+        return FittedPool.of(self.pool.regressors, parts)
+
+    @contextmanager
+    def _sampler(self) -> Iterator[PoolSampler]:
+        hierarchy = self.hierarchy  # it has a progress bar of its own
+        with progress_bar(self.console) as bar:
+            task = bar.add_task("Preparing the pool", total=len(hierarchy.models))
+
+            def track(done: int, total: int) -> None:
+                bar.update(task, completed=min(done, total), total=total)
+
+            def stage(title: str) -> None:
+                bar.reset(task, description=title)
+
+            def each(items: list) -> Iterable:
+                return bar.track(items, task_id=task)
+
+            try:
+                yield PoolSampler(hierarchy, replace(self.sampling, track=track), each, stage)
+            except Declined as why:
+                raise InputError(
+                    f"pool needs the fast back end, which declines because {why}. Make smaller "
+                    "groups, or sample what build_model gives."
+                ) from why
+            bar.update(task, completed=bar.tasks[0].total)
+
+
+def _further(
+    usual: Further | None, marginal: Callable, seed: int, names: Collection[str]
+) -> dict[str, xr.Dataset]:
+    found = usual(names) if usual else {}
+    if BY_GROUP in names:
+        found[BY_GROUP] = xr.Dataset({"abundance": (DRAW, marginal(np.random.default_rng(seed)))})
+    return found
