@@ -235,6 +235,21 @@ def state_space():
     )
 
 
+def pools():
+    script = (
+        "import sys, stagebayes as sb; method = sb.Vertical(durations={'A': 3, 'B': 5, 'C': 8});"
+        "design = {'groups': int(sys.argv[1]), 'effects': {'x': 0.2}};"
+        "data = method.simulate(hauls=3, pool=design, seed=1).data;"
+        "method.sample(data, by='group', pool='~ x', seed=1)"
+    )
+    process("-c", script, "6")  # compiles
+    few, many = (process("-c", script, groups) for groups in ("20", "200"))
+    print(
+        f"pool, 10 times the groups: {many[0] / few[0]:.1f} times the time ({many[0]:.0f} s),",
+        f"and {many[2] / few[2]:.1f} times the memory ({many[2]:.0f} MB)",
+    )
+
+
 def studies():
     script = (
         "import sys, stagebayes as sb; method = sb.Vertical(durations={'A': 3, 'B': 5});"
@@ -254,7 +269,7 @@ PARTS = {name: partial(whole_command, name) for name in METHODS}
 PARTS["reading"] = reading.compare
 PARTS |= {
     each.__name__: each
-    for each in (further_fits, against_jags, bootstrap, scaling, state_space, studies)
+    for each in (further_fits, against_jags, bootstrap, scaling, state_space, pools, studies)
 }
 
 if __name__ == "__main__":

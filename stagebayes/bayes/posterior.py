@@ -142,5 +142,5 @@ def _further(model: Part, draws: Draws, seed: int, names: Collection[str]) -> di
 
 def _prior_groups(model: Part, size: int, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     draws = {name: each[None] for name, each in model.draw_priors(size, rng).items()}
-    with np.errstate(invalid="ignore"):  # a user's prior may allow a population that cannot be
+    with np.errstate(invalid="ignore", over="ignore"):  # a prior may allow the impossible
         return {"prior": model.report(draws), "prior_predictive": model.predictive(draws, rng)}

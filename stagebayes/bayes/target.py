@@ -31,8 +31,8 @@ class Tuning:
     """The settings of one run of NUTS. It keeps one draw in every `thin`.
 
     A `pilot` run first learns the posterior's shape, where its mode is not typical of it. For
-    `correlated` variables, the sampler learns the main correlations as it tunes. On the tape, chains
-    start up to `jitter` posterior SDs from the centre.
+    `correlated` variables, the sampler learns the main correlations as it tunes.
+    On the tape, chains start up to `jitter` posterior SDs from the centre.
     """
 
     steps: int

@@ -87,19 +87,22 @@ class WeightedRegression:
             response = np.where(used, line + (estimates.value - back(line)) / rise, 0)
             weight = used / (steady / rise**2 + between + _LEAST * scale)
             now = cls(design, term_of, response, weight, own / rise**2, between, terms)
-            step = np.nan_to_num(now.solved(np.ones((1, len(design))))[0][0] - coefficients)
+            step = np.nan_to_num(now.solved(np.ones((1, len(design))))[0] - coefficients)
             coefficients = coefficients + step / max(1, np.abs(step).max() / np.sqrt(scale))
             between = (between + np.nan_to_num(now.spread(np.ones((1, len(design))))[0])) / 2
-            terms = np.maximum(now._term_variances(coefficients[None])[0], _LEAST * scale)
-            moved = np.abs(np.append(step**2, between - now.between)).max() / scale
+            terms = np.minimum(now._term_variances(coefficients), 100 * scale)
+            moved = (
+                np.abs(
+                    np.hstack([step**2, between - now.between, (terms - now.term_variance) / 100])
+                ).max()
+                / scale
+            )
             if moved < _SETTLED:
                 return now
         return cls(design, term_of, response, weight, now.noise, between, terms, settled=False)
 
-    def solved(
-        self, counts: Floats, rng: np.random.Generator | None = None
-    ) -> tuple[Floats, Floats]:
-        """Coefficients and random terms' variances, with each group counted so many times.
+    def solved(self, counts: Floats, rng: np.random.Generator | None = None) -> Floats:
+        """The coefficients, with each group counted so many times.
 
         Resampling groups leaves each level's own effect as it is. So with `rng`, the levels are
         shrunk towards new draws of their effects, which carries their part of the uncertainty.
@@ -113,8 +116,7 @@ class WeightedRegression:
             if rng is not None:
                 pull = pull + np.sqrt(self._penalty) * rng.standard_normal(pull.shape)
             found.append(_solved(normal, pull))
-        coefficients = np.concatenate(found)
-        return coefficients, self._term_variances(coefficients, redrawn=rng is not None)
+        return np.concatenate(found)
 
     def spread(self, counts: Floats) -> Floats:
         """The variance between groups by stage: the residuals' scatter, less their own noise.
@@ -147,11 +149,15 @@ class WeightedRegression:
         scale = np.sqrt(np.maximum(np.diag(normal), 1e-300))
         return np.linalg.pinv(normal / np.outer(scale, scale), 1e-10) / np.outer(scale, scale)
 
-    def _term_variances(self, coefficients: Floats, *, redrawn: bool = False) -> Floats:
-        """Each term's squared effects, over their degrees of freedom (Schall 1991)."""
+    def _term_variances(self, coefficients: Floats) -> Floats:
+        """Each term's squared effects, over their degrees of freedom (Schall 1991).
+
+        A variance of zero would give every level an interval of no width. So one more effect, of
+        the present size, is counted in (Chung et al. 2013).
+        """
         member = np.equal.outer(self.term_of, np.arange(len(self.term_variance)))
-        df = 1 if redrawn else 1 - np.diag(self._inverse) * self._penalty
-        return np.nan_to_num(coefficients) ** 2 @ member / np.maximum((df * member.T).sum(1), 1e-9)
+        df = (1 - np.diag(self._inverse) * self._penalty) @ member
+        return (coefficients**2 @ member + self.term_variance) / np.maximum(df, 1e-3)
 
 
 def _solved(normal: Floats, pull: Floats) -> Floats:

@@ -136,6 +136,10 @@ class Contract(ABC, Generic[Counts, Design]):
         """The model of a group in a pool."""
         return self._make_model(design)
 
+    def _contradicting_model(self, design: Design) -> GenerativeModel:
+        """The model of a group that a pool keeps out."""
+        return self._make_model(design)
+
     def _pool_remarks(
         self, counts: Counts, regressors: Regressors, quantities: Sequence[str]
     ) -> Iterable[Remark]:

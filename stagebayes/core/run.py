@@ -133,7 +133,7 @@ class Run:
         return found
 
     def pooled_model(self) -> Any:
-        return self._pool_posterior.build(self.models())
+        return self._pool_posterior.build()
 
     @cached_property
     def _pool(self) -> Pool | None:

@@ -145,7 +145,7 @@ class Regressors:
             return reduce(_by_row, (p.columns(rows) for p in parts), np.ones((len(rows), 1)))
 
         labels = [_joined(*each) for each in product(*(part.labels for part in parts))]
-        natural = np.eye(1)
+        natural: Floats = np.eye(1)
         for part in parts:
             natural = np.kron(natural, part.natural)
         return Block(_joined(*map(str, term.factors)), labels, columns, natural, term.by_stage)

@@ -90,7 +90,7 @@ FLAGS = {
     ),
     "not_pooled": (
         "This group contradicts the method, so it was kept out of the pool, where it would drag "
-        "the others. This estimate is from its own data alone."
+        "the others. Its estimates are from its own data alone."
     ),
     "outlying": (
         "This group is much further from the formula than the others, so it has little weight in "

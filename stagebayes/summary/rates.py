@@ -49,8 +49,8 @@ class Pooling(NamedTuple):
     """What a method's groups have in common. Variables that a model lacks are passed over.
 
     The `rates` follow the formula. The `borrowed` variables only scatter about one typical value,
-    and the `shared` ones are the same in every group. A group whose fit alone raises the flag
-    `contradiction` is kept out of the pool.
+    and the `shared` ones are the same in every group. If there is a flag for a `contradiction`, a
+    group whose last rate is far below zero gets it, and is kept out of the pool.
     """
 
     rates: Sequence[Rate]

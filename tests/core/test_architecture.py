@@ -62,5 +62,7 @@ def test_every_flag_is_explained_in_the_docs():
 
 def test_the_verbs_name_every_keyword():
     assert {*Reading.__annotations__} == {*sb.Vertical._reading(), *sb.LifeTable._reading()}
-    named = "by level seed resamples interval draws chains include backend model cores progress"
+    named = (
+        "by pool level seed resamples interval draws chains include backend model cores progress"
+    )
     assert list(inspect.signature(sb.Vertical.compare).parameters)[2:-1] == named.split()

@@ -78,6 +78,7 @@ VALUES = {
     "offspring": "other",
     "on": "site",
     "patchiness": "shared",
+    "pool": "~1",
     "r": "0.1",
     "r_sd": "0.1",
     "radix": "1000",

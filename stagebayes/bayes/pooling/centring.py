@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from stagebayes._numeric import Array, Floats
+from stagebayes.bayes.pooling.bends import Bend
 
 
 class Sketch(NamedTuple):
@@ -19,6 +20,11 @@ class Sketch(NamedTuple):
 
     precision: Floats
     pull: Floats
+
+    def scaled(self, by: Floats, centre: Floats) -> "Sketch":
+        """With each variable's curvature `by` so many times, and the same slope at the centre."""
+        precision = self.precision * np.sqrt(by[:, :, None] * by[:, None])
+        return Sketch(precision, self.pull + _times(centre, precision - self.precision))
 
     def blurred(self, covariance: Floats) -> "Sketch":
         """That of x's mean, if x scatters about it so."""
@@ -32,6 +38,7 @@ class Spread(NamedTuple):
 
     loadings: Floats
     usual_variances: Floats
+    bend: Bend | None = None
 
 
 def covariance_of(blocks: Sequence[Spread], size: int) -> Floats:
@@ -54,12 +61,13 @@ class Centring:
     offset: Floats
     slopes: Floats
     shares: Floats
+    bend: Bend | None
 
     @classmethod
     def in_turn(cls, sketch: Sketch, blocks: Sequence[Spread]) -> list[Self]:
         """Each block is given those before it, and allows for the scatter of those after it."""
         found = []
-        for i, (loadings, variances) in enumerate(blocks):
+        for i, (loadings, variances, bend) in enumerate(blocks):
             precision, pull = sketch.blurred(covariance_of(blocks[i + 1 :], loadings.shape[1]))
             sds = np.sqrt(variances)[..., None]
             scaled = sds * loadings
@@ -67,7 +75,7 @@ class Centring:
             moves = scaled.mT @ turn
             pulls = _times(pull, moves), precision @ moves
             found.append(
-                cls(loadings, (sds * turn).mT, information.clip(0), *pulls, (turn / sds) ** 2)
+                cls(loadings, (sds * turn).mT, information.clip(0), *pulls, (turn / sds) ** 2, bend)
             )
         return found
 
@@ -81,10 +89,14 @@ class Centring:
         z = np.reshape(point, (*point.shape[:-1], *self.offset.shape))
         pull = self.offset - _times(x, self.slopes)
         own = _times(variance * pull + np.sqrt(variance) * z, self.axes)
+        stretch = np.log(variance) / 2
+        if self.bend is not None:
+            shift, bent = self.bend.shift(x[..., self.loadings.argmax(axis=1)] + own)
+            own, stretch = own + shift, stretch + bent
         # Each element of x is moved by one variable at most, so a lookup does for the product.
         source = np.where(self.loadings.any(axis=0), self.loadings.argmax(axis=0), -1)
         padded = np.concatenate([own, np.zeros((*own.shape[:-1], 1))], axis=-1)
-        return x + padded[..., source], (np.log(variance / variances) - own**2 / variances) / 2
+        return x + padded[..., source], stretch - (np.log(variances) + own**2 / variances) / 2
 
 
 def _times(vectors: Array, matrices: Floats) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from stagebayes._numeric import Array, Draws, Floats
+from stagebayes.bayes.pooling.bends import Bend
 from stagebayes.bayes.pooling.centring import Centring, Sketch, Spread, covariance_of
 from stagebayes.bayes.pooling.hierarchy import DF, WEIGHT, Hierarchy
 
@@ -40,11 +41,15 @@ def spread_priors(hierarchy: Hierarchy) -> dict:
 
 
 class PoolCoordinates:
-    def __init__(self, hierarchy: Hierarchy, sketches: Sequence[Sketch], usual: Usual) -> None:
+    def __init__(
+        self, hierarchy: Hierarchy, sketches: Sequence[Sketch], usual: Usual, draws: Floats
+    ) -> None:
+        """`draws` are of the pooled variables, by group and draw, with NaN where one is absent."""
         self._hierarchy, self._usual, pooled = hierarchy, usual, hierarchy.pooled
         sketch = Sketch(*map(np.stack, zip(*sketches, strict=True)))
         spreads, (groups, size) = self._spreads(usual.scores), sketch.pull.shape
         deviations = self._deviations(spreads, np.exp(usual.log_weights))
+        sketch, deviations = self._bent(sketch, deviations, draws)
         self._groups = Centring.in_turn(sketch, deviations)
 
         design = np.stack([block_diag(*(each.design[g] for each in pooled)) for g in range(groups)])
@@ -55,8 +60,9 @@ class PoolCoordinates:
         self._coefficients = Centring.in_turn(
             Sketch(whole[0][None], whole[1][None]), self._coefficient_blocks(spreads)
         )
-        steps = [*self._coefficients, *self._groups]
-        self._sizes = [len(usual.scores), groups, *(step.size for step in steps)]
+        self._sizes = [len(usual.scores), *(step.size for step in self._coefficients)]
+        self.above = sum(self._sizes)  # the coordinates that belong to no one group
+        self._sizes += [groups, *(step.size for step in self._groups)]
         self.size = sum(self._sizes)
 
     def state(self, point: Array) -> State:
@@ -64,12 +70,10 @@ class PoolCoordinates:
         ends, leading = np.cumsum([0, *self._sizes]).tolist(), point.shape[:-1]
         parts = (point[..., start:end] for start, end in pairwise(ends))
         scores = self._usual.scores + self._usual.sds * next(parts)
-        log_weights = self._usual.log_weights + _WEIGHT_SD * next(parts)
-        values = self._spreads(scores) | {WEIGHT: np.exp(log_weights)}
-        terms = [-(scores**2) / 2, DF / 2 * (log_weights - values[WEIGHT])]
+        values, terms = self._spreads(scores), [-(scores**2) / 2]
 
         coefficients = np.broadcast_to(self._prior("mu"), (*leading, 1, self._ends[-1]))
-        for step, (_, own) in zip(
+        for step, (_, own, _) in zip(
             self._coefficients, self._coefficient_blocks(values), strict=True
         ):
             coefficients, term = step.moved(coefficients, next(parts), own)
@@ -85,19 +89,45 @@ class PoolCoordinates:
             flat = each.design.reshape(-1, own.shape[-1])
             means.append(np.reshape(own @ flat.T, (*leading, *each.design.shape[:2])))
 
+        log_weights = self._usual.log_weights + _WEIGHT_SD * next(parts)
+        values[WEIGHT] = np.exp(log_weights)
+        terms.append(DF / 2 * (log_weights - values[WEIGHT]))
         pooled = np.concatenate(means, axis=-1)
-        for step, (_, own) in zip(
+        for step, (_, own, _) in zip(
             self._groups, self._deviations(values, values[WEIGHT]), strict=True
         ):
             pooled, term = step.moved(pooled, next(parts), own)
             terms.append(term)
         return State(values, pooled, point[..., self.size :], terms)
 
+    @property
+    def bent_share(self) -> float:
+        """Of the rate that has the most bends."""
+        bends = [step.bend for step in self._groups if step.bend is not None]
+        return max((float(each.used.mean()) for each in bends), default=0.0)
+
     def usual(self, values: Draws) -> Usual:
         """From draws whose chains are merged."""
         own = spread_priors(self._hierarchy).items()
         scores = np.column_stack([prior.score(values[name]) for name, prior in own])
         return Usual(scores.mean(0), scores.std(0).clip(0.02), np.log(values[WEIGHT]).mean(0))
+
+    def _bent(
+        self, sketch: Sketch, deviations: list[Spread], draws: Floats
+    ) -> tuple[Sketch, list[Spread]]:
+        """With a bend in each stage's own deviation of a rate that is on the log scale."""
+        hierarchy, found, by = self._hierarchy, list(deviations), np.ones_like(sketch.pull)
+        for each, place in zip(hierarchy.pooled, hierarchy.places, strict=True):
+            if each.role != "rate" or each.regression.link != "log" or draws.shape[1] == 1:
+                continue
+            i = max(i for i, block in enumerate(found) if block.loadings[:, place].any())
+            sd = np.sqrt(found[i].usual_variances)
+            information = np.diagonal(sketch.precision, axis1=1, axis2=2)[:, place]
+            if (bend := Bend.of(draws[..., place], information, sd)).used.any():
+                found[i] = found[i]._replace(bend=bend)
+                after = bend.information(sd) / np.maximum(information, 1e-12)
+                by[:, place] = np.where(bend.used, after.clip(0, 1), 1)
+        return sketch.scaled(by, np.nan_to_num(draws.mean(axis=1))), found
 
     def _spreads(self, scores: Array) -> Draws:
         found, start = {}, 0

@@ -46,7 +46,8 @@ def marginal_log_likelihood(
 
 def _log_prior(hierarchy: Hierarchy, group: int, points: Floats, above: Draws) -> Floats:
     """By draw and point. The group's weight is integrated out too, which gives Student's t."""
-    total, of_rates, rates, start = 0.0, 0.0, 0, 0
+    total, of_rates = np.zeros(len(points)), np.zeros(len(points))
+    rates = start = 0
     for each in hierarchy.pooled:
         stages = each.stages[group]
         own = points[:, start : (start := start + len(stages))]

@@ -41,9 +41,7 @@ class Member:
             # The hierarchy takes the place of the priors that these would have alone.
             return given | values, [*terms, *(-model.priors[n].logp(given[n]) for n in given)]
 
-        with np.errstate(all="ignore"):  # a guess from thin data may be no number
-            guess = model.constrain(model.starts()[0])[0]
-            starts = {name: scale.forth(guess[name]) for name, scale in scales.items()} | own
+        starts = {name: np.zeros(model.priors[name].shape) for name in scales} | own
         target = replace(model.target(), coordinates=Coordinates([starts], constrain))
         self._traced = TracedTarget(target, announce)
         self._evaluate, self.start = self._traced.density.function(), self._traced.starts[0]
@@ -65,17 +63,19 @@ class Member:
             gradient[:count] = sd * gradient[:count] - z[:count]
             return logp - z[:count] @ z[:count] / 2, gradient
 
-        guess = np.nan_to_num((self.start[:count] - mean) / sd).clip(-4, 4)
-        z = highest_mode(evaluate, [np.append(z, self.start[count:]) for z in (guess, 0 * guess)])
+        z = highest_mode(evaluate, [self.start])
         return np.append(mean + sd * z[:count], z[count:])
 
     def seen_from(self, points: Floats) -> Seen:
-        """From the mean curvature and gradient at these points."""
+        """From the mean curvature and gradient at these points.
+
+        One point is a guess, whose gradient could lead far astray. So the sketch is centred on it.
+        """
         count, centre, density = len(self.present), points.mean(axis=0), self._traced.density
         bends = curvature(density, _spaced(points, _PROBES), range(centre.size))
         bends = (bends + bends.T) / 2
         some = _spaced(points, _GRADIENTS)
-        gradient = np.mean([self._evaluate(point)[1] for point in some], axis=0)
+        gradient = np.mean([self._evaluate(point)[1] for point in some], axis=0) * (len(some) > 1)
         # Each row moves one pooled variable, and the group's own follow it to their mode.
         following = -bends[:count, count:] @ power(bends[count:, count:], -1)
         along = np.hstack([np.eye(count), following])

@@ -1,6 +1,6 @@
 """NUTS on all the groups at once, at a cost in proportion to their number."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from stagebayes._numeric import Draws, Floats
 from stagebayes.bayes.backends.fast.density import Density
 from stagebayes.bayes.backends.fast.nuts import run_nuts
 from stagebayes.bayes.backends.fast.tape import Tape
+from stagebayes.bayes.backends.fast.whitening import curvature, power
 from stagebayes.bayes.pooling.coordinates import PoolCoordinates, Usual, spread_priors
 from stagebayes.bayes.pooling.hierarchy import Hierarchy
 from stagebayes.bayes.pooling.members import Member
@@ -21,17 +22,23 @@ _PILOTS = [
     (15, Tuning(50, 0.8, 1, depth=5, jitter=0.05)),
     (60, Tuning(60, 0.8, 1, depth=6, jitter=0.3)),
 ]
+_PROBES = 4
+_MUCH_BENT = 0.5  # with so many rates that may be near zero, the chains mix slowly
 _BATCH = 2**20  # numbers at a time
 
 
 class PoolSampler:
-    """`each` iterates over a list, and may show its progress. `stage` names each run."""
+    """`alone` are guesses at each group's variables, which may be empty.
+
+    `each` iterates over a list, and may show its progress. `stage` names each run.
+    """
 
     backend, library = "fast", "nutpie"
 
     def __init__(
         self,
         hierarchy: Hierarchy,
+        alone: Sequence[Draws],
         sampling: Sampling,
         each: Callable[[list], Iterable],
         stage: Callable[[str], None],
@@ -41,11 +48,11 @@ class PoolSampler:
         models = list(enumerate(hierarchy.models.values()))
         self.members = [Member(hierarchy, i, model, sampling.announce) for i, model in each(models)]
         # A model that needs short steps alone needs them here too.
-        accept = models[0][1].coordinates().tunings[0].target_accept
+        accept = models[0][1].tunings[0].target_accept
         self._tuning = Tuning(120, accept, 1, depth=8, jitter=1.0)
         count = sum(prior.mu.size for prior in spread_priors(hierarchy).values())
         usual = Usual(np.zeros(count), np.full(count, 0.3), np.zeros(len(models)))
-        self.points = [mode[None, None] for mode in self._modes()]  # by group, chain and draw
+        self.points = [mode[None, None] for mode in self._modes(alone)]  # by group, chain and draw
         self._adapt(usual)
 
     def run(self, attempt: int, rng: np.random.Generator) -> Chains:
@@ -55,40 +62,65 @@ class PoolSampler:
             self._adapt(self._coordinates.usual(merge_chains(self._values)))
         if attempt:
             self._adapt(self._coordinates.usual(merge_chains(self._values)))
+        elif self._coordinates.bent_share > _MUCH_BENT:
+            self._tuning = replace(self._tuning, thin=2)
         self._stage("Sampling again, with more care" if attempt else "Sampling")
-        stats = self._sample(self._sampling, self._tuning, rng)
-        # Any second attempt has shorter steps if this one diverged, and else more of them.
-        careful = replace(
-            self._tuning, target_accept=1 - (1 - self._tuning.target_accept) / 5, thin=2
-        )
-        self._tuning = careful if stats["diverging"].any() else replace(self._tuning, thin=3)
+        stats = self._sample(self._sampling, tuning := self._tuning, rng)
+        # Any second attempt is longer, and has shorter steps if this one diverged.
+        self._tuning = replace(tuning, thin=tuning.thin + 2)
+        if stats["diverging"].any():
+            accept = 1 - (1 - tuning.target_accept) / 5
+            self._tuning = replace(tuning, target_accept=accept, thin=tuning.thin + 1)
         variables = dict(self._values)
         for i, (member, points) in enumerate(zip(self.members, self.points, strict=True)):
             variables |= {scope(i) + name: x for name, x in member.variables(points).items()}
         return Chains(variables, stats)
 
-    def _modes(self) -> list[Floats]:
-        """Under the typical values' priors, and then under the spread of those first modes."""
-        priors = [each.priors["typical"] for each in self._hierarchy.pooled]
-        mean, sd = (np.concatenate([getattr(p, n) for p in priors]) for n in ("mu", "sigma"))
-        first = np.tile(mean, (len(self.members), 1))
-        for row, member in zip(first, self.members, strict=True):
-            row[member.present] = member.mode(mean, sd)[: len(member.present)]
-        centre, spread = np.median(first, axis=0), np.maximum(first.std(axis=0) / 2, sd / 8)
-        return [member.mode(centre, spread) for member in self.members]
+    def _modes(self, alone: Sequence[Draws]) -> list[Floats]:
+        """Near where each group lies `alone`, or else near the others.
+
+        Only the rates may move from there. At a mode, a flexible model would find no scatter.
+        """
+        means, sds = [], []
+        for each in self._hierarchy.pooled:
+            prior, guesses = each.priors["typical"], np.full((len(alone), each.size), np.nan)
+            for guess, stages, own in zip(guesses, each.stages, alone, strict=True):
+                if each.name in own and own[each.name].size == len(stages):
+                    guess[stages] = each.scale.forth(own[each.name])
+            known = np.ma.masked_invalid(guesses)
+            centre = np.ma.median(known, axis=0).filled(prior.mu)
+            means.append(np.where(np.isnan(guesses) | (each.role == "shared"), centre, guesses))
+            spread = np.maximum(known.std(axis=0).filled(prior.sigma) / 2, prior.sigma / 8)
+            sds.append(spread if each.role == "rate" else prior.sigma / 100)
+        own = zip(self.members, np.hstack(means), strict=True)
+        return [member.mode(mean, np.concatenate(sds)) for member, mean in own]
 
     def _adapt(self, usual: Usual) -> None:
         seen = [
             member.seen_from(np.concatenate(points))
             for member, points in zip(self.members, self.points, strict=True)
         ]
-        self._coordinates = PoolCoordinates(self._hierarchy, [each.sketch for each in seen], usual)
+        some = [np.concatenate(points[:, :: -(-points.shape[1] // 100)]) for points in self.points]
+        draws = np.full((len(seen), len(some[0]), self._hierarchy.places[-1].stop), np.nan)
+        for own, member, points in zip(draws, self.members, some, strict=True):
+            own[:, member.present] = points[:, : len(member.present)]
+        sketches = [each.sketch for each in seen]
+        self._coordinates = PoolCoordinates(self._hierarchy, sketches, usual, draws)
         size = self._coordinates.size + sum(member.own_size for member in self.members)
         tape = Tape(size)
         state = self._coordinates.state(tape.point)
         inputs = np.concatenate(self._inputs(state.pooled, state.rest))
         program = tape.finish(sum(np.sum(term) for term in state.terms), inputs)
-        self._density = Density(program, np.zeros(size), parts=tuple(s.density for s in seen))
+        self._density = Density(
+            program, np.zeros(size), np.empty((0, size), np.float32), tuple(s.density for s in seen)
+        )
+        if len(some[0]) > 1:  # spreads and coefficients trade off in ways that no sketch shows
+            above = self._coordinates.above
+            probes = np.random.default_rng(0).normal(0, 0.8, (_PROBES, size))
+            probes[:, :above] = 0
+            own = curvature(self._density, probes, range(above))[:, :above]
+            axes = np.pad(power(own, -0.5), [(0, 0), (0, size - above)])
+            self._density = self._density.whitened(np.zeros(size), axes)
 
     def _inputs(self, pooled: Floats, rest: Floats) -> list[Floats]:
         """The z of each member's density."""
@@ -107,7 +139,7 @@ class PoolSampler:
         self.points = [np.empty((*z.shape[:2], part.centre.size)) for part in parts]
         step = max(1, _BATCH // z[:, 0].size)
         for at in (slice(start, start + step) for start in range(0, z.shape[1], step)):
-            state = self._coordinates.state(z[:, at])
+            state = self._coordinates.state(self._density.unwhiten(z[:, at]))
             values.append(state.values)
             inputs = self._inputs(state.pooled, state.rest)
             for points, part, own in zip(self.points, parts, inputs, strict=True):

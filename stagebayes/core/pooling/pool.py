@@ -3,14 +3,18 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
+import numpy as np
 import xarray as xr
 
-from stagebayes._checks import InputError, quoted
+from stagebayes._checks import InputError, Unfittable, quoted
+from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.call import Call
 from stagebayes.core.contract import Contract
 from stagebayes.core.groups import Grouping
+from stagebayes.core.pooling.estimates import below_zero
 from stagebayes.data.counts import Samples
 from stagebayes.data.covariates import of_groups
 from stagebayes.data.formula import Formula
@@ -22,17 +26,18 @@ from stagebayes.summary.answer import Answer
 from stagebayes.summary.disagreement import disagreements
 from stagebayes.summary.quantities import Quantity
 from stagebayes.summary.rates import Pooling
-from stagebayes.summary.remarks import Flag, Remark
+from stagebayes.summary.remarks import Flag, Remark, Row
 from stagebayes.summary.rows import summarise, with_flags
 
 _TAKEN = ("sd", "stage_sd", "typical")  # "mortality:sd" must have one meaning
+_FOR_ERRORS = 500  # resamples
 _MANY = 0.1  # of the groups; leaving out more changes what the others stand for
 _COMMON = 1 / 3  # a fault in so many of the groups' rows is in their regression too
 # These are about one group's noise, which is what pooling averages out.
 _OF_ONE_GROUP = {"few_samples", "one_sample", "no_variation", "animals_resampled", "negative"}
 _OF_ONE_GROUP |= {"percentile_fallback", "out_of_range", "on_bound", "prior_dominated", "undefined"}
 _OF_ONE_GROUP |= {"few_animals", "bound_only", "outlying"}
-_DIFFERENCE = "the engines weight the groups differently, and may leave out different ones"
+_DIFFERENCE = "the engines weight the groups differently"
 
 
 class Regressed(NamedTuple):
@@ -79,6 +84,26 @@ class Pool:
     def groups(self) -> list[str]:
         return list(self.regressors.groups.index)
 
+    @cached_property
+    def contradicting(self) -> dict[str, list[str]]:
+        """The groups that both engines keep out, with the stages at fault.
+
+        The posterior cannot decide this: a thin group may pass a contradiction off as patchiness.
+        """
+        if not self.pooling.contradiction:
+            return {}
+        return below_zero(self.pooling.rates[-1], {g: self.rough_rows(g) for g in self.groups})
+
+    def rough_rows(self, group: str) -> list[Row]:
+        """Its classical rows with standard errors, which no seed changes."""
+        method, resampling = self.method, Resampling(_FOR_ERRORS, 0.95, np.random.default_rng(0))
+        try:
+            design = method._group_design(self.counts, self.grouping, group)
+            answer = method._classical(design, resampling).remarked(method._remarks(design))
+        except Unfittable:
+            return []
+        return summarise(answer, method._about.quantities, resampling.level, "t")
+
     def overall(self, regressed: Mapping[str, Regressed], found: Answers) -> dict[str, Summarised]:
         """By engine. `found` are the groups' own rows."""
         own = {}
@@ -95,19 +120,16 @@ class Pool:
             e: Summarised(a.remarked(said), with_flags(rows, said)) for e, (a, rows) in own.items()
         }
 
-    def marked(self, regressed: Mapping[str, Regressed], found: Answers) -> Answers:
-        """With a flag on each estimate of a group that its engine kept out of the pool."""
-        out = [Flag("not_pooled", where=lambda row: row.estimate == row.estimate)]
-        members = {engine: {*own.members} for engine, own in regressed.items()}
-        return {
-            group: {
-                engine: own
-                if group in members[engine]
-                else own._replace(rows=with_flags(own.rows, out))
-                for engine, own in engines.items()
+    def marked(self, found: Answers) -> Answers:
+        """With flags on the groups that are kept out."""
+        marked = dict(found)
+        for group, stages in self.contradicting.items():
+            flags = [Flag(self.pooling.contradiction, stages=stages), Flag("not_pooled")]
+            marked[group] = {
+                engine: own._replace(rows=with_flags(own.rows, flags))
+                for engine, own in found[group].items()
             }
-            for group, engines in found.items()
-        }
+        return marked
 
     def _remarks(
         self, engine: str, names: list[str], members: Sequence[str], found: Answers

@@ -1,6 +1,6 @@
 """The posterior of a pool: which groups are in it, the one fit, and each group's answer."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -21,12 +21,13 @@ from stagebayes.bayes.posterior import answer_of, prior_answer
 from stagebayes.bayes.sampler import draw, gated, merge_chains
 from stagebayes.bayes.target import Declined, Sampling
 from stagebayes.bootstrap.bca import median_and_tails
+from stagebayes.core import strategies
 from stagebayes.core.groups import each_group, progress_bar
 from stagebayes.core.pooling.pool import Pool, Regressed
 from stagebayes.results.pooled import BY_GROUP, FittedPool
 from stagebayes.summary.answer import Answer, Further
 from stagebayes.summary.quantities import DRAW
-from stagebayes.summary.remarks import Diagnostic, Flag, Remark
+from stagebayes.summary.remarks import Diagnostic, Remark
 
 _ALONE = ("alone_lower", "alone", "alone_upper")
 _DRAWS, _CHAINS, _MOST_TUNING = 200, 2, 100  # of the short fit of each group alone
@@ -34,15 +35,16 @@ _FEWEST = 3
 
 
 class Screened(NamedTuple):
-    """A group's `model` for the pool, unless it is kept out; and what it says alone."""
+    """A group's `model` for the pool, if it can have one; and what it says alone."""
 
     model: GenerativeModel | None
-    remarks: list[Remark]
+    remarks: Sequence[Remark] = ()
+    medians: Draws = {}  # noqa: RUF012
 
 
 @dataclass(frozen=True)
 class PoolPosterior:
-    """`sampling` has all the cores. Answers are given for the groups in the pool alone."""
+    """`sampling` has all the cores. A group that has no model gets no answer."""
 
     pool: Pool
     sampling: Sampling
@@ -53,6 +55,13 @@ class PoolPosterior:
         rng, hierarchy = self.pool.call.rng("", engine), self.hierarchy
         overall = Overall(hierarchy, int(rng.integers(2**63)))
         views = {g: InPool(overall, i, m) for i, (g, m) in enumerate(hierarchy.models.items())}
+        one_core = replace(self.sampling, cores=1)
+        apart = {
+            group: partial(
+                strategies.apart, model, engine, one_core, self.pool.call.rng(group, engine)
+            )
+            for group, model in self._kept_out.items()
+        }
         if engine == "prior":
             size = self.sampling.chains * self.sampling.draws
             draws = {name: x[None] for name, x in overall.draw_priors(size).items()}
@@ -61,12 +70,18 @@ class PoolPosterior:
                 group: partial(prior_answer, view, self.sampling, self.pool.call.rng(group, engine))
                 for group, view in views.items()
             }
-            return {**own}, Regressed(whole, self._fitted(draws), list(views))
+            return {**apart, **own}, Regressed(whole, self._fitted(draws), list(views))
 
         with self._sampler() as sampler:
             first, *fits = gated(
                 sampler, [overall.report, *(v.report for v in views.values())], rng
             )
+        # A miss in what the groups share is a miss for all. A miss in one group is its own.
+        first = replace(first, failures=first.convergence.failures)
+        fits = [
+            replace(own, failures=list(dict.fromkeys([*first.failures, *own.convergence.failures])))
+            for own in fits
+        ]
         whole = answer_of(overall, first, self.sampling, rng)  # type: ignore[arg-type]
         members, points = sampler.members, sampler.points
 
@@ -77,20 +92,20 @@ class PoolPosterior:
                 marginal_log_likelihood, hierarchy, i, members[i], points[i], first.variables
             )
             further = partial(_further, found.further, marginal, int(own.integers(2**63)))
-            # The whole pool has one gate, so its verdict is given once.
+            # What is said of the whole pool need not be said of each group.
             remarks = [each for each in found.remarks if each not in whole.notes]
             return replace(
                 found, remarks=(*remarks, *self._screened[group].remarks), further=further
             )
 
         answers = {group: partial(answer, i, group) for i, group in enumerate(views)}
-        return {**answers}, Regressed(whole, self._fitted(first.variables), list(views))
+        return {**apart, **answers}, Regressed(whole, self._fitted(first.variables), list(views))
 
-    def build(self, alone: dict[str, Any]) -> Any:
-        """The `pymc.Model`. The groups that are kept out have the models that they have `alone`."""
+    def build(self) -> Any:
+        """The `pymc.Model`, of the groups that are kept out too."""
         from stagebayes.bayes.pooling.in_pymc import pooled_model  # slow to import
 
-        models = alone | dict(self.hierarchy.models)
+        models = self._kept_out | dict(self.hierarchy.models)
         return pooled_model(self.hierarchy, {g: models[g] for g in self.pool.groups if g in models})
 
     @cached_property
@@ -108,31 +123,37 @@ class PoolPosterior:
         return hierarchy
 
     @cached_property
+    def _kept_out(self) -> dict[str, GenerativeModel]:
+        pool, method = self.pool, self.pool.method
+        return {
+            group: method._contradicting_model(
+                method._group_design(pool.counts, pool.grouping, group)
+            )
+            for group in pool.contradicting
+        }
+
+    @cached_property
     def _screened(self) -> dict[str, Screened]:
-        sizes = {group: len(self.pool.grouping.samples[group]) for group in self.pool.groups}
+        groups = [group for group in self.pool.groups if group not in self.pool.contradicting]
+        sizes = {group: len(self.pool.grouping.samples[group]) for group in groups}
         cores, stop = self.sampling.cores, self.sampling.stop
         return each_group(self._screen, sizes, cores, self.console, stop, "Each group alone")
 
     def _screen(self, group: str) -> Screened:
-        pool, remarks = self.pool, list[Remark]()
+        pool, remarks, medians = self.pool, list[Remark](), {}
         design = partial(pool.method._group_design, pool.counts, pool.grouping, group)
         with suppress(Unfittable):
             alone = pool.method._make_model(design())
             tuning = alone.coordinates().tunings[0]
             tuning = replace(tuning, steps=min(tuning.steps, _MOST_TUNING), thin=1)
             short = replace(self.sampling, draws=_DRAWS, chains=_CHAINS, cores=1)
-            # With a seed of its own, a group is in the pool or out of it in every call alike.
-            rng = np.random.default_rng(0)
-            draws = draw(alone.target(), short, rng, tuning)
-            if code := pool.pooling.contradiction:
-                said = alone.examine(draws, short, rng)[1]
-                if any(isinstance(each, Flag) and each.code == code for each in said):
-                    return Screened(None, [])
+            draws = draw(alone.target(), short, pool.call.rng(group, "alone"), tuning)
             remarks += self._alone(alone, draws)
+            medians = {name: np.median(each, axis=(0, 1)) for name, each in draws.items()}
         try:
-            return Screened(pool.method._pooled_model(design(thin=True)), remarks)
+            return Screened(pool.method._pooled_model(design(thin=True)), remarks, medians)
         except Unfittable:
-            return Screened(None, [])
+            return Screened(None)
 
     def _alone(self, model: GenerativeModel, draws: Draws) -> Iterator[Remark]:
         found = model.reported(model.data | merge_chains(draws))
@@ -154,6 +175,7 @@ class PoolPosterior:
     @contextmanager
     def _sampler(self) -> Iterator[PoolSampler]:
         hierarchy = self.hierarchy  # it has a progress bar of its own
+        alone = [self._screened[group].medians for group in hierarchy.models]
         with progress_bar(self.console) as bar:
             task = bar.add_task("Preparing the pool", total=len(hierarchy.models))
 
@@ -167,7 +189,9 @@ class PoolPosterior:
                 return bar.track(items, task_id=task)
 
             try:
-                yield PoolSampler(hierarchy, replace(self.sampling, track=track), each, stage)
+                yield PoolSampler(
+                    hierarchy, alone, replace(self.sampling, track=track), each, stage
+                )
             except Declined as why:
                 raise InputError(
                     f"pool needs the fast back end, which declines because {why}. Make smaller "

@@ -7,7 +7,7 @@ resolved by pair, and two where it is resolved by stage, so one graph serves bot
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -49,7 +49,9 @@ class Assumptions:
     recruitment_cv: float
     recruitment_memory: float
     priors: Priors
-    signed: bool = True  # a pool works on the log scale, so its rates are positive
+    # A pool works on the log scale. A group that it keeps out is known to have a rate below zero,
+    # and a prior that doubted it would give a second mode, in which all is patchiness.
+    sign: Literal["likely positive", "positive", "either"] = "likely positive"
 
 
 @dataclass(frozen=True)
@@ -166,10 +168,11 @@ def make_model(hauls: Hauls, assumed: Assumptions) -> VerticalModel:
 
     # The adults' numbers would be endless at a rate below minus the trend, so theirs stops there.
     adults = (np.arange(len(scale)) == len(scale) - 1) & np.isinf(days[-1])
-    signed = ~adults & assumed.signed
-    floor, knee = -max(hauls.trend, 0) * (adults & assumed.signed), signed * _KNEE / scale
+    signed, either = assumed.sign != "positive", assumed.sign == "either"
+    floor = -max(hauls.trend, 0) * adults * signed
+    knee = ~adults * signed * (1 if either else _KNEE) / scale
     losses = np.tile(-np.log(STAGE_SURVIVAL), (len(scale), 1))
-    losses[signed, 0] = _LEAST_LOSS
+    losses[~adults & signed, 0] = -losses.max() if either else _LEAST_LOSS
     ranges = MORTALITY.ranges(assumed.priors, coords[dim], losses / scale[:, None])
     priors = {"excess": MORTALITY.between(excess_of(ranges.T, floor, knee).T, (dim,))}
 

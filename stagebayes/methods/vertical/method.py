@@ -319,7 +319,10 @@ class Vertical(Method[StageCounts, Hauls]):
         return Pooling(rates, shared=shared, contradiction="contradicts_steady_state")
 
     def _pooled_model(self, design: Hauls) -> VerticalModel:
-        return make_model(design, replace(self._assumed, signed=False))
+        return make_model(design, replace(self._assumed, sign="positive"))
+
+    def _contradicting_model(self, design: Hauls) -> VerticalModel:
+        return make_model(design, replace(self._assumed, sign="either"))
 
     def _pool_remarks(
         self, counts: StageCounts, regressors: Regressors, quantities: Sequence[str]

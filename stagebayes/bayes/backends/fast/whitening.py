@@ -74,7 +74,7 @@ def _axes(density: Density, points: NDArray[np.float64], count: int) -> NDArray[
 def curvature(density: Density, points: NDArray[np.float64], rows: range) -> NDArray[np.float64]:
     """These rows of minus the mean Hessian. The points are in the target's own coordinates."""
     size = density.centre.size
-    evaluate = Density(density.program, np.zeros(size)).function()
+    evaluate = density.whitened(np.zeros(size), np.empty((0, 0))).function()
     total, steps = np.zeros((len(rows), size)), _STEP * np.eye(len(rows), size, rows.start)
     for point in points:
         nearby = [evaluate(point + step)[1] for step in steps]

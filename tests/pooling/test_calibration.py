@@ -1,0 +1,132 @@
+"""Pooled fits on simulated programmes and on real files. Run with -s to see the figures.
+
+Each programme's fit is kept in pytest's cache until the code changes, so a stopped run goes on.
+"""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stagebayes as sb
+from tests.pooling import programmes
+from tests.pooling.programmes import EFFECT, KINDS, programme, verb
+from tests.scoring import coverage, engines, flagged, rmse, with_truth
+from tests.worlds.test_worlds import code_of
+
+pytestmark = pytest.mark.calibration
+
+
+def scored(name, seed):
+    frame, truths = programme(name, seed)
+    rate, fit = KINDS[name].rate, verb(name, "compare", level=0.9, seed=seed, cores=1)
+    summary = fit(frame, pool="~ temperature + salinity", resamples=1000).summary()
+    effects = {(f"{rate}:temperature", "", None): EFFECT, (f"{rate}:salinity", "", None): 0}
+    truths[""] = effects
+    rows = pd.concat(with_truth(own, truths[group]) for group, own in summary.groupby("group"))
+    return rows.query("flags != 'fixed'")
+
+
+@pytest.fixture
+def study(request):
+    def rows(name, count):
+        code = code_of(name) + Path(programmes.__file__).read_bytes()
+        key, found = hashlib.sha256(code).hexdigest()[:16], []
+        for i in range(count):
+            if not (path := request.config.cache.mkdir("pools") / f"{name}-{key}-{i}.csv").exists():
+                scored(name, i).to_csv(path, index=False)
+            found.append(pd.read_csv(path).fillna({"flags": "", "group": ""}).assign(set=i))
+        return measures(name, pd.concat(found, ignore_index=True))
+
+    return rows
+
+
+def measures(name, rows):
+    """A missed gate counts as a miss. A group that is kept out of the pool is scored as it is."""
+    bayes, classical = engines(rows)
+    missed = flagged(bayes, "not_converged")
+    bayes = bayes.assign(lower=bayes["lower"].mask(missed))
+    groups = bayes[bayes["group"] != ""]
+    alone = groups["alone"].mask(flagged(groups, "not_pooled"), groups["estimate"])
+    both = groups[alone.notna()]
+    found = {
+        "rmse": rmse(both) / rmse(both.assign(estimate=alone)),
+        "groups": coverage(groups),
+        "gate": 1 - missed.groupby(bayes["set"]).any().mean(),
+        "retried": (bayes["attempts"] > 1)[bayes["group"] == ""].mean(),
+        "kept out": flagged(groups, "not_pooled").mean(),
+    }
+    for engine, own in {"": bayes, "classical ": classical}.items():
+        effect, none = (own[own["quantity"].str.endswith(x)] for x in ("temperature", "salinity"))
+        found[f"{engine}effect"], found[f"{engine}false"] = coverage(effect), 1 - coverage(none)
+        found[f"{engine}effect's rmse"] = rmse(effect)
+    print(f"\n{name}:", {key: round(float(value), 3) for key, value in found.items()})
+    return found
+
+
+def test_fifty_programmes_of_sixty_thin_surveys(study):
+    found = study("vertical", 50)
+    assert found["rmse"] <= 0.6
+    assert 0.85 <= found["groups"] <= 0.95
+    assert found["effect"] >= 0.82
+    assert found["false"] <= 0.18
+    assert found["gate"] >= 0.95
+
+
+@pytest.mark.parametrize("name", [name for name in KINDS if name != "vertical"])
+def test_a_smaller_study_of_each_other_method(study, name):
+    """Of 10 intervals at 90%, four or more miss by chance only once in 80 times."""
+    found = study(name, 10)
+    assert found["rmse"] < 1
+    assert found["groups"] >= 0.8
+    assert found["effect"] >= 0.7
+    assert 1 - found["false"] >= 0.7
+    assert found["gate"] >= 0.9
+
+
+def test_pymc_gives_the_same_posterior_from_the_built_model():
+    import nutpie
+
+    frame, _ = programme("lifetable", 0, groups=6)
+    frame["site"] = frame["survey"] % 3
+    options = {"by": "survey", "pool": "~ temperature + (1 | site)", "alive": "alive"}
+    ours = sb.LifeTable().sample(frame, seed=1, progress=False, **options).idata["posterior"]
+    compiled = nutpie.compile_pymc_model(sb.LifeTable().build_model(frame, **options))
+    theirs = nutpie.sample(compiled, seed=1, target_accept=0.95, progress_bar=False).posterior
+    first, second = (each["qx"].values.reshape(4000, -1) for each in (ours, theirs))
+    varies = first.std(axis=0) > 1e-9
+    first, second = first[:, varies], second[:, varies]
+    assert first.shape[1] >= 25
+    assert np.abs((first.mean(0) - second.mean(0)) / second.std(0)).max() < 0.12
+    assert first.std(0) == pytest.approx(second.std(0), rel=0.1)
+
+
+def test_the_atlantic_zones_surveys_pass_the_gate(field_data):
+    vertical = sb.Vertical(temperature="T0_50", development="calanus-finmarchicus")
+    result = vertical.sample(
+        field_data("azmp_calanus.csv"),
+        stages=[f"Cfin_C{numeral}" for numeral in ("I", "II", "III", "IV", "V", "VI")],
+        kind="densities",
+        by=["REGION", "TRANSECT", "YEAR", "SEASON"],
+        pool="~ T0_50 + SEASON + (1 | REGION) + (1 | YEAR)",
+        seed=1,
+    )
+    summary = result.summary()
+    assert not flagged(summary, "not_converged").any()
+    assert flagged(summary[summary["quantity"] == "mortality:T0_50"], "circular").all()
+
+
+def test_sparse_grasshopper_series_get_their_timing_from_the_others(field_data):
+    path, stages = field_data("grasshoppers_chautauqua.csv"), [f"in{i}" for i in range(1, 7)]
+    options = {"time": "ordinal", "stages": stages, "by": ["species", "year"], "seed": 1}
+    result = sb.Cohort(mortality="shared").sample(path, pool="~ (1 | species)", **options)
+    timing = result.summary().query("group != '' and quantity == 'entry_time'")
+    sparse = timing[timing["alone"].isna()]
+    answered = sparse.dropna(subset="estimate")["group"].nunique()
+    print(
+        f"\n{answered} of the {sparse['group'].nunique()} that cannot be fitted alone have timing"
+    )
+    assert answered >= 0.9 * sparse["group"].nunique() > 0
+    assert not flagged(timing, "not_converged").any()
