@@ -118,8 +118,6 @@ MISSES = {
     ("known", "in-step"): "It covers 99%, as a census's likelihood is cautious about durations.",
     ("holding", "mortality-0.8"): "It covers 67%, as the three old stages are hardly ever caught.",
     ("holding", "mortality-0.8-young"): "It covers 84.5%.",
-    ("holding", "drifting"): "It covers 81%, as 5 of 30 fits miss the gate.",
-    ("healthy", "drifting:sample"): "not_converged marks 17%.",
     ("healthy", "drifting:bootstrap"): "truncated marks 99%, of intervals that cover 17%.",
     ("healthy", "whole-season:bootstrap"): "on_bound marks 12%, and percentile_fallback 11%.",
 }

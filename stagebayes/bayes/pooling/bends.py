@@ -25,7 +25,7 @@ class Bend(NamedTuple):
 
     @classmethod
     def of(cls, logs: Floats, information: Floats, sd: Floats) -> Self:
-        """From draws by group, draw and stage; the mean `information` in them, and the prior's SD."""
+        """From draws by group, draw and stage, their mean `information`, and the prior's SD."""
         size = np.log(np.mean(np.exp(2 * logs), axis=1)) / 2
         knee = size + np.minimum(-np.log(np.maximum(information, 1e-12) * sd**2) / 2, _FAR)
         over = np.exp(logs - knee[:, None])

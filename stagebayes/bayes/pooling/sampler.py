@@ -92,8 +92,8 @@ class PoolSampler:
             means.append(np.where(np.isnan(guesses) | (each.role == "shared"), centre, guesses))
             spread = np.maximum(known.std(axis=0).filled(prior.sigma) / 2, prior.sigma / 8)
             sds.append(spread if each.role == "rate" else prior.sigma / 100)
-        own = zip(self.members, np.hstack(means), strict=True)
-        return [member.mode(mean, np.concatenate(sds)) for member, mean in own]
+        centres = zip(self.members, np.hstack(means), strict=True)
+        return [member.mode(mean, np.concatenate(sds)) for member, mean in centres]
 
     def _adapt(self, usual: Usual) -> None:
         seen = [

@@ -90,7 +90,7 @@ class CohortModel(GenerativeModel):
 
     def starts(self) -> list[Draws]:
         rough, (start,) = self.season.rough(), super().starts()
-        log_area, mean, _ = self._middle[:, 0] @ self.season.moments(self.season.series.curves)[:-1]
+        log_area, mean, _ = self._middle[:, 0] @ self.season.rough_moments[:-1]
         guess = {"free_entry_time": mean, "free_entrants": np.exp(log_area) / rough["duration"]}
         start |= {name: self.priors[name].score(value) for name, value in guess.items()}
         start["free_entry_sd"] = self.priors["free_entry_sd"].soft_point(rough["entry_sd"])

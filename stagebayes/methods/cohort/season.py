@@ -60,12 +60,15 @@ class Season:
         passed = np.divide(wanting, strips, out=(wanting > 0) * 1.0, where=strips > 0).clip(0, 1)
         return dates[0] + (np.diff(dates)[:, None] * passed).sum(axis=-2)
 
+    @cached_property
+    def rough_moments(self) -> NDArray[np.float64]:
+        """In a pool, a stage may never have been seen. It then takes the curve of them all."""
+        curves = self.series.curves
+        return self.moments(np.where(curves.any(axis=0), curves, curves.sum(axis=1, keepdims=True)))
+
     def rough(self) -> dict[str, float]:
         """A duration and an SD of entry typical of these curves, to start a search from."""
-        curves = self.series.curves
-        # In a pool, a stage may never have been seen. It then takes the curve of them all.
-        curves = np.where(curves.any(axis=0), curves, curves.sum(axis=1, keepdims=True))
-        _, mean, variance = self.moments(curves).T
+        _, mean, variance = self.rough_moments.T
         step = np.ptp(mean[:-1]) / (len(mean) - 2) if len(mean) > 2 else np.ptp(mean) / 2
         least = self.series.span / 50
         return {
