@@ -81,7 +81,7 @@ class WeightedRegression:
         scale = np.nanmean(((estimates.value - back(line)) / slope(line)) ** 2) or 1.0
         between = np.full(used.shape[1], scale / 2)
         terms = np.full(term_of.max() + 1, scale / 2)
-        for _ in range(_ROUNDS):
+        for done in range(_ROUNDS):
             line = design @ coefficients
             rise = np.maximum(slope(line), 1e-100)
             response = np.where(used, line + (estimates.value - back(line)) / rise, 0)
@@ -89,7 +89,9 @@ class WeightedRegression:
             now = cls(design, term_of, response, weight, own / rise**2, between, terms)
             step = np.nan_to_num(now.solved(np.ones((1, len(design))))[0] - coefficients)
             coefficients = coefficients + step / max(1, np.abs(step).max() / np.sqrt(scale))
-            between = (between + np.nan_to_num(now.spread(np.ones((1, len(design))))[0])) / 2
+            # Ever shorter steps, since the weights and the spread can chase each other round.
+            wanted = np.nan_to_num(now.spread(np.ones((1, len(design))))[0])
+            between = between + (wanted - between) / (2 + done / 4)
             terms = np.minimum(now._term_variances(coefficients), 100 * scale)
             moved = (
                 np.abs(

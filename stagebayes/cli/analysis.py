@@ -52,9 +52,9 @@ class Analysis:
                     path.parent / Path(str(f)).expanduser() for f in several(key, value)
                 ]
                 continue
-            beside = path.parent / Path(str(options[name])).expanduser()
-            if name == "out" or (name in files and isinstance(value, str) and beside.is_file()):
-                options[name] = beside
+            if name == "out" or (name in files and isinstance(value, str)):
+                beside = path.parent / Path(str(options[name])).expanduser()
+                options[name] = beside if name == "out" or beside.is_file() else options[name]
         return cls(method, file, options)
 
     def but(self, **flags: Any) -> Self:

@@ -124,8 +124,8 @@ class Contract(ABC, Generic[Counts, Design]):
         """For `Result.sensitivity`, of one group. Its priors are moved without being listed."""
         return ()
 
-    def _pooling(self, counts: Counts, grouping: Grouping | None) -> Pooling:
-        """What its groups pool. Raises if these options or groups do not allow it."""
+    def _pooling(self, counts: Counts, designs: Mapping[str, Design]) -> Pooling:
+        """What its groups pool. Raises if these options or groups' designs do not allow it."""
         raise InputError(f"{type(self).__name__} has no rates to pool. Leave out pool.")
 
     def _thin_design(self, counts: Counts) -> Design:

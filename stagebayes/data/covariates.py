@@ -1,6 +1,7 @@
 """The values of a formula's columns: for each group, or for new rows."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from stagebayes.data.formula import Formula
 from stagebayes.data.group_order import natural_order
 from stagebayes.io.table import Table
 
-_MISSING = "is missing, and pool needs it. Fill it in, or leave such rows out with where."
+_MISSING = "is missing, and pool needs it. Fill it in, or leave such rows out."
 
 
 def of_groups(
@@ -21,7 +22,9 @@ def of_groups(
     rows = np.concatenate(list(samples.values()))
     table = table.holding(table.cells.iloc[rows])
     groups = np.repeat(list(samples), [len(each) for each in samples.values()])
-    found, notes = {}, []
+    found, notes, named = {}, [], list(map(table.find, formula.columns))
+    if twice := [column for column in named if named.count(column) > 1]:
+        raise InputError(f'pool: the formula spells "{twice[0]}" in two ways. Use one.')
     for name in formula.columns:
         column = _complete(table, name)
         numeric = name in formula.numbers or table.is_numeric(column)
@@ -35,6 +38,22 @@ def of_groups(
         else:
             found[name] = _levels(table, column, groups)
     return pd.DataFrame(found, list(samples)), notes
+
+
+def without(covariates: pd.DataFrame, groups: Sequence[str]) -> pd.DataFrame:
+    """Nor any level that only those groups have."""
+    kept = covariates.drop(index=groups)
+    levels = kept.select_dtypes("category")
+    return kept.assign(**{name: own.cat.remove_unused_categories() for name, own in levels.items()})
+
+
+def table_of(columns: Any, what: str) -> pd.DataFrame:
+    """From a table, or from columns by name. A single value serves every row."""
+    try:
+        own = np.broadcast_arrays(*(np.array(each, object, ndmin=1) for _, each in columns.items()))
+        return pd.DataFrame(dict(zip(columns, own, strict=True))).infer_objects()
+    except (AttributeError, ValueError):
+        raise InputError(f"{what} must be a table, or map names to lists of one length.") from None
 
 
 def of_new_rows(table: Table, like: pd.DataFrame, optional: Sequence[str]) -> pd.DataFrame:
@@ -65,4 +84,6 @@ def _levels(table: Table, column: str, groups: NDArray[np.str_]) -> pd.Series:
             f'the group "{mixed.index[0]}", and pool needs one level for each. Add it to by.'
         )
     order = pd.unique(text[natural_order(table, [column])])
+    if {level.lower() for level in order} == {"true", "false"}:
+        order = sorted(order, key=str.lower)
     return by_group.first().astype(pd.CategoricalDtype(order))

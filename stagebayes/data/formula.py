@@ -1,5 +1,6 @@
 """A formula in the syntax of lme4 and Bambi, as plain terms. It is parsed, and never evaluated."""
 
+import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -46,6 +47,8 @@ class Formula:
     def of(cls, text: Any) -> Self:
         if not isinstance(text, str) or not 0 < len(text.strip().lstrip("~")) <= _LONGEST:
             raise InputError(f"pool must be a formula, such as {_EXAMPLE}, not {text!r:.80}.")
+        if re.search(r"[^)\s]\s*\*\*", re.sub("`.*?`", "x", text)):
+            raise _refusal(text, "raises a column to a power", "Write poly(x, 2) or s(x)")
         model = _parsed(text)
         if model.response is not None:
             raise _refusal(text, "has a name before the ~", "Start it with the ~")
@@ -61,7 +64,10 @@ class Formula:
             key_of = (key, term.by_stage and bool(term.over))
             if key_of not in kept or term.by_stage:
                 kept[key_of] = term
-        return cls(text, tuple(kept.values()))
+        # A smooth has a straight line in it already.
+        smooths = [term for term in kept.values() if any(f.function == "s" for f in term.factors)]
+        lines = [term._replace(factors=(Factor(term.factors[0].column),)) for term in smooths]
+        return cls(text, tuple(term for term in kept.values() if term not in lines))
 
     @property
     def columns(self) -> list[str]:

@@ -67,6 +67,11 @@ class Regressors:
             raise InputError(
                 f"pool: {len(self.groups)} groups are too few for a spread, since this formula "
                 f"needs {needed}. Make more groups with by, or simplify the formula."
+                + "".join(
+                    f' "{block.name}" alone has {len(block.labels)} effects.'
+                    for block in fixed
+                    if 2 * len(block.labels) > needed
+                )
             )
         span = np.ones((len(self.groups), 1))
         for i, block in enumerate(fixed):

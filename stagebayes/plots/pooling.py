@@ -95,14 +95,12 @@ def _alone(rows: pd.DataFrame) -> pd.DataFrame:
     bayes = rows[rows["engine"] != "classical"].set_index("group")
     if bayes.empty:
         return rows.set_index("group").dropna(subset="estimate")
-    short = bayes.reindex(columns=list(_ALONE)).rename(columns=_ALONE).assign(flags="")
-    outside = bayes[bayes["flags"].str.contains("not_pooled")]
-    return pd.concat([short, outside[list(short)]]).dropna(subset="estimate")
+    short = bayes.reindex(columns=list(_ALONE)).rename(columns=_ALONE)
+    return short.assign(flags="").dropna(subset="estimate")
 
 
 def _pooled(rows: pd.DataFrame) -> pd.DataFrame:
-    inside = (rows["engine"] != "classical") & ~rows["flags"].str.contains("not_pooled")
-    return rows[inside].set_index("group").dropna(subset="estimate")
+    return rows[rows["engine"] != "classical"].set_index("group").dropna(subset="estimate")
 
 
 def _points(axes: "Axes", x: Floats, rows: pd.DataFrame, size: float, look: dict) -> None:

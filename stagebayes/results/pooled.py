@@ -82,7 +82,7 @@ class FittedPool:
         self, part: Part, row: pd.DataFrame, engine: str, rng: np.random.Generator
     ) -> Floats:
         """By fit and stage: those of a new group, and of any level that no group has."""
-        sd, blocks = np.nan_to_num(part.fitted.sd), self.regressors.blocks
+        sd, blocks = part.fitted.sd, self.regressors.blocks
         # The classical regression takes deviations as normal.
         scores = (
             rng.normal(size=sd.shape) if engine == "classical" else rng.standard_t(DF, sd.shape)

@@ -1,12 +1,14 @@
 """A pooled result's rates at new values of the covariates."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stagebayes.data.covariates import of_new_rows
+from stagebayes._checks import InputError, quoted
+from stagebayes.data.covariates import of_new_rows, table_of
 from stagebayes.io.files import Source, read_table
 from stagebayes.results.assembly import summary_row
 from stagebayes.results.flags import codes
@@ -25,13 +27,22 @@ def new_covariates(pools: Mapping[str, FittedPool], new_rows: Source | Mapping) 
     """A column that only gives random levels may be left out, and the level is then a new one."""
     regressors = next(iter(pools.values())).regressors
     formula = regressors.formula
-    if isinstance(new_rows, Mapping):
-        new_rows = pd.DataFrame({name: pd.Series(each) for name, each in new_rows.items()})
-    if isinstance(new_rows, pd.DataFrame) and not formula.columns:
-        return pd.DataFrame(index=range(max(len(new_rows), 1)))
     needed = [factor.column for term in formula.terms for factor in term.factors]
     optional = [name for name in formula.columns if name not in needed]
-    return of_new_rows(read_table(new_rows, needed), regressors.groups, optional)
+    if not any(pool.parts for pool in pools.values()):
+        raise InputError("No group has an estimate, so there is nothing to predict from.")
+    if isinstance(new_rows, Mapping):
+        new_rows = table_of(new_rows, "new_rows")
+    if isinstance(new_rows, pd.DataFrame) and not needed and not {*optional} & {*new_rows}:
+        table, rows = None, pd.DataFrame("", range(max(len(new_rows), 1)), optional)
+    else:
+        table = read_table(new_rows, formula.columns)
+        rows = of_new_rows(table, regressors.groups, optional)
+    given = list(new_rows) if table is None else table.columns  # type: ignore[arg-type]
+    absent = [name for name in optional if (rows[name] == "").all()]
+    if absent and len(given) > len(formula.columns) - len(absent):
+        warnings.warn(f"The rows have no {quoted(absent)}, so its level is new.", stacklevel=3)
+    return rows
 
 
 def predictions(

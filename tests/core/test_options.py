@@ -178,7 +178,10 @@ def as_typed(key, value):
     )
 
 
-@pytest.mark.parametrize("name", METHODS)
+SLOW = [pytest.param(name, marks=pytest.mark.calibration) for name in ("cohort", "lefkovitch")]
+
+
+@pytest.mark.parametrize("name", ["vertical", "ruesink", "lifetable", "catchcurve", *SLOW])
 def test_the_classical_engine_ignores_none(ignored, name):
     # How a file is opened is the same for all, so the slow methods leave it to the quick ones.
     others = [flag.name for flag in FILE_FLAGS] * (name in ("cohort", "lefkovitch", "ruesink"))

@@ -36,6 +36,7 @@ def test_constant_rates_are_recovered_across_gaps_and_forecast():
     assert result.idata["posterior"]["survival"].std(["chain", "draw"]).max() < 0.1
 
 
+@pytest.mark.calibration
 def test_a_change_in_fertility_gets_its_probability():
     result = sb.Lefkovitch().sample(series(np.geomspace(0.5, 2, 12)), seed=1, **READ)
     changes = result.change(4, 20).set_index(["quantity", "stage"])["p_greater"]

@@ -40,7 +40,7 @@ def small_cohort(rng, shift):
 
 
 def sparse_season(rng, shift):
-    days = np.array([6, 5, 8]) * np.exp(shift)
+    days = np.array([6, 5, 8, 7]) * np.exp(shift)
     frame, truth = cohorts.field(rng, duration_cv=0, durations=days, entrants=40, every=9, days=90)
     return frame, {key: value for key, value in truth.items() if key[0] == "duration"}
 

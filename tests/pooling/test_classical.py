@@ -1,9 +1,11 @@
 """The weighted regression, against SciPy and against known truths."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 
+import stagebayes as sb
 from stagebayes.bootstrap.regression import Estimates, WeightedRegression
 from tests.pooling.programmes import programme, verb
 from tests.scoring import flagged
@@ -69,3 +71,103 @@ def test_a_group_that_contradicts_the_method_is_kept_out():
     assert set(spoilt.loc[flagged(spoilt, "not_pooled"), "group"]) == {"15"}
     effects = (each.query("quantity == 'mortality:temperature'") for each in (clean, spoilt))
     assert np.ptp([each["estimate"].item() for each in effects]) < 1e-3
+
+
+def test_a_series_that_is_not_one_generation_is_kept_out():
+    frame, _ = programme("cohort", 1, groups=5)
+    spring = (frame["survey"] == 5) & (frame["time"] < 10)
+    frame.loc[frame["survey"] == 5, "time"] += 100
+    frame.loc[spring, ["time", "adult"]] -= [100, -500]
+    summary = verb("cohort", "bootstrap", resamples=100)(
+        frame, pool="~ 1", stages=list(frame)[1:6]
+    ).summary()
+    assert set(summary.loc[flagged(summary, "not_pooled"), "group"]) == {"5"}
+    assert set(summary.loc[flagged(summary, "out_of_order"), "stage"]) == {"adult"}
+
+
+QUICK = {"by": "group", "pool": "~ 1", "resamples": 100, "seed": 1, "progress": False}
+
+
+def overall(result):
+    return result.summary().query("group == ''").set_index(["quantity", "stage"])
+
+
+def test_single_hauls_are_not_taken_for_contradictions_nor_their_noise_for_a_spread():
+    method = sb.Vertical(durations={"C3": 4.5, "C4": 6.5})
+    result = method.bootstrap(
+        method.simulate(hauls=1, mortality=0.06, pool={"groups": 30, "sd": 0}, seed=2).data, **QUICK
+    )
+    assert (result.summary()["estimate"] < 0).any()
+    assert "not_pooled" not in result.flags
+    assert np.isnan(overall(result).loc[("mortality:sd", ""), "estimate"])
+
+
+def test_a_typical_share_is_the_median_and_its_spread_is_in_logits():
+    logits = stats.norm.ppf((np.arange(40) + 0.5) / 40, -2, 1)
+    left = np.rint(5000 / (1 + np.exp(logits)))
+    tables = pd.concat(
+        pd.DataFrame({"group": i, "age": [0, 1], "alive": [5000, n]}) for i, n in enumerate(left)
+    )
+    found = overall(sb.LifeTable().bootstrap(tables, alive="alive", **QUICK))["estimate"]
+    assert found["qx", "0"] == pytest.approx(1 / (1 + np.exp(2)), rel=0.04)
+    assert found["qx:sd", ""] == pytest.approx(1, rel=0.06)
+
+
+def life_tables(*designs):
+    return pd.concat(
+        pd.DataFrame({"group": f"{i}{j}", "age": ages, "alive": [alive[0] + j, *alive[1:]]})
+        for i, (ages, alive) in enumerate(designs)
+        for j in range(4)
+    )
+
+
+def test_life_tables_that_end_or_step_differently_are_not_silently_averaged():
+    def fit(*designs):
+        return overall(sb.LifeTable().bootstrap(life_tables(*designs), alive="alive", **QUICK))
+
+    long = [0, 1, 2, 3], [100, 50, 25, 10]
+    with pytest.raises(sb.InputError, match='class "0" is 1 wide in "00" but 2 in "10"'):
+        fit(long, ([0, 2, 4, 6], long[1]))
+    assert "suspect_data" in fit(long, ([0, 1], [100, 50])).loc[("qx", "1"), "flags"]
+    assert fit(long, (long[0], [100, 50, 0, 0])).loc[("qx", "1"), "estimate"] > 0.7
+
+
+def test_seasons_in_different_years_have_no_typical_time_of_entry():
+    frame, _ = programme("cohort", 0, groups=4)
+    frame["time"] += 365 * frame["survey"]
+    result = verb("cohort", "bootstrap", resamples=100)(frame, pool="~ 1", stages=list(frame)[1:6])
+    assert "entry_time" not in overall(result).index
+    assert "duration" in overall(result).index
+    assert any("entry_time is not pooled" in note for note in result.notes)
+
+
+def test_groups_that_are_simulated_at_their_own_temperatures_give_back_their_rates():
+    method = sb.Vertical(development="calanus-finmarchicus", temperature="celsius")
+    design = {"groups": 8, "sd": 0, "effects": {"celsius": 0.05}}
+    precise = {
+        "animals": 5000,
+        "concentration": 1e5,
+        "mortality": 0.1,
+        "stages": ["C3", "C4", "C5"],
+    }
+    data, _ = method.simulate(temperature=10, pool=design, seed=1, **precise)
+    found = overall(method.bootstrap(data, **QUICK | {"pool": "~ celsius"}))
+    assert found.loc["mortality", "estimate"].tolist() == pytest.approx([0.1, 0.1], rel=0.08)
+    assert "circular" in found.loc[("mortality:celsius", ""), "flags"]
+
+
+def test_an_analysis_file_takes_a_formula_and_its_result_predicts_random_levels(cli, tmp_path):
+    frame, _ = programme("catchcurve", 0, groups=9)
+    frame.assign(year=2000 + frame["survey"] % 3).to_csv(tmp_path / "fish.csv", index=False)
+    lines = 'method = "catchcurve"', 'file = "fish.csv"', 'catch = "catch"', 'by = "survey"'
+    (tmp_path / "a.toml").write_text("\n".join([*lines, 'pool = "~ (1 | year)"']))
+    out = tmp_path / "out"
+    assert cli("run", tmp_path / "a.toml", "--engine", "classical", "--out", out)[0] == 0
+    assert (out / "effects.png").exists()
+    result = sb.load(out / "result.nc")
+    known, new = (result.predict(rows, of="typical") for rows in ({"year": 2001}, {}))
+    level = overall(result)["estimate"]
+    assert known["estimate"].item() == pytest.approx(
+        level["Z", ""] * np.exp(level["Z:year[2001]", ""])
+    )
+    assert new["estimate"].item() == pytest.approx(level["Z", ""])

@@ -47,6 +47,8 @@ def surveys():
         ("~ s(temperature, k=99)", "from 3 to 30"),
         ("~ s(temperature):region", r"has s\(\) in a product"),
         ("~ log(region)", "is not a number"),
+        ("~ temperature**2", "raises a column to a power"),
+        ("~ (1 | region) + (1 | REGION)", "in two ways"),
         (True, "must be a formula"),
     ],
 )

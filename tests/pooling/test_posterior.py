@@ -144,7 +144,14 @@ def test_a_contrast_uses_the_joint_draws(pooled):
 
 def test_predictions_follow_the_draws_and_survive_saving(pooled, tmp_path):
     result, _ = pooled
-    middle = result.data.to_frame().groupby("survey")["temperature"].first().astype(float).mean()
+    middle = (
+        result.data.to_frame()
+        .groupby("survey")["temperature"]
+        .first()
+        .drop("12")
+        .astype(float)
+        .mean()
+    )
     posterior, new = result.idata["posterior"], {"temperature": [middle + 2]}
     line = posterior["mortality:typical"] * np.exp(2 * posterior["mortality:temperature"])
     typical, group = (engines(result.predict(new, of=of))[0] for of in ("typical", "group"))
@@ -242,7 +249,7 @@ def test_each_method_simulates_groups_whose_rates_follow_the_design(name):
     own = {"lefkovitch": {"drift": 0, "censuses": 4}, "ruesink": {"survival": 0.5}}.get(name, {})
     method = KINDS[name].method
     data, truth = method.simulate(pool=design, seed=1, **own)
-    rate = method._pooling(data, None).rates[0]
+    rate = method._pooling(data, {}).rates[0]
     rows = truth[(truth["quantity"] == (rate.classical or rate.quantity)) & (truth["group"] != "")]
     first = rows.groupby("group")["truth"].first()
     linked = np.log(first if rate.link == "log" else first / (1 - first))

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
+from scipy.special import expit, logit
 
 from stagebayes._numeric import Floats
 from stagebayes.bootstrap.regression import Estimates, WeightedRegression
 from stagebayes.core.groups import one_blas_thread
-from stagebayes.core.pooling.estimates import estimates_of
+from stagebayes.core.pooling.estimates import estimates_of, rough_rows
 from stagebayes.core.pooling.pool import Pool, Regressed
 from stagebayes.results.assembly import Answers, Summarised
 from stagebayes.results.pooled import FittedPool, from_replicates
@@ -16,6 +17,8 @@ from stagebayes.summary.answer import Answer
 from stagebayes.summary.rates import LINKS, Fitted, Regression
 from stagebayes.summary.remarks import Row
 from stagebayes.summary.rows import summarise
+
+_FLATTENING = 0.346  # averaging over normal deviations flattens a logit so (Zeger et al. 1988)
 
 
 def with_pool(
@@ -38,7 +41,6 @@ def _regressed(pool: Pool, found: Mapping[str, Summarised], resample: bool) -> R
     kept = np.zeros(len(rows), bool)
     for _, estimates in tables.values():
         kept |= np.isfinite(estimates.value).any(axis=1)
-    kept &= [group not in pool.contradicting for group in rows]
     members, size = np.array(pool.groups)[kept].tolist(), int(kept.sum())
 
     rng, counts = pool.call.rng("", "classical"), np.ones((1, size))
@@ -51,6 +53,11 @@ def _regressed(pool: Pool, found: Mapping[str, Summarised], resample: bool) -> R
         design = regression.design(pool.regressors.groups[kept])
         fitted = _fitted(regression, design, Estimates(*(e[kept] for e in estimates)), counts, rng)
         parts.append((regression, fitted, rate.classical))
+        if not estimates.steadied().any():
+            notes.append(
+                "No group has a standard error, so the classical engine cannot tell their spread "
+                "from their noise. Its typical rate is their mean."
+            )
         if np.isnan(fitted.coefficients[0]).all():
             notes.append(
                 f"The classical regression of {rate.quantity} has no solution, as happens when "
@@ -68,7 +75,7 @@ def _regressed(pool: Pool, found: Mapping[str, Summarised], resample: bool) -> R
 
 def _with_errors(pool: Pool, group: str, found: Summarised, resample: bool) -> list[Row]:
     if not resample:
-        return pool.rough_rows(group)
+        return rough_rows(pool.method, pool.alone(group)) if found.answer.estimates else []
     return summarise(found.answer, pool.method._about.quantities, pool.call.level, "t")
 
 
@@ -101,7 +108,38 @@ def _fitted(
     parts = [fit.solved(fixed), *([fit.solved(drawn, rng)] if len(drawn) else [])]
     coefficients, between = np.concatenate(parts), fit.spread(counts)
     terms = np.tile(fit.term_variance, (len(counts), 1))
-    if regression.link == "log":  # from the mean and CV of a lognormal to its median and log SD
-        between = np.log1p(between)
-        coefficients[:, :stages] -= np.nan_to_num(between) / 2
-    return Fitted(coefficients, np.sqrt(between), np.sqrt(terms))
+    if not estimates.steadied().any():
+        return Fitted(coefficients, between * np.nan, np.sqrt(terms))
+    return _about_the_median(
+        Fitted(coefficients, np.sqrt(between), np.sqrt(terms)), regression.link
+    )
+
+
+def _about_the_median(of_means: Fitted, link: str) -> Fitted:
+    """The regression is for the groups' mean, and the typical rate is their median."""
+    coefficients, sd = of_means.coefficients.copy(), np.nan_to_num(of_means.sd)
+    typical = coefficients[:, : sd.shape[1]]
+    if link == "log":  # from a lognormal's mean and CV
+        sd = np.sqrt(np.log1p(sd**2))
+        typical -= sd**2 / 2
+    elif link == "logit":
+        typical[:], sd = _logit_normal(expit(typical), sd * LINKS[link].slope(typical))
+        coefficients[:, sd.shape[1] :] *= np.sqrt(1 + _FLATTENING * sd**2).mean(1, keepdims=True)
+    return of_means._replace(coefficients=coefficients, sd=sd + 0 * of_means.sd)
+
+
+def _logit_normal(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+    """The mean and SD of the logits, for shares that have these. It bisects, on a quadrature."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(15)
+    weights, lower, upper = weights / weights.sum(), np.zeros_like(sd), np.full_like(sd, 6.0)
+    mean = mean.clip(1e-12, 1 - 1e-12)
+    for _ in range(16):
+        tried = (lower + upper) / 2
+        centre = logit(mean) * np.sqrt(1 + _FLATTENING * tried**2)
+        for _ in range(3):
+            shares = expit(centre[..., None] + tried[..., None] * nodes)
+            slope = np.maximum((shares * (1 - shares)) @ weights, 1e-15)
+            centre = centre + (mean - shares @ weights) / slope
+        wide = (shares - mean[..., None]) ** 2 @ weights > sd**2
+        lower, upper = np.where(wide, lower, tried), np.where(wide, tried, upper)
+    return centre, lower

@@ -1,15 +1,27 @@
 """The groups' own classical estimates of a rate, with their variances."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
+from stagebayes.bootstrap.bca import Resampling
 from stagebayes.bootstrap.regression import Estimates
+from stagebayes.core.contract import Contract
 from stagebayes.results.flags import FAILURES
 from stagebayes.summary.rates import Rate
 from stagebayes.summary.remarks import Row
+from stagebayes.summary.rows import summarise
 
+_FOR_ERRORS = 500  # resamples
 _CONTRADICTS = -3.0  # standard errors
+
+
+def rough_rows(method: Contract, design: Any) -> list[Row]:
+    """A group's classical rows with standard errors, which no seed changes."""
+    resampling = Resampling(_FOR_ERRORS, 0.95, np.random.default_rng(0))
+    answer = method._classical(design, resampling).remarked(method._remarks(design))
+    return summarise(answer, method._about.quantities, resampling.level, "t")
 
 
 def estimates_of(rate: Rate, rows: Mapping[str, list[Row]]) -> tuple[list[str], Estimates]:
@@ -38,6 +50,11 @@ def estimates_of(rate: Rate, rows: Mapping[str, list[Row]]) -> tuple[list[str], 
 def below_zero(rate: Rate, rows: Mapping[str, list[Row]]) -> dict[str, list[str]]:
     """The groups that have an estimate too far below zero for noise, each with those stages."""
     stages, estimates = estimates_of(rate, rows)
-    far = estimates.value < _CONTRADICTS * np.sqrt(estimates.steadied())
+    errors = np.sqrt(estimates.steadied())
+    if not errors.any():  # no group has replicates, so their scatter must stand for their noise
+        errors = 1.4826 * np.nanmedian(
+            np.abs(estimates.value - np.nanmedian(estimates.value, 0)), 0
+        )
+    far = estimates.value < _CONTRADICTS * errors
     found = zip(rows, far, strict=True)
     return {group: np.array(stages)[own].tolist() for group, own in found if own.any()}

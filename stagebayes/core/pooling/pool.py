@@ -3,20 +3,17 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
-import numpy as np
 import xarray as xr
 
 from stagebayes._checks import InputError, Unfittable, quoted
-from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.call import Call
 from stagebayes.core.contract import Contract
 from stagebayes.core.groups import Grouping
-from stagebayes.core.pooling.estimates import below_zero
+from stagebayes.core.pooling.estimates import below_zero, rough_rows
 from stagebayes.data.counts import Samples
-from stagebayes.data.covariates import of_groups
+from stagebayes.data.covariates import of_groups, without
 from stagebayes.data.formula import Formula
 from stagebayes.data.regressors import Regressors
 from stagebayes.plots.style import doubts_among
@@ -26,11 +23,10 @@ from stagebayes.summary.answer import Answer
 from stagebayes.summary.disagreement import disagreements
 from stagebayes.summary.quantities import Quantity
 from stagebayes.summary.rates import Pooling
-from stagebayes.summary.remarks import Flag, Remark, Row
+from stagebayes.summary.remarks import Flag, Remark
 from stagebayes.summary.rows import summarise, with_flags
 
 _TAKEN = ("sd", "stage_sd", "typical")  # "mortality:sd" must have one meaning
-_FOR_ERRORS = 500  # resamples
 _MANY = 0.1  # of the groups; leaving out more changes what the others stand for
 _COMMON = 1 / 3  # a fault in so many of the groups' rows is in their regression too
 # These are about one group's noise, which is what pooling averages out.
@@ -50,11 +46,19 @@ class Regressed(NamedTuple):
 
 @dataclass(frozen=True)
 class Pool:
+    """`designs` are of the groups that can be fitted in a pool.
+
+    Those `contradicting` the method are kept out by both engines, and have the stages at fault.
+    The `regressors` are of the rest.
+    """
+
     method: Contract
     call: Call
     counts: Samples
     grouping: Grouping
+    designs: dict[str, Any]
     pooling: Pooling
+    contradicting: dict[str, list[str]]
     regressors: Regressors
     notes: list[str]
 
@@ -63,46 +67,42 @@ class Pool:
         formula = Formula.of(call.pool)
         if taken := [name for name in formula.columns if name in _TAKEN]:
             raise InputError(f'pool: the summary has its own use for "{taken[0]}". Rename it.')
-        usable = {group: rows for group, rows in grouping.samples.items() if len(rows)}
-        if not usable:
-            raise InputError(f"{counts._source}: no row can be used, so there is nothing to pool.")
-        pooling = method._pooling(counts, grouping)
-        covariates, notes = of_groups(counts._covariates, usable, formula)
-        regressors = Regressors(formula, covariates)
-        regressors.require_estimable()
-        terms = formula.terms
-        quantities = method._about.quantities
-        if not any(quantities[r.quantity].dims for r in pooling.rates) and any(
-            term.by_stage for term in terms
-        ):
+        designs, refusals = {}, []
+        for group in grouping.samples:
+            try:
+                designs[group] = method._group_design(counts, grouping, group, thin=True)
+            except Unfittable as refusal:
+                refusals.append(refusal)
+        if not designs:
+            raise InputError(f"{counts._source}: no group can be pooled. {refusals[0]}")
+        pooling = method._pooling(counts, designs)
+        staged = any(method._about.quantities[rate.quantity].dims for rate in pooling.rates)
+        if not staged and any(term.by_stage for term in formula.terms):
             raise InputError("pool: this method's rate has no stages. Leave stage out of it.")
-        if any(term.over and term.factors for term in terms):
+
+        usable = {group: grouping.samples[group] for group in designs}
+        covariates, notes = of_groups(counts._covariates, usable, formula)
+        contradicting = _contradicting(method, pooling, designs)
+        regressors = Regressors(formula, without(covariates, list(contradicting)))
+        try:
+            regressors.require_estimable()
+        except InputError as error:
+            left = len(grouping.samples) - len(regressors.groups)
+            why = f" That is without {left} groups that contradict the method or cannot be fitted."
+            raise InputError(f"{error}{why * bool(left)}") from None
+        if any(term.over and term.factors for term in formula.terms):
             notes.append("The pool takes random slopes as independent of random intercepts.")
-        return cls(method, call, counts, grouping, pooling, regressors, notes)
+        own = designs, pooling, contradicting, regressors, notes
+        return cls(method, call, counts, grouping, *own)
 
     @property
     def groups(self) -> list[str]:
+        """Those in the pool."""
         return list(self.regressors.groups.index)
 
-    @cached_property
-    def contradicting(self) -> dict[str, list[str]]:
-        """The groups that both engines keep out, with the stages at fault.
-
-        The posterior cannot decide this: a thin group may pass a contradiction off as patchiness.
-        """
-        if not self.pooling.contradiction:
-            return {}
-        return below_zero(self.pooling.rates[-1], {g: self.rough_rows(g) for g in self.groups})
-
-    def rough_rows(self, group: str) -> list[Row]:
-        """Its classical rows with standard errors, which no seed changes."""
-        method, resampling = self.method, Resampling(_FOR_ERRORS, 0.95, np.random.default_rng(0))
-        try:
-            design = method._group_design(self.counts, self.grouping, group)
-            answer = method._classical(design, resampling).remarked(method._remarks(design))
-        except Unfittable:
-            return []
-        return summarise(answer, method._about.quantities, resampling.level, "t")
+    def alone(self, group: str) -> Any:
+        """The design that it has without a pool. Raises `Unfittable` if it is too thin for one."""
+        return self.method._group_design(self.counts, self.grouping, group)
 
     def overall(self, regressed: Mapping[str, Regressed], found: Answers) -> dict[str, Summarised]:
         """By engine. `found` are the groups' own rows."""
@@ -135,12 +135,14 @@ class Pool:
         self, engine: str, names: list[str], members: Sequence[str], found: Answers
     ) -> Iterator[Remark]:
         yield from self.method._pool_remarks(self.counts, self.regressors, names)
-        if left := [group for group in self.groups if group not in {*members}]:
+        yield from self.pooling.remarks
+        every = self.grouping.samples
+        if left := [group for group in every if group not in members]:
             yield (
-                f"The {engine} engine pools {len(members)} of {len(self.groups)} groups. It leaves "
+                f"The {engine} engine pools {len(members)} of {len(every)} groups. It leaves "
                 f"out {quoted(left, 8)}, which contradict the method or have no estimate."
             )
-        if len(left) > _MANY * len(self.groups):
+        if len(left) > _MANY * len(every):
             yield Flag("groups_left_out")
         for rate in self.pooling.rates:
             mine = [name for name in names if name.partition(":")[0] == rate.quantity]
@@ -172,3 +174,15 @@ def with_overall(tree: xr.DataTree, regressed: Mapping[str, Regressed]) -> xr.Da
             }
             nodes[name] = nodes[name].assign(own)
     return xr.DataTree.from_dict(nodes)
+
+
+def _contradicting(
+    method: Contract, pooling: Pooling, designs: Mapping[str, Any]
+) -> dict[str, list[str]]:
+    """The posterior cannot decide this: a thin group may pass a contradiction off as patchiness."""
+    if not pooling.contradiction:
+        return {}
+    if pooling.at_fault is None:
+        rows = {group: rough_rows(method, design) for group, design in designs.items()}
+        return below_zero(pooling.rates[-1], rows)
+    return {group: own for group, design in designs.items() if (own := pooling.at_fault(design))}

@@ -31,15 +31,14 @@ from stagebayes.summary.remarks import Diagnostic, Remark
 
 _ALONE = ("alone_lower", "alone", "alone_upper")
 _DRAWS, _CHAINS, _MOST_TUNING = 200, 2, 100  # of the short fit of each group alone
-_FEWEST = 3
 
 
 class Screened(NamedTuple):
-    """A group's `model` for the pool, if it can have one; and what it says alone."""
+    """A group's `model` for the pool, and what it says alone."""
 
-    model: GenerativeModel | None
-    remarks: Sequence[Remark] = ()
-    medians: Draws = {}  # noqa: RUF012
+    model: GenerativeModel
+    remarks: Sequence[Remark]
+    medians: Draws
 
 
 @dataclass(frozen=True)
@@ -106,17 +105,14 @@ class PoolPosterior:
         from stagebayes.bayes.pooling.in_pymc import pooled_model  # slow to import
 
         models = self._kept_out | dict(self.hierarchy.models)
-        return pooled_model(self.hierarchy, {g: models[g] for g in self.pool.groups if g in models})
+        return pooled_model(
+            self.hierarchy, {g: models[g] for g in self.pool.designs if g in models}
+        )
 
     @cached_property
     def hierarchy(self) -> Hierarchy:
         pool = self.pool
-        models = {group: own.model for group, own in self._screened.items() if own.model}
-        if len(models) < _FEWEST:
-            raise InputError(
-                f"pool: {len(models)} of {len(pool.groups)} groups are left, too few for a spread. "
-                "The others contradict the method or cannot be fitted. Leave out pool to see why."
-            )
+        models = {group: own.model for group, own in self._screened.items()}
         hierarchy = Hierarchy.of(models, pool.pooling, pool.regressors, pool.method.priors)
         if not hierarchy.rates:
             raise InputError("pool: every rate that it would pool is known. Leave it out.")
@@ -124,36 +120,29 @@ class PoolPosterior:
 
     @cached_property
     def _kept_out(self) -> dict[str, GenerativeModel]:
-        pool, method = self.pool, self.pool.method
-        return {
-            group: method._contradicting_model(
-                method._group_design(pool.counts, pool.grouping, group)
-            )
-            for group in pool.contradicting
-        }
+        found = {}
+        for group in self.pool.contradicting:
+            with suppress(Unfittable):
+                found[group] = self.pool.method._contradicting_model(self.pool.alone(group))
+        return found
 
     @cached_property
     def _screened(self) -> dict[str, Screened]:
-        groups = [group for group in self.pool.groups if group not in self.pool.contradicting]
-        sizes = {group: len(self.pool.grouping.samples[group]) for group in groups}
+        sizes = {group: len(self.pool.grouping.samples[group]) for group in self.pool.groups}
         cores, stop = self.sampling.cores, self.sampling.stop
         return each_group(self._screen, sizes, cores, self.console, stop, "Each group alone")
 
     def _screen(self, group: str) -> Screened:
         pool, remarks, medians = self.pool, list[Remark](), {}
-        design = partial(pool.method._group_design, pool.counts, pool.grouping, group)
         with suppress(Unfittable):
-            alone = pool.method._make_model(design())
+            alone = pool.method._make_model(pool.alone(group))
             tuning = alone.coordinates().tunings[0]
             tuning = replace(tuning, steps=min(tuning.steps, _MOST_TUNING), thin=1)
             short = replace(self.sampling, draws=_DRAWS, chains=_CHAINS, cores=1)
             draws = draw(alone.target(), short, pool.call.rng(group, "alone"), tuning)
             remarks += self._alone(alone, draws)
             medians = {name: np.median(each, axis=(0, 1)) for name, each in draws.items()}
-        try:
-            return Screened(pool.method._pooled_model(design(thin=True)), remarks, medians)
-        except Unfittable:
-            return Screened(None)
+        return Screened(pool.method._pooled_model(pool.designs[group]), remarks, medians)
 
     def _alone(self, model: GenerativeModel, draws: Draws) -> Iterator[Remark]:
         found = model.reported(model.data | merge_chains(draws))

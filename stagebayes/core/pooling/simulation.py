@@ -11,10 +11,12 @@ import xarray as xr
 
 from stagebayes._checks import InputError, by_stage, number, one_of, whole_number
 from stagebayes._numeric import Floats
+from stagebayes.data.covariates import table_of
 from stagebayes.results.simulation import Simulation
 from stagebayes.summary.rates import LINKS, Rate
 
 GROUP = "group"
+_WIDEST = 6
 F = TypeVar("F", bound=Callable[..., Simulation])
 
 
@@ -48,12 +50,18 @@ def _groups(method: Any, design: Any, settings: dict[str, Any]) -> Simulation:
         one_of("pool", key, list(PooledDesign.__annotations__))
     rng = np.random.default_rng(settings.pop("seed", None))
     usual = method.simulate(seed=0, **settings)
-    rates = {
-        rate.quantity: rate for rate in method._pooling(usual.data, None).rates if rate.variable
-    }
+    rates = {rate.quantity: rate for rate in method._pooling(usual.data, {}).rates if rate.variable}
+    if not isinstance(design.get("effects", {}), Mapping):
+        raise InputError('pool: effects must be by column, such as {"temperature": 0.2}.')
     effects = _by_rate(by_stage("pool: effects", design.get("effects", {}), "any"), rates)
     columns = list(dict.fromkeys(column for own in effects.values() for column in own))
     covariates = _covariates(design, columns, rng)
+    # Where durations come from a temperature, each group develops at its own.
+    warmth = getattr(method, "temperature", None) if "temperature" in settings else None
+    if warmth in covariates and warmth not in design.get("covariates", {}):
+        covariates[warmth] += np.mean(settings["temperature"])
+    if taken := [c for c in covariates if c != warmth and c in usual.data.to_frame()]:
+        raise InputError(f'pool: the simulated table has a column "{taken[0]}". Use another name.')
     sd = design.get("sd", 0.25)
     sds = by_stage(
         "pool: sd", sd if isinstance(sd, Mapping) else {next(iter(rates)): sd}, "non-negative"
@@ -69,6 +77,11 @@ def _groups(method: Any, design: Any, settings: dict[str, Any]) -> Simulation:
         scores += np.sqrt(common) * rng.normal(size=(len(covariates), 1))
         slopes = [effects.get(name, {}).get(column, 0.0) for column in columns]
         line = (covariates[columns] - covariates[columns].mean()).to_numpy(float) @ slopes
+        if rate.link != "identity" and np.abs(line).max() + sds.get(name, 0) > _WIDEST:
+            raise InputError(
+                f"pool: {name} would differ by over {_WIDEST} on the {rate.link} scale. Effects "
+                "are for one unit of a covariate, so make them or the sd smaller."
+            )
         with np.errstate(divide="ignore"):
             values = link.forth(typical.to_numpy()) + line[:, None] + sds.get(name, 0) * scores
         drawn[name] = pd.DataFrame(link.back(values), columns=typical.index)
@@ -79,6 +92,7 @@ def _groups(method: Any, design: Any, settings: dict[str, Any]) -> Simulation:
     parts = {}
     for i in range(len(covariates)):
         own = method._simulating({name: table.iloc[i] for name, table in drawn.items()})
+        own |= {"temperature": covariates[warmth][i]} if warmth in covariates else {}
         parts[str(i + 1)] = method.simulate(**settings | own, seed=int(rng.integers(2**63)))
     truths = [pd.DataFrame(overall, columns=["quantity", "stage", "truth"]).assign(group="")]
     truths += [part.truth.assign(group=group) for group, part in parts.items()]
@@ -103,7 +117,7 @@ def _by_rate(
 
 def _covariates(design: Mapping, columns: list[str], rng: np.random.Generator) -> pd.DataFrame:
     """One that has an effect and is not given is standard normal."""
-    given = pd.DataFrame(design.get("covariates", {})).reset_index(drop=True)
+    given = table_of(design.get("covariates", {}), "pool: covariates")
     size = whole_number("pool: groups", design.get("groups", len(given) or 20), 2, 100_000)
     if len(given) not in (0, size) or GROUP in (*given, *columns):
         raise InputError(f'pool: covariates need a value for each group, and no column "{GROUP}".')
@@ -118,7 +132,7 @@ def _covariates(design: Mapping, columns: list[str], rng: np.random.Generator) -
 def _typical(truth: pd.DataFrame, rate: Rate) -> pd.Series:
     rows = truth[truth["quantity"] == (rate.classical or rate.quantity)]
     own = rows.groupby("stage", sort=False)["truth"].mean()
-    return own.iloc[: 1 if rate.first else -1 if rate.but_last else None]
+    return own.iloc[: 1 if rate.first else None]
 
 
 def _joined(parts: list[Any], covariates: pd.DataFrame) -> xr.Dataset:

@@ -11,7 +11,7 @@ from stagebayes._checks import WARNING, InputError, number, whole_number
 from stagebayes.bayes.prior_options import checked_range
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import TRENDS, Alternative
-from stagebayes.core.groups import Grouping, Unusable
+from stagebayes.core.groups import Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option
 from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
@@ -184,7 +184,7 @@ class CatchCurve(Method[AgeCounts, Limb]):
     def _make_model(self, design: Limb) -> CatchCurveModel:
         return make_model(design, self._logistic, self.priors)
 
-    def _pooling(self, counts: AgeCounts, grouping: Grouping | None) -> Pooling:
+    def _pooling(self, counts: AgeCounts, designs: Mapping[str, Limb]) -> Pooling:
         gear = ("selectivity_50", "selectivity_width")
         return Pooling([Rate("Z", "Z")], ("concentration", "detection", *gear))
 

@@ -9,6 +9,10 @@ ABOUT = About(
     title="Cohort analysis",
     quantities=QUANTITIES,
     flags={
+        "out_of_order": (
+            "This stage was caught well before a younger one, so the series is not one generation. "
+            "If the species overwinters, count the time from its hatching."
+        ),
         "solver_ran_away": (
             "The equations have no sensible solution for these curves: a parameter ran to its "
             "limit. Do not report these estimates. A known duration often settles it."

@@ -68,6 +68,9 @@ class CohortModel(GenerativeModel):
             {**given, **values}, jacobian, timed="free_entry_time" in point
         )
 
+    def starts_given(self) -> Draws:
+        return self.starts()[0]
+
     def _from_the_middle(
         self, values: dict[str, Array], jacobian: list[Array], *, timed: bool
     ) -> tuple[dict[str, Array], list[Array]]:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from stagebayes._checks import InputError, Unfittable, by_stage, names, no_effect, number, quoted
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, Alternative
-from stagebayes.core.groups import Grouping, Unusable
+from stagebayes.core.groups import Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option
 from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
@@ -51,6 +51,11 @@ from stagebayes.summary.remarks import Remark
 
 _SOLVED = ("moments", "hairston-twombly")  # the estimators that take known and shared values
 _DURATIONS = {"L1": 5.0, "L2": 4.0, "L3": 6.0, "L4": 7.0, "pupa": 8.0}
+
+_NO_ONE_CLOCK = (
+    "The groups' seasons lie at different times, so entry_time is not pooled. To pool it, give the "
+    "time as the day of the year."
+)
 
 
 @register
@@ -330,15 +335,27 @@ class Cohort(Method[StageCounts, Season]):
     def _make_model(self, design: Season) -> CohortModel:
         return make_model(design, self.priors)
 
-    def _pooling(self, counts: StageCounts, grouping: Grouping | None) -> Pooling:
+    def _pooling(self, counts: StageCounts, designs: Mapping[str, Season]) -> Pooling:
         known = self.known or {}
         if any(map(np.ndim, known.get("survival", {}).values())):
             raise InputError("A range of known survival cannot be pooled. Give one of mortality.")
         timed = self._unknowns(counts).slots["entry_time"] == counts.stages[:1]
+        ends = np.reshape([each.series.dates[[0, -1]] for each in designs.values()], (-1, 2))
+        apart = len(ends) and np.ptp(ends) > 2 * np.ptp(ends, axis=1).max()
+        notes = [_NO_ONE_CLOCK] if timed and apart else []
         rates = [Rate("duration", "free_duration"), Rate("mortality", "free_mortality")]
-        rates += [Rate("entry_time", "free_entry_time", "identity", first=True)] * timed
+        rates += [Rate("entry_time", "free_entry_time", "identity", first=True)] * (
+            timed and not apart
+        )
         rates += [Rate("entry_sd", "free_entry_sd", first=True)]
-        return Pooling(rates, ("concentration", "detection", "duration_cv"))
+        return Pooling(
+            rates,
+            ("concentration", "detection", "duration_cv"),
+            (),
+            "out_of_order",
+            Season.out_of_order,
+            notes,
+        )
 
     def _thin_design(self, counts: StageCounts) -> Season:
         return self._design(counts, thin=True)

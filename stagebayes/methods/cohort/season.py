@@ -66,6 +66,15 @@ class Season:
         curves = self.series.curves
         return self.moments(np.where(curves.any(axis=0), curves, curves.sum(axis=1, keepdims=True)))
 
+    def out_of_order(self) -> list[str]:
+        """The stages caught well before a younger one, as last year's generation would be."""
+        seen, dates = self.series.curves.any(axis=0), self.series.dates[:, None]
+        curves = self.series.curves[:, seen]
+        mean = (dates * curves).sum(axis=0) / curves.sum(axis=0)
+        scatter = np.sqrt(np.average((dates - mean) ** 2, weights=curves))
+        early = np.maximum.accumulate(mean) - mean > max(2 * scatter, self.series.span / 4)
+        return np.array(self.series.stages)[seen][early].tolist()
+
     def rough(self) -> dict[str, float]:
         """A duration and an SD of entry typical of these curves, to start a search from."""
         _, mean, variance = self.rough_moments.T

@@ -1,9 +1,8 @@
 """The options of the inverse matrix method, and the wiring of its parts."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from stagebayes._checks import (
 )
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, Alternative
-from stagebayes.core.groups import Grouping, Unusable
+from stagebayes.core.groups import Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option, plain
 from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
@@ -326,13 +325,10 @@ class Lefkovitch(Method[StageCounts, Censuses]):
         options = self.undersampled or (), self.inflow, substages, plain(self.priors)
         return make_model(design, Assumptions(varying, *options))
 
-    def _pooling(self, counts: StageCounts, grouping: Grouping | None) -> Pooling:
+    def _pooling(self, counts: StageCounts, designs: Mapping[str, Censuses]) -> Pooling:
         if self.window != "all" or self.rates == "varying":
             raise InputError('Only constant rates can be pooled. Set window to "all".')
-        steps: dict[str, float] = {}
-        for group in grouping.samples if grouping else ():
-            with suppress(Unfittable):
-                steps[group] = self._group_design(counts, cast("Grouping", grouping), group).step
+        steps = {group: design.step for group, design in designs.items()}
         if steps and max(steps.values()) > _SAME_STEP * min(steps.values()):
             short, long = (pick(steps, key=steps.__getitem__) for pick in (min, max))
             raise InputError(

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from stagebayes._checks import InputError, by_stage, no_effect, number, whole_number
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import TRENDS, Alternative
-from stagebayes.core.groups import Grouping, Unusable
+from stagebayes.core.groups import Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option
 from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
@@ -27,6 +27,7 @@ from stagebayes.methods.lifetable.collecting import classes_of, collect, first_l
 from stagebayes.methods.lifetable.equations import Conventions
 from stagebayes.methods.lifetable.gaps import has_gaps, settle_gaps
 from stagebayes.methods.lifetable.generative import LifeTableModel, make_model
+from stagebayes.methods.lifetable.pooling import early_ends, require_same_classes
 from stagebayes.methods.lifetable.quantities import PRIORS
 from stagebayes.methods.lifetable.records import Records
 from stagebayes.methods.lifetable.remarks import ends_early, remarks
@@ -255,10 +256,12 @@ class LifeTable(Method[AgeCounts, Records]):
             smooth = aged and len(design.ages) >= 5 and not by_age
         return make_model(design, smooth, self.r_sd, self.priors)
 
-    def _pooling(self, counts: AgeCounts, grouping: Grouping | None) -> Pooling:
+    def _pooling(self, counts: AgeCounts, designs: Mapping[str, Records]) -> Pooling:
         if self.hazards == "smooth":
             raise InputError('A pool has a typical risk for each age. Leave hazards at "auto".')
-        return Pooling([Rate("qx", "risk", "logit", but_last=True)], shared=("growth_rate",))
+        require_same_classes(designs)
+        rate = Rate("qx", "risk", "logit", but_last=True)
+        return Pooling([rate], shared=("growth_rate",), remarks=list(early_ends(designs)))
 
     def _pooled_model(self, design: Records) -> LifeTableModel:
         return make_model(design, False, self.r_sd, self.priors)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from stagebayes._checks import InputError, Unfittable, by_stage, number, quoted
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, Alternative
-from stagebayes.core.groups import Grouping, Unusable
+from stagebayes.core.groups import Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option
 from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
@@ -254,7 +254,7 @@ class Ruesink(Method[StageCounts, Moults]):
     def _make_model(self, design: Moults) -> RuesinkModel:
         return make_model(design, self.duration_cv, self.priors)
 
-    def _pooling(self, counts: StageCounts, grouping: Grouping | None) -> Pooling:
+    def _pooling(self, counts: StageCounts, designs: Mapping[str, Moults]) -> Pooling:
         rate = Rate("survival", "logit_survival", "logit", "generation_survival")
         return Pooling([rate], shared=("duration_factor",))
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from stagebayes._checks import InputError, by_stage, no_effect, number
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, TRENDS, Alternative
-from stagebayes.core.groups import Grouping, Unusable
+from stagebayes.core.groups import Unusable
 from stagebayes.core.method import Method
 from stagebayes.core.options import option
 from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
@@ -310,7 +310,7 @@ class Vertical(Method[StageCounts, Hauls]):
     def _remarks(self, design: Hauls) -> Iterator[Remark]:
         return absent_stages(design)
 
-    def _pooling(self, counts: StageCounts, grouping: Grouping | None) -> Pooling:
+    def _pooling(self, counts: StageCounts, designs: Mapping[str, Hauls]) -> Pooling:
         rates = [Rate("mortality", "excess")]
         if self.resolution == "stage":  # the classical engine still has only the pairs
             rates = [Rate("stage_mortality", "excess"), Rate("mortality", "")]
