@@ -162,8 +162,9 @@ def test_an_analysis_file_takes_a_formula_and_its_result_predicts_random_levels(
     lines = 'method = "catchcurve"', 'file = "fish.csv"', 'catch = "catch"', 'by = "survey"'
     (tmp_path / "a.toml").write_text("\n".join([*lines, 'pool = "~ (1 | year)"']))
     out = tmp_path / "out"
-    assert cli("run", tmp_path / "a.toml", "--engine", "classical", "--out", out)[0] == 0
-    assert (out / "effects.png").exists()
+    quick = "--engine", "classical", "--resamples", 100, "--figures", "svg"
+    assert cli("run", tmp_path / "a.toml", *quick, "--out", out)[0] == 0
+    assert (out / "effects.svg").exists()
     result = sb.load(out / "result.nc")
     known, new = (result.predict(rows, of="typical") for rows in ({"year": 2001}, {}))
     level = overall(result)["estimate"]

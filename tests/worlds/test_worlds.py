@@ -114,7 +114,7 @@ MISSES = {
     ("known", "pulse-0"): "With no noise at all, every fit misses the gate.",
     ("known", "pulse-0.05"): "It covers 99%.",
     ("known", "pulse-0.3"): "It covers 99%.",
-    ("known", "low-survival"): "It covers 98%.",
+    ("known", "low-survival"): "It covers 97%.",
     ("known", "in-step"): "It covers 99%, as a census's likelihood is cautious about durations.",
     ("holding", "mortality-0.8"): "It covers 67%, as the three old stages are hardly ever caught.",
     ("holding", "mortality-0.8-young"): "It covers 84.5%.",
@@ -129,7 +129,7 @@ def cases(names, test):
         miss = pytest.mark.xfail(bool(why), strict=True, raises=AssertionError, reason=why)
         return pytest.param(name, marks=miss)
 
-    return pytest.mark.parametrize("name", map(case, names))
+    return pytest.mark.parametrize("name", [case(name) for name in names])
 
 
 @pytest.fixture

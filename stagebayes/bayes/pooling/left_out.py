@@ -1,7 +1,7 @@
 """Each group's likelihood with its own variables integrated out, for LOO by group.
 
 Given its own rates, a group's data say nothing about the formula. Given only what is above the
-groups, they do, and that likelihood is steady enough for Pareto smoothing (Vehtari et al. 2016).
+groups, they do, and that likelihood is steady enough for Pareto smoothing.
 """
 
 import numpy as np

@@ -18,7 +18,9 @@ from stagebayes.summary.rates import LINKS, Fitted, Regression
 from stagebayes.summary.remarks import Row
 from stagebayes.summary.rows import summarise
 
-_FLATTENING = 0.346  # averaging over normal deviations flattens a logit so (Zeger et al. 1988)
+# The logistic curve is nearly the normal's, on a scale of 1.7. So averaging it over normal
+# deviations flattens it by the root of 1 + this × their variance.
+_FLATTENING = 1 / 1.7**2
 
 
 def with_pool(
