@@ -32,6 +32,7 @@ def output(process):
     return found
 
 
+@pytest.mark.calibration
 def test_processes_share_it_and_damage_is_mended(folder, cli):
     first, second = (output(each) for each in [start(2), start(2)])
     assert first[0] == second[0]

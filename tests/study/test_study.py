@@ -122,6 +122,7 @@ def test_one_core_two_cores_and_a_dask_cluster_that_loses_a_worker_agree(tmp_pat
     assert finished[0] < 16
 
 
+@pytest.mark.calibration
 def test_a_killed_study_resumes_and_a_changed_one_is_refused(tmp_path, cli):
     (tmp_path / "study.toml").write_text(TOML)
     command = ["study", tmp_path / "study.toml", "--cores", "1", "--format", "csv", "--out"]
