@@ -9,8 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import logit
 
 import stagebayes as sb
+from stagebayes.bayes.sampler import draw
+from stagebayes.bayes.target import Sampling, Target
 from tests.pooling import programmes
 from tests.pooling.programmes import EFFECT, KINDS, programme, verb
 from tests.scoring import coverage, engines, flagged, rmse, with_truth
@@ -87,18 +90,21 @@ def test_a_smaller_study_of_each_other_method(study, name):
 
 
 def test_pymc_gives_the_same_posterior_from_the_built_model():
-    import nutpie
-
+    """It is sampled on PyMC's own scales, with none of the pool's coordinates."""
     frame, _ = programme("lifetable", 0, groups=6)
     frame["site"] = frame["survey"] % 3
     options = {"by": "survey", "pool": "~ temperature + (1 | site)", "alive": "alive"}
     ours = sb.LifeTable().sample(frame, seed=1, progress=False, **options).idata["posterior"]
-    compiled = nutpie.compile_pymc_model(sb.LifeTable().build_model(frame, **options))
-    theirs = nutpie.sample(compiled, seed=1, target_accept=0.95, progress_bar=False).posterior
-    first, second = (each["qx"].values.reshape(4000, -1) for each in (ours, theirs))
-    varies = first.std(axis=0) > 1e-9
-    first, second = first[:, varies], second[:, varies]
-    assert first.shape[1] >= 25
+    model = sb.LifeTable().build_model(frame, **options)
+    assert model.named_vars_to_dims["qx"] == ("group", "age")
+    theirs = draw(Target(lambda: model), Sampling(1000, 4, 1, 0.9), np.random.default_rng(1))
+    warmth = frame.groupby("survey")["temperature"].first().std(ddof=0)
+    pairs = [
+        (logit(ours["qx:typical"].values), theirs["risk_typical"]),
+        (ours["qx:temperature"].values[..., None] * warmth, theirs["risk_effects"]),
+        (np.log(ours["qx:sd(site)"].values[..., None]), np.log(theirs["risk_term_sd"])),
+    ]
+    first, second = (np.dstack(each).reshape(4000, -1) for each in zip(*pairs, strict=True))
     assert np.abs((first.mean(0) - second.mean(0)) / second.std(0)).max() < 0.12
     assert first.std(0) == pytest.approx(second.std(0), rel=0.1)
 
