@@ -64,8 +64,9 @@ class GenerativeModel(ABC):
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
         """See `Coordinates`. By default, each coordinate is a variable's score under its prior."""
         point = {**point, **self.observation.scores(point)}
-        found = {n: prior.constrain(point[n]) for n, prior in self.priors.items() if n in point}
-        return {n: value for n, (value, _) in found.items()}, [term for _, term in found.values()]
+        return GenerativeModel.constrain_given(
+            self, {n: point[n] for n in self.priors if n in point}, {}
+        )
 
     def constrain_given(self, point: Arrays, given: Arrays) -> tuple[dict[str, Array], list[Array]]:
         """As `constrain`, for the variables that are left once a pool has `given` the others."""

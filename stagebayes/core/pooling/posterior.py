@@ -19,6 +19,7 @@ from stagebayes.bayes.pooling.sampler import PoolSampler
 from stagebayes.bayes.pooling.views import InPool, Overall
 from stagebayes.bayes.posterior import answer_of, prior_answer
 from stagebayes.bayes.sampler import draw, gated, merge_chains
+from stagebayes.bayes.scopes import scope_of
 from stagebayes.bayes.target import Declined, Sampling
 from stagebayes.bootstrap.bca import median_and_tails
 from stagebayes.core import strategies
@@ -154,7 +155,7 @@ class PoolPosterior:
 
     def _fitted(self, draws: Draws) -> FittedPool:
         rows = {rate.quantity: rate.classical for rate in self.pool.pooling.rates}
-        above = merge_chains({name: x for name, x in draws.items() if "::" not in name})
+        above = merge_chains({name: x for name, x in draws.items() if not scope_of(name)})
         parts = [
             (each.regression, each.fitted(above), rows[each.regression.quantity])
             for each in self.hierarchy.rates
