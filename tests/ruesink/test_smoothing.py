@@ -35,6 +35,16 @@ def test_the_window_is_narrow_where_the_data_show_a_dip_and_wide_where_they_are_
     assert half_width(survival=seasons.flat(0.5), cv=0.3) >= 12
 
 
+@pytest.mark.parametrize(
+    ("survival", "expected"), [(seasons.dip(), [False, True]), (seasons.flat(0.5), [False, False])]
+)
+def test_a_window_that_blurs_a_change_is_flagged_there(survival, expected):
+    frame, _ = seasons.season(np.random.default_rng(0), survival=survival, cv=0.05)
+    method = sb.Ruesink(durations=seasons.DURATIONS, at=[20, 60], half_width=12)
+    rows = method.estimate(frame, time="time").summary()[:2]
+    assert rows["flags"].str.contains("blurred").tolist() == expected
+
+
 def test_the_posterior_follows_a_dip_of_two_weeks():
     frame, _ = seasons.season(np.random.default_rng(0), survival=seasons.dip())
     method = sb.Ruesink(durations=seasons.DURATIONS, at=[35, 60, 85])

@@ -19,6 +19,10 @@ ABOUT = About(
             "of dates on which it was seen. Take more samples."
         ),
         "few_moults": "Too few animals moult at this time for the data to show their survival.",
+        "blurred": (
+            "Survival changes within this window, so its average is not the survival at this time. "
+            "Prefer the posterior, or give a smaller half_width."
+        ),
     },
     figures={"curves": plot_curves, "cumulative": plot_cumulative},
     classical=(

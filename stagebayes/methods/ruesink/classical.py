@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 import xarray as xr
-from scipy.special import chdtri
+from scipy.special import chdtri, ndtri
 
 from stagebayes._numeric import Floats
 from stagebayes.bootstrap.bca import Resampling
@@ -23,6 +23,7 @@ from stagebayes.summary.remarks import Diagnostic, Flag, Remark, Withheld
 
 FEW_DATES = 7
 _USELESS = 0.2  # a standard error of survival, past which its ratio of noises runs wild
+_SLIGHT = 0.02  # a difference in survival that is worth no warning, however exact the data
 _WIDEST = 0.2  # a half-width, as a share of the season
 
 
@@ -45,12 +46,18 @@ class Decomposition:
 
         The axes are (number or its variance, entries or exits, pair, time).
         """
-        count, curves, found = len(self.moults.at), self.moults.series.curves, []
-        for stage, (weights, where) in enumerate(self._weights):
-            within = weights[where[:, count : 2 * count]] - weights[where[:, :count]]
-            found.append([within @ curves[:, stage], within**2 @ variance[:, stage]])
-        by_stage = np.moveaxis(np.array(found), 0, 2)
-        return np.stack([by_stage[:, 0, 1:], by_stage[:, 1, :-1]], axis=1)
+        curves = self.moults.series.curves
+        numbers = np.einsum("eptd,epd->ept", self._within, _by_pair(curves))
+        return np.stack([numbers, np.einsum("eptd,epd->ept", self._within**2, _by_pair(variance))])
+
+    @cached_property
+    def _within(self) -> Floats:
+        """The weight of each date in the flows, by (entries or exits, pair, time, date)."""
+        count = len(self.moults.at)
+        by_stage = np.array(
+            [w[where[:, count : 2 * count]] - w[where[:, :count]] for w, where in self._weights]
+        )
+        return np.stack([by_stage[1:, 0], by_stage[:-1, 1]])
 
     @cached_property
     def _ends(self) -> Floats:
@@ -106,8 +113,42 @@ class Decomposition:
             zip(pairs, moults.moulting[:, 1] + np.diff(moults.season).min() / 2, strict=True)
         )
         yield Withheld("few_moults", where=lambda row: row.time > ended[row.stage])
+        yield self._blurred()
         yield Diagnostic("half_width", {"survival": self.half_width})
         yield f"Classical survival is over {self.half_width:g} either side of each time."
+
+    def _blurred(self) -> Flag:
+        """Around each time at which a window half as wide gives another survival, beyond noise."""
+        series, probes = self.moults.series, _probes(self.moults)
+        wide, narrow = (Decomposition(probes, self.half_width / k, False) for k in (1, 2))
+        variance = _variance_seen(series)
+        (entries, exits), fewer = wide.flows(variance)[0], narrow.flows(variance)[0]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            survival, share = entries / exits, fewer[1] / exits
+            weights = narrow._within - share[..., None] * wide._within
+            noise = np.einsum("eptd,epd->ept", weights**2, _by_pair(variance))
+            error = np.sqrt(noise[0] + survival**2 * noise[1]) / fewer[1]
+            gap = abs(fewer[0] / fewer[1] - survival)
+        # False alarms of 5% are shared among narrow windows that overlap by half.
+        z = -ndtri(0.025 / max(2 * np.ptp(probes.at) / self.half_width, 1))
+        moulting = (probes.at >= probes.moulting[:, :1]) & (probes.at <= probes.moulting[:, 1:])
+        shown = moulting & (error > 0) & (gap > np.fmax(z * error, _SLIGHT))
+        times = {pair: probes.at[at] for pair, at in zip(probes.labels["pair"], shown, strict=True)}
+        return Flag(
+            "blurred",
+            quantities=("survival",),
+            where=lambda row: (abs(times[row.stage] - row.time) <= self.half_width).any(),
+        )
+
+
+def _by_pair(by_stage: Floats) -> Floats:
+    """From (date, stage) to (older or younger, pair, date), to go with entries and exits."""
+    return np.stack([by_stage.T[1:], by_stage.T[:-1]])
+
+
+def _probes(moults: Moults) -> Moults:
+    """With times that span the moults, whichever were asked for."""
+    return replace(moults, at=np.linspace(moults.moulting.min(), moults.moulting.max(), 21))
 
 
 def cumulative_curves(moults: Moults, entries: Floats, exits: Floats) -> xr.Dataset:
@@ -143,8 +184,7 @@ def best_half_width(moults: Moults) -> float:
     (Goldenshluger & Lepski 2011).
     """
     season, variance = moults.season, _variance_seen(moults.series)
-    step, first, last = np.median(np.diff(season)), moults.moulting.min(), moults.moulting.max()
-    probes = replace(moults, at=np.linspace(first, last, 21))
+    step, probes = np.median(np.diff(season)), _probes(moults)
     steps = np.geomspace(1, max(2 * _WIDEST * np.ptp(season) / step, 1), 10)
     widths = step / 2 * np.unique(np.rint(steps))
     flows = [Decomposition(probes, width, False).flows(variance) / width for width in widths]
