@@ -20,7 +20,8 @@ EASY += ["cohort/skewed-entry", "cohort/two-waves"]
 HEALTHY = ["vertical/even", "cohort/whole-season", "ruesink/flat", "lefkovitch/drifting"]
 HEALTHY += ["catchcurve/flat"]
 MISSES = {
-    ("covers", "vertical/mortality-0.8"): "60%, as the three old stages are hardly ever caught.",
+    ("covers", "vertical/patchy-adults"): "84.7% ± 1.2. The two oldest pairs cover 76%, flagged.",
+    ("covers", "vertical/mortality-0.8"): "59%, as the three old stages are hardly ever caught.",
     ("covers", "vertical/diapause"): "48%. Both of C5's pairs are biased.",
     ("default", "vertical/diapause"): "19% miss with no warning.",
     ("narrow", "vertical/mortality-0.005"): "It covers 98%.",
@@ -28,7 +29,7 @@ MISSES = {
     ("narrow", "cohort/in-step"): "It covers 98%, for the same reason.",
     ("narrow", "lefkovitch/pulse-0.05"): "It covers over 99%.",
     ("narrow", "lefkovitch/pulse-0.3"): "It covers 98%.",
-    ("narrow", "lefkovitch/low-survival"): "It covers 97%.",
+    ("narrow", "lefkovitch/low-survival"): "It covers 97.5%.",
     ("alarms", "cohort/whole-season:BCa"): "on_bound marks 14%, and percentile_fallback 13%.",
     ("alarms", "lefkovitch/drifting:BCa"): "truncated marks 99%, of intervals that seldom cover.",
     ("size", "all"): "The stored run is partial. docs/comparison.md lists what it lacks.",
