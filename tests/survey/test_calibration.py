@@ -1,53 +1,33 @@
 """Surveys of simulated individuals, and real ones. Run with -s to see the figures."""
 
-import pandas as pd
 import pytest
 
 import stagebayes as sb
-from tests.kept import kept_rows
-from tests.scoring import coverage, engines, flagged, rmse, shares, with_truth
-from tests.survey.programmes import WARMTH, simulated, survey
+from tests.kept import benchmarks_study
+from tests.scoring import coverage, engines, flagged, rmse, shares
+from tests.survey.programmes import survey
 
 pytestmark = pytest.mark.calibration
 
-# The world, and what the method is told
-WORLDS = {
-    "peak": ({}, {}),
-    "moving": ({"moving": True}, {"abundance": "~ s(lon, lat)"}),
-    "flat": ({"flat": True, "years": 3, "hauls": 40}, {}),
-    "one cruise": ({"cruises": 1, "years": 1, "hauls": 30}, {}),
-    "densities": (
-        {"kind": "densities", "effect": 0.3, "years": 4, "hauls": 40},
-        {"mortality": "~ predators"},
-    ),
-    "adults": ({"adults": True, "years": 4, "hauls": 40}, {}),
-    "earlier": ({"earlier": True, "years": 4, "hauls": 40}, {}),
-    "diapause": ({"diapause": True, "years": 4, "hauls": 40}, {}),
-}
-
-
-def scored(name, seed):
-    """The steady state's answer is `Vertical`'s pooled one; or where it holds, its posterior."""
-    world, options = WORLDS[name]
-    frame, reading, truth = simulated(seed, **world)
-    call = {"level": 0.9, "seed": seed, "cores": 1, "progress": False, **reading}
-    vertical = sb.Vertical(**WARMTH, estimator="pooled")
-    steady = (vertical.sample if name == "flat" else vertical.estimate)(frame, **call).summary()
-    both = survey(**options).compare(frame, resamples=1000, **call).summary()
-    return with_truth(pd.concat([both, steady.assign(engine="steady")], ignore_index=True), truth)
+ENGINES = {"posterior": "bayes", "regression": "classical", "steady state": "steady"}
 
 
 @pytest.fixture
 def study(request):
+    """The standing comparison's fits, as the rows of a summary."""
+
     def rows(name, count):
-        return reported(name, kept_rows(request, "survey", scored, name, count))
+        fits = benchmarks_study(request, f"survey/{name}", count).dataset
+        found = fits.isel(replicate=slice(count)).to_dataframe().reset_index()
+        found = found.assign(engine=found["estimator"].map(ENGINES), set=found["replicate"])
+        return reported(name, found.dropna(subset="truth"))
 
     return rows
 
 
 def reported(name, rows):
-    """A missed gate counts as a miss."""
-    rows = rows.assign(lower=rows["lower"].mask(flagged(rows, "not_converged")))
+    """A refusal or a missed gate counts as a miss."""
+    rows = rows.assign(lower=rows["lower"].mask(rows["failure"] != ""))
     for (quantity, engine), own in rows.dropna(subset="estimate").groupby(["quantity", "engine"]):
         flags = {flag: round(share, 2) for flag, share in shares(own).items()}
         print(
@@ -61,7 +41,7 @@ def pairs(rows, engine):
 
 
 def passes_gate(rows):
-    return 1 - flagged(rows, "not_converged").groupby(rows["set"]).any().mean()
+    return (pairs(rows, "bayes")["failure"] == "").mean()
 
 
 def test_under_a_peak_that_moves_between_years(study):
@@ -86,7 +66,7 @@ def test_where_recruitment_is_flat_it_agrees_with_vertical(study):
 
 
 def test_one_cruise_falls_back_on_the_trends_prior_and_says_so(study):
-    rows = study("one cruise", 20)
+    rows = study("one-cruise", 20)
     assert flagged(rows[rows["engine"] != "steady"], "trend_assumed").all()
     assert coverage(pairs(rows, "bayes")) >= 0.8
 
@@ -104,7 +84,9 @@ RESTING = pytest.mark.xfail(
 )
 
 
-@pytest.mark.parametrize("name", ["adults", "earlier", pytest.param("diapause", marks=RESTING)])
+@pytest.mark.parametrize(
+    "name", ["adults", "earlier-adults", pytest.param("diapause", marks=RESTING)]
+)
 def test_with_an_old_stage_that_may_not_fit_a_rate_is_right_or_flagged(study, name):
     rows = pairs(study(name, 6), "bayes")
     holds = rows["truth"].between(rows["lower"], rows["upper"])
