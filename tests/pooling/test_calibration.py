@@ -76,7 +76,7 @@ def test_in_those_programmes_the_groups_intervals_are_not_too_wide(study):
     assert found["groups"] / found["gate"] <= 0.95
 
 
-@missed("78%. A regression on the true rates covers 86% here.")
+@missed("80%. A regression on the true rates covers 86% here.")
 def test_in_those_programmes_the_interval_holds_the_effect(study):
     assert study("vertical", 50)["effect"] >= 0.82
 
