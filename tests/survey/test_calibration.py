@@ -14,13 +14,14 @@ ENGINES = {"posterior": "bayes", "regression": "classical", "steady state": "ste
 
 @pytest.fixture
 def study(request):
-    """The standing comparison's fits, as the rows of a summary."""
+    """The standing comparison's fits. Only the posterior has a rate for each stage."""
 
     def rows(name, count):
         fits = benchmarks_study(request, f"survey/{name}", count).dataset
         found = fits.isel(replicate=slice(count)).to_dataframe().reset_index()
         found = found.assign(engine=found["estimator"].map(ENGINES), set=found["replicate"])
-        return reported(name, found.dropna(subset="truth"))
+        given = (found["engine"] == "bayes") | (found["quantity"] != "stage_mortality")
+        return reported(name, found[given].dropna(subset="truth"))
 
     return rows
 
@@ -80,7 +81,7 @@ def test_densities_with_zeros_give_mortality_and_an_effect_on_it(study):
 RESTING = pytest.mark.xfail(
     strict=True,
     raises=AssertionError,
-    reason="71%. A steady share at rest looks like a lower mortality: C4/C5 is 0.05 too low.",
+    reason="67%. A steady share at rest looks like a lower mortality of C4/C5.",
 )
 
 
