@@ -31,7 +31,7 @@ for file in sys.argv[1:]:
     start = time.perf_counter()
     rows = method.sample(file, **options).summary()
     seconds, ess = time.perf_counter() - start, rows[["ess_bulk", "ess_tail"]].min().min()
-    found.append([seconds, ess, rows["attempts"].max()])
+    found.append([seconds, float(ess), int(rows["attempts"].max())])
 print(json.dumps(found))"""
 _WORK = tempfile.TemporaryDirectory()  # it is removed when the process ends
 WORK = Path(_WORK.name)
