@@ -30,6 +30,7 @@ MISSES = {
     ("default", "survey/diapause"): "22% miss, and none has a warning.",
     ("narrow", "survey/densities"): "It covers 98%, in ten programmes.",
     ("narrow", "vertical/mortality-0.005"): "It covers 98%.",
+    ("narrow", "vertical/paper"): "It covers 99%.",
     ("narrow", "cohort/census"): "It covers 97%: its likelihood is cautious about durations.",
     ("narrow", "cohort/in-step"): "It covers 98%, for the same reason.",
     ("narrow", "lefkovitch/pulse-0.05"): "It covers over 99%.",
