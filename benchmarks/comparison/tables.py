@@ -50,11 +50,12 @@ class Tables:
         return self.scores(world, estimator, summary.ALL)["silent_misses"]
 
     def best_rival(self, world: str) -> str:
-        """By the interval score, among those that answer nearly as often as any."""
+        """By the interval score. One that answers less must still hold the truth most often."""
         rivals = pd.DataFrame({n: self.scores(world, n) for n in sb.WORLDS[world].rivals}).T
         answered = (1 - rivals["failed"]) * (1 - rivals["no_interval"].fillna(1))
-        scores = rivals["interval_score"][answered >= answered.max() - 0.1]
-        return scores.fillna(np.inf).idxmin()
+        covers = rivals["overall_coverage"]
+        fair = (answered >= answered.max() - 0.1) | (covers == covers.max())
+        return rivals["interval_score"][fair].fillna(np.inf).idxmin()
 
     def headline(self) -> str:
         rows = []

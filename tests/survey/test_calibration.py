@@ -19,7 +19,7 @@ def study(request):
     def rows(name, count):
         fits = benchmarks_study(request, f"survey/{name}", count).dataset
         found = fits.isel(replicate=slice(count)).to_dataframe().reset_index()
-        found = found.assign(engine=found["estimator"].map(ENGINES), set=found["replicate"])
+        found = found.assign(engine=found["estimator"].map(ENGINES))
         given = (found["engine"] == "bayes") | (found["quantity"] != "stage_mortality")
         return reported(name, found[given].dropna(subset="truth"))
 

@@ -129,3 +129,9 @@ def test_a_new_run_replaces_its_own_world_alone_and_so_changes_the_docs(tmp_path
     changed, text = Tables(folder), (pages.ROOT / "docs/comparison.md").read_text("utf-8")
     assert changed.runs.loc[name, ["commit", "replicates"]].tolist() == ["0123456", 2]
     assert pages.renewed(text, changed) != text
+
+
+def test_a_rival_that_leaves_out_one_pair_does_not_lose_to_one_that_is_mostly_wrong():
+    regression, steady = (TABLES.scores("survey/adults", r) for r in ("regression", "steady state"))
+    assert regression["no_interval"] > steady["no_interval"] + 0.1
+    assert TABLES.best_rival("survey/adults") == "regression"
