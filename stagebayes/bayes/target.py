@@ -154,7 +154,8 @@ class Chains(NamedTuple):
 class Sampler(Protocol):
     """A back end, made ready for one target. `library` is the one whose NUTS it runs, if any.
 
-    If it `extends` a first attempt, the draws of its second include those of the first.
+    If it `extends` a first attempt, the draws of its second include those of the first, unless
+    they diverged. Its second attempt can then be run again, and extends itself.
     """
 
     backend: str

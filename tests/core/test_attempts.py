@@ -24,10 +24,11 @@ class SlowChains:
         return Chains({"x": x + attempt * self.shift}, {"diverging": diverging})
 
 
-def fits(**how):
-    def report(draws):
-        return xr.Dataset({"x": (("chain", "draw"), draws["x"])})
+def report(draws):
+    return xr.Dataset({"x": (("chain", "draw"), draws["x"])})
 
+
+def fits(**how):
     rngs = map(np.random.default_rng, range(20))
     return [gated(SlowChains(**how), [report], rng)[0] for rng in rngs]
 
@@ -50,3 +51,26 @@ def test_two_slow_runs_may_pass_together_with_as_many_draws_as_were_asked_for():
 )
 def test_runs_that_diverge_disagree_or_overlap_do_not(how):
     assert passed(fits(**how)) <= 0.15
+
+
+class Recovering:
+    """Its runs diverge as `diverging` says, and only its third is long enough."""
+
+    backend, library, notes, extends = "fast", "none", (), True
+
+    def __init__(self, *diverging):
+        self.diverging, self.runs = diverging, 0
+
+    def run(self, attempt, rng):
+        self.runs += 1
+        x = lfilter([1], [1, -0.95 * (self.runs < 3)], rng.standard_normal((4, 1000)), axis=1)
+        return Chains({"x": x}, {"diverging": np.full((4, 1000), self.diverging[self.runs - 1])})
+
+
+@pytest.mark.parametrize(
+    ("diverging", "runs"), [((True, False, False), 3), ((True, True), 2), ((False, False), 2)]
+)
+def test_a_second_attempt_is_lengthened_only_if_it_cured_a_divergence(diverging, runs):
+    sampler = Recovering(*diverging)
+    found = gated(sampler, [report], np.random.default_rng(1))[0]
+    assert (sampler.runs, not found.failures) == (runs, runs == 3)

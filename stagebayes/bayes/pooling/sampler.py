@@ -82,7 +82,7 @@ class PoolSampler:
         return Chains(variables, self._stats)
 
     def _again(self, rng: np.random.Generator) -> None:
-        """With shorter steps if the first attempt diverged. Otherwise it adds to its draws."""
+        """With shorter steps if the last run diverged. Otherwise it adds to its draws."""
         points, values, stats = self.points, self._values, self._stats
         diverged = bool(stats["diverging"].any())
         self._wary |= diverged
@@ -95,8 +95,8 @@ class PoolSampler:
         if diverged:
             care = 15 if len(self.members) <= _SMALL else 5
             accept = 1 - (1 - self._tuning.target_accept) / care
-            careful = replace(self._tuning, target_accept=accept, thin=max(thin, 1))
-            self._sample(self._sampling, careful, rng)
+            self._tuning = replace(self._tuning, target_accept=accept)
+            self._sample(self._sampling, replace(self._tuning, thin=max(thin, 1)), rng)
             return
 
         longer = replace(self._tuning, thin=max(thin, 2))

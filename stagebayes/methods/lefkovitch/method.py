@@ -194,9 +194,9 @@ class Lefkovitch(Method[StageCounts, Censuses]):
         ----------
         organism : {"copepod", "amphipod"}
             The amphipod has eggs, which last 14 days, and three reproductive stages: "small",
+            "medium" and "large".
         survival : float, or one for each stage, optional
             Per step, in place of the organism's own.
-            "medium" and "large".
         censuses, replicates : int
             The dates, and the samples on each.
         cv : float
