@@ -3,6 +3,8 @@
 They equal ArviZ's, which takes one quantity at a time and so would outlast the sampling.
 """
 
+from functools import lru_cache
+
 import numpy as np
 import scipy
 from scipy.special import ndtri
@@ -28,17 +30,24 @@ def mixing(draws: Floats) -> tuple[Floats, Floats, Floats]:
 
 def normal_scores(rows: Floats) -> Floats:
     """Of the ranks within each row, after Blom. Ties share a score, and a NaN scores 0."""
-    order, places = np.argsort(rows), np.arange(rows.shape[-1])
-    ordered = np.take_along_axis(rows, order, -1)
-    rises = ordered[:, 1:] != ordered[:, :-1]
-    first = np.maximum.accumulate(np.pad(rises, [(0, 0), (1, 0)]) * places, axis=-1)
-    ends = np.where(np.pad(rises, [(0, 0), (0, 1)]), places, places[-1])
-    last = np.minimum.accumulate(ends[:, ::-1], axis=-1)[:, ::-1]
-    known = ~np.isnan(ordered)
-    shares = ((first + last) / 2 + 5 / 8) / (known.sum(axis=-1, keepdims=True) + 1 / 4)
-    scores = np.empty(rows.shape)
-    np.put_along_axis(scores, order, ndtri(np.where(known, shares, 0.5)), -1)
-    return scores
+    order, size = np.argsort(rows), rows.shape[-1]
+    order += size * np.arange(len(rows))[:, None]
+    ordered = rows.ravel()[order]
+    changes = np.pad(ordered[:, 1:] != ordered[:, :-1], [(0, 0), (1, 0)], constant_values=True)
+    starts = np.flatnonzero(changes)  # of each run of ties
+    lengths = np.diff(starts, append=rows.size)
+    twice_the_rank = np.repeat(2 * starts + lengths - 1, lengths).reshape(rows.shape)
+    twice_the_rank -= 2 * size * np.arange(len(rows))[:, None]
+    scores, known = np.zeros(rows.size), (~np.isnan(ordered)).sum(axis=-1)
+    for places, ranks, count in zip(order, twice_the_rank, known.tolist(), strict=True):
+        scores[places[:count]] = _blom(count)[ranks[:count]]
+    return scores.reshape(rows.shape)
+
+
+@lru_cache(8)
+def _blom(count: int) -> Floats:
+    """The score of each rank from 0, and of each half rank, among so many."""
+    return ndtri((np.arange(2 * count - 1) / 2 + 5 / 8) / (count + 1 / 4))
 
 
 def _variances(chains: Floats) -> tuple[Floats, Floats]:

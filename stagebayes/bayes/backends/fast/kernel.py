@@ -20,7 +20,7 @@ _DIVERGENCE, _FATAL = 3, -1  # to nutpie
 _ARGUMENTS, _RUNS, _SOURCES, _WEIGHTS, _OUTPUTS, _CENTRE, _AXES, _PARTS, _ARRAYS = range(9)
 _KERNEL, _DRAWS = 2 * _ARRAYS, 2 * _ARRAYS + 1
 _LANES = 8  # the most numbers that a processor works on at once
-_NEXT = np.uint32(1)  # an unsigned index needs no check for counting from the end
+_NEXT = np.uint64(1)  # an unsigned index needs no check for counting from the end
 # Memory comes from the C library, since an array of Numba's could not be made without Numba.
 _malloc = types.ExternalFunction("malloc", types.intp(types.intp))
 _free = types.ExternalFunction("free", types.void(types.intp))
@@ -60,9 +60,9 @@ def _logp(size: int, point: Any, gradient: Any, logp: Any, table: Any) -> int:
 
     tape = arguments, values, values[given:], slopes, slopes[given:]
     for i in range(count):
-        op, start, stop = runs[i, 0], runs[i, 1], runs[i, 2]
+        op, start, stop = runs[i, 0], np.uint64(runs[i, 1]), np.uint64(runs[i, 2])
         if op == Op.weighted_sum:
-            _sums_forward(start, stop, tape, sources, weights)
+            _sums(_sums_forward, start, stop, tape, sources, weights)
         elif op == Op.dot:
             _dots_forward(start, stop, tape, sources, weights)
         elif op >= Op.exp:
@@ -72,9 +72,9 @@ def _logp(size: int, point: Any, gradient: Any, logp: Any, table: Any) -> int:
     of_parts = _parts(table, values, slopes, memory + 8 * 3 * length) if table[_PARTS] else 0.0
     slopes[given + steps - 1] = 1
     for i in range(count - 1, -1, -1):
-        op, start, stop = runs[i, 0], runs[i, 1], runs[i, 2]
+        op, start, stop = runs[i, 0], np.uint64(runs[i, 1]), np.uint64(runs[i, 2])
         if op == Op.weighted_sum:
-            _sums_backward(start, stop, tape, sources, weights)
+            _sums(_sums_backward, start, stop, tape, sources, weights)
         elif op == Op.dot:
             _dots_backward(start, stop, tape, sources, weights)
         elif op >= Op.exp:
@@ -116,24 +116,40 @@ def _parts(table: Any, values: Any, slopes: Any, spare: int) -> float:
 
 
 @inline
-def _sums_forward(start: int, stop: int, tape: Any, sources: Any, weights: Any) -> None:
-    arguments, values, results, _, _ = tape
-    for i in range(start, stop):
-        total, k = 0.0, arguments[i, 0] + _NEXT
-        while k < arguments[i, 1]:
-            total += weights[k] * values[sources[k]]
-            k += _NEXT
-        results[i] = total + weights[arguments[i, 0]]  # last, so that a tiny guard is not lost
+def _sums(sweep: Any, start: int, stop: int, tape: Any, sources: Any, weights: Any) -> None:
+    """A run's sums are equally long. Most are short, and a constant length needs no inner loop."""
+    first = np.uint64(tape[0][start, 0])
+    length, terms = np.uint64(tape[0][start, 1]) - first, (first, sources, weights)
+    if length == 2:
+        sweep(np.uint64(2), start, stop, tape, terms)
+    elif length == 3:
+        sweep(np.uint64(3), start, stop, tape, terms)
+    elif length == 4:
+        sweep(np.uint64(4), start, stop, tape, terms)
+    else:
+        sweep(length, start, stop, tape, terms)
 
 
 @inline
-def _sums_backward(start: int, stop: int, tape: Any, sources: Any, weights: Any) -> None:
-    arguments, _, _, slopes, result_slopes = tape
+def _sums_forward(length: int, start: int, stop: int, tape: Any, terms: Any) -> None:
+    (_, values, results, _, _), (k, sources, weights) = tape, terms
     for i in range(start, stop):
-        slope, k = result_slopes[i], arguments[i, 0] + _NEXT
-        while slope != 0 and k < arguments[i, 1]:
-            slopes[sources[k]] += slope * weights[k]
-            k += _NEXT
+        total = -0.0  # which, unlike 0.0, the compiler need not add
+        for j in range(_NEXT, length):
+            total += weights[k + j] * values[sources[k + j]]
+        results[i] = total + weights[k]  # last, so that a tiny guard is not lost
+        k += length
+
+
+@inline
+def _sums_backward(length: int, start: int, stop: int, tape: Any, terms: Any) -> None:
+    (_, _, _, slopes, result_slopes), (k, sources, weights) = tape, terms
+    for i in range(start, stop):
+        slope = result_slopes[i]
+        if slope != 0:
+            for j in range(_NEXT, length):
+                slopes[sources[k + j]] += slope * weights[k + j]
+        k += length
 
 
 @inline
@@ -162,7 +178,7 @@ def _functions_forward(op: int, start: int, stop: int, tape: Any, rises: Any) ->
         results[i] = values[arguments[i, 0]]
     # The run is filled up to whole blocks. Those places belong to later runs, or are spare.
     size = -(-np.int64(stop - start) // _LANES) * _LANES
-    for i in range(stop, start + size):
+    for i in range(stop, start + np.uint64(size)):
         results[i] = 1
     run = size, results[start:], rises[start:]
     if op == Op.exp:

@@ -57,8 +57,9 @@ class Program(NamedTuple):
 
     `arguments` has two positions for each operation. For a weighted sum they are the range of its
     terms in `sources` and `weights`, which starts with its constant. `runs` has rows of (operation,
-    start, stop), and no operation uses a result from its own run. The last result is the answer.
-    `outputs` are the positions of further results, which other programs take as their points.
+    start, stop). No operation uses a result from its own run, and a run's sums are equally long.
+    The last result is the answer. `outputs` are the positions of further results, which other
+    programs take as their points.
     """
 
     arguments: NDArray[np.uint32]
@@ -160,14 +161,14 @@ class _Graph:
         order.sort(key=lambda at: (turn[at], len(nodes[at][1])))
         moved = {at: to for to, at in enumerate([*range(self._size), *order])}
 
-        def run_of(at: int) -> tuple[int, int]:
+        def run_of(at: int) -> tuple[int, int, int]:
             op, inputs, _ = nodes[at]
             dot = len(inputs) >= _LONG and (np.diff([moved[each] for each in inputs]) == 1).all()
-            return turn[at], Op.dot if dot else op
+            return turn[at], Op.dot if dot else op, len(inputs)
 
         arguments: list[list[int]] = []
         runs, sources, weights = [], [], []
-        for (_, op), run in groupby(order, run_of):
+        for (_, op, _), run in groupby(order, run_of):
             start = len(arguments)
             for _, inputs, factors in (nodes[at] for at in run):
                 positions = [moved[each] for each in inputs]
