@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.special import softmax
 
 import stagebayes as sb
 from stagebayes.bayes.backends import laplace
 from stagebayes.bayes.backends.fast.tracing import TracedTarget
+from stagebayes.bayes.backends.offers import Offers, Weighed
 from stagebayes.bayes.sampler import draw
 from stagebayes.bayes.target import Batched, Coordinates, Declined, Sampling, Target
 from stagebayes.worlds import hauls
@@ -40,6 +42,19 @@ def test_the_draws_have_a_skewed_posteriors_own_tails_and_not_those_of_a_normal(
     for share in (0.025, 0.5, 0.975):
         below = (found < known.ppf(share)).mean(axis=(0, 1))
         assert below == pytest.approx(share, abs=4 * np.sqrt(share * (1 - share) / 5000))
+
+
+def test_sifted_offers_follow_the_density_that_they_state():
+    known, rng = stats.loggamma(2), np.random.default_rng(1)
+    offers = Offers.about(np.zeros(1), np.eye(1))
+    points, offered = offers.draw(600, rng)
+    offers = offers.improved(Weighed(points, offered, known.logpdf(points[:, 0])))
+    points, offered = offers.draw(20_000, rng)
+    # Weighed towards quite another distribution, they must have that one's moments.
+    weights = softmax(stats.norm.logpdf(points[:, 0], -0.5, 0.6) - offered)
+    assert weights @ points[:, 0] == pytest.approx(-0.5, abs=0.03)
+    assert weights @ (points[:, 0] + 0.5) ** 2 == pytest.approx(0.36, abs=0.03)
+    assert Weighed(points, offered, known.logpdf(points[:, 0])).effective > 0.95 * len(points)
 
 
 def test_it_declines_a_funnel():

@@ -1,21 +1,20 @@
 """Draws from a posterior that is nearly normal, as one from hundreds of samples is.
 
-The mode and its curvature give a t distribution (Laplace's approximation, with heavier tails). Each
-chain is offered independent points from it, and takes or leaves them by the rule of Metropolis and
-Hastings (Tierney 1994). So the draws are from the posterior itself, and the usual gate applies. The
-points need no gradient, and can be weighed in batches, by NumPy.
+The mode and its curvature (Laplace's approximation) give the first `Offers`. Each chain is offered
+independent points, and takes or leaves them by the rule of Metropolis and Hastings (Tierney 1994).
+So the draws are from the posterior itself, and the usual gate applies. The points need no gradient,
+and can be weighed in batches, by NumPy.
 """
 
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import scipy
 from scipy.special import softmax
 
 from stagebayes._numeric import Draws, Floats
+from stagebayes.bayes.backends.offers import Offers, Weighed
 from stagebayes.bayes.target import (
     ATTEMPTS,
     LEARNING,
@@ -28,10 +27,16 @@ from stagebayes.bayes.target import (
 )
 
 MAX_PARETO_K = 0.7  # beyond it, the offers miss part of the posterior (Vehtari et al. 2024)
-_DF, _STEP, _THIN = 6, 1e-3, (1, 3)
-_PILOT, _PILOTS, _FEWEST = 400, 3, 100
-_GOOD, _HOPELESS = 0.4, 0.15  # the effective share of a pilot's points
+_NUDGE, _STEP = 1e-6, 1e-3  # for a slope, and for a curvature
+_THIN = 1, 3
+_PILOT, _PILOTS, _FEWEST = 600, 3, 100
+_GOOD, _HOPELESS = 0.5, 0.15  # the effective share of a pilot's points
 _BATCH = 120_000  # cells at a time, which the processor's cache can hold
+_Track = Callable[[int, int], None]
+
+
+def _untracked(done: int, total: int) -> None:
+    pass
 
 
 class LaplaceSampler:
@@ -47,21 +52,20 @@ class LaplaceSampler:
         self.notes: list[str] = []
         self._batched, self._coordinates = target.batched, target.coordinates
         self._sampling = sampling
-        self._latest: tuple[Any, Floats, Floats]  # the offers' distribution, points and weights
+        self._latest: tuple[Offers, Weighed]
 
     def run(self, attempt: int, rng: np.random.Generator) -> Chains:
         """A second attempt learns from the first's points, and makes more offers for each draw."""
         sampling, thin = self._sampling, _THIN[attempt]
         sampling.begin(LEARNING)
-        offers = _moved(*self._latest) if attempt else self._piloted(rng)
+        offers = Offers.improved(*self._latest) if attempt else self._piloted(rng)
         sampling.begin(ATTEMPTS[attempt])
         shape = sampling.chains, sampling.draws * thin
-        points = offers.rvs(shape[0] * shape[1], rng).reshape(-1, offers.dim)
-        logp = self._logp(points, sampling.track)
-        weights = logp - offers.logpdf(points)
+        weighed = self._weighed(offers, shape[0] * shape[1], rng, sampling.track)
+        points, logp, weights = weighed.points, weighed.logp, weighed.log_weights
         if not (k := _pareto_k(weights)) <= MAX_PARETO_K:
             raise Declined(f"the posterior is far from normal (its Pareto k is {k:.2f})")
-        self._latest = offers, points, softmax(weights)
+        self._latest = offers, weighed
         self.notes = [f"The posterior is nearly normal (Pareto k {k:.2f}), so NUTS was not needed."]
         kept, chances = _chains(weights, shape, rng)
         stats = {"diverging": np.zeros(shape, bool), "lp": logp[kept], "acceptance_rate": chances}
@@ -70,33 +74,37 @@ class LaplaceSampler:
     def _at_the_mode(self) -> tuple[Floats, Floats]:
         """The mode, and the inverse of the curvature there."""
         start = flattened(self._coordinates.starts[0])
-        near = lru_cache(2)(lambda at: _quadratic(self._logp, np.array(at)))
-        found = scipy.optimize.minimize(
-            lambda x: min(-self._logp(x[None])[0], 1e30),
-            start,
-            jac=lambda x: -near(tuple(x))[0],
-            hess=lambda x: -near(tuple(x))[1],
-            method="trust-exact",
-            options={"gtol": 0.3, "maxiter": 30},
-        )
-        values, axes = np.linalg.eigh(found.hess)
+        nudges = _NUDGE * np.eye(len(start) + 1, len(start), -1)
+
+        def cost(at: Floats) -> tuple[float, Floats]:
+            found = -np.maximum(self._logp(at + nudges), -1e30)
+            return found[0], (found[1:] - found[0]) / _NUDGE
+
+        options = {"gtol": 1, "maxiter": 200}
+        mode = scipy.optimize.minimize(cost, start, jac=True, method="BFGS", options=options).x
+        values, axes = np.linalg.eigh(-_hessian(self._logp, mode))
         if values.min() <= 0:
             raise Declined("the posterior has no clear peak")
-        return found.x, axes / values @ axes.T
+        return mode, axes / values @ axes.T
 
-    def _piloted(self, rng: np.random.Generator) -> Any:
-        offers = scipy.stats.multivariate_t(*self._at_the_mode(), _DF)
+    def _piloted(self, rng: np.random.Generator) -> Offers:
+        offers = Offers.about(*self._at_the_mode())
         for _ in range(_PILOTS):
-            points = offers.rvs(_PILOT, rng).reshape(_PILOT, -1)
-            weights = softmax(self._logp(points) - offers.logpdf(points))
-            if (effective := 1 / (weights @ weights)) >= _GOOD * _PILOT:
-                return offers
-            offers = _moved(offers, points, weights)
-        if not effective >= _HOPELESS * _PILOT:
+            weighed = self._weighed(offers, _PILOT, rng)
+            offers = offers.improved(weighed)
+            if weighed.effective >= _GOOD * _PILOT:
+                break
+        if not weighed.effective >= _HOPELESS * _PILOT:
             raise Declined("the posterior is far from normal")
         return offers
 
-    def _logp(self, points: Floats, track: Callable[[int, int], None] = lambda *_: None) -> Floats:
+    def _weighed(
+        self, offers: Offers, count: int, rng: np.random.Generator, track: _Track = _untracked
+    ) -> Weighed:
+        points, offered = offers.draw(count, rng)
+        return Weighed(points, offered, self._logp(points, track))
+
+    def _logp(self, points: Floats, track: _Track = _untracked) -> Floats:
         """By row. The batches do not depend on the number of cores, so nor does the rounding."""
         size, found = max(1, _BATCH // self._batched.cells), list[Floats]()
         batches = np.split(points, range(size, len(points), size))
@@ -119,18 +127,8 @@ class LaplaceSampler:
         return self._coordinates.constrain(named(points, self._coordinates.starts[0]))
 
 
-def _moved(offers: Any, points: Floats, weights: Floats) -> Any:
-    """Towards the posterior's mean and covariance, which are not its peak's if it is skewed."""
-    effective, size = 1 / (weights @ weights), offers.dim
-    trust = effective / (effective + np.array([size, size**2]))  # for so many numbers to learn
-    apart = points - (mean := weights @ points)
-    centre = offers.loc + trust[0] * (mean - offers.loc)
-    shape = offers.shape + trust[1] * (weights * apart.T @ apart - offers.shape)
-    return scipy.stats.multivariate_t(centre, shape, _DF)
-
-
-def _quadratic(logp: Callable[[Floats], Floats], at: Floats) -> tuple[Floats, Floats]:
-    """The gradient and the Hessian, from one batch of points."""
+def _hessian(logp: Callable[[Floats], Floats], at: Floats) -> Floats:
+    """From one batch of points."""
     steps, (rows, columns) = _STEP * np.eye(len(at)), np.triu_indices(len(at), 1)
     found = logp(at + np.vstack([0 * at, steps, -steps, steps[rows] + steps[columns]]))
     if not np.isfinite(found).all():
@@ -138,7 +136,7 @@ def _quadratic(logp: Callable[[Floats], Floats], at: Floats) -> tuple[Floats, Fl
     here, up, down, both = np.split(found, 1 + len(at) * np.arange(3))
     hessian = np.diag(up + down - 2 * here)
     hessian[rows, columns] = hessian[columns, rows] = both - up[rows] - up[columns] + here
-    return (up - down) / (2 * _STEP), hessian / _STEP**2
+    return hessian / _STEP**2
 
 
 def _chains(
