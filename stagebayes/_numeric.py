@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import pairwise
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,10 +16,21 @@ Arrays = Mapping[str, Array]
 Draws = dict[str, NDArray[Any]]  # a model's variables by name, with leading axes for the draws
 Namespace = Any  # `NUMPY`, or `bayes.distributions.TENSORS`
 
+
+def _cumsum(array: Array, axis: int) -> Array:
+    """Along a short axis of a large array, adding whole layers is several times quicker."""
+    if not (isinstance(array, np.ndarray) and array.size > 100 * array.shape[axis] ** 2):
+        return np.cumsum(array, axis=axis)
+    totals = array * 1.0
+    for before, layer in pairwise(np.moveaxis(totals, axis, 0)):
+        layer += before
+    return totals
+
+
 NUMPY = SimpleNamespace(
     concatenate=np.concatenate,
     cos=np.cos,
-    cumsum=np.cumsum,
+    cumsum=_cumsum,
     exp=np.exp,
     expm1=np.expm1,
     exprel=special.exprel,
