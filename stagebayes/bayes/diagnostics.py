@@ -12,6 +12,7 @@ from stagebayes.bayes.priors import Prior
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+AMPLE_ESS = 1200  # with less, one of many rates would miss the limit on R-hat by chance
 MEASURES = ("ess_bulk", "ess_tail", "r_hat")
 _CONFLICT, _LEAST_LEARNT = 2.33, 0.3  # the first is the normal quantile with 1% in each tail
 _FOLLOWS = 0.5  # a correlation

@@ -28,6 +28,12 @@ def mixing(draws: Floats) -> tuple[Floats, Floats, Floats]:
         return _ess(bulk), tail, np.fmax(_r_hat(bulk), _r_hat(spread))
 
 
+def least_ess(draws: Floats) -> float:
+    """Bulk or tail, of draws by chain and draw."""
+    each = np.moveaxis(draws.reshape(*draws.shape[:2], draws[0, 0].size), -1, 0)
+    return np.nanmin(mixing(each)[:2], initial=np.inf) if len(each) else np.inf
+
+
 def normal_scores(rows: Floats) -> Floats:
     """Of the ranks within each row, after Blom. Ties share a score, and a NaN scores 0."""
     order, size = np.argsort(rows), rows.shape[-1]

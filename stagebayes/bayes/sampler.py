@@ -70,15 +70,14 @@ def gated(
 
 def _runs(sampler: Sampler, rng: np.random.Generator) -> Iterator[tuple[int, Chains]]:
     """Ever better draws, each with the number of attempts behind it."""
-    yield 1, (first := sampler.run(0, rng))
-    yield 2, (second := sampler.run(1, rng))
-    if second.diverged:
-        return
-    if sampler.extends and first.diverged:  # the second had to start afresh, and may be too short
-        yield 2, sampler.run(1, rng)
+    yield 1, (earlier := sampler.run(0, rng))
+    yield 2, (later := sampler.run(1, rng))
+    if earlier.diverged and not later.diverged:  # the steps are now right, but may be too few
+        earlier = later
+        yield 2, (later := sampler.run(1, rng))
     # Two runs that only mixed slowly are both sound, and may together be long enough.
-    if not (sampler.extends or first.diverged):
-        yield 2, first.followed_by(second).thinned(2)
+    if not (sampler.extends or earlier.diverged or later.diverged):
+        yield 2, earlier.followed_by(later).thinned(2)
 
 
 def draw(

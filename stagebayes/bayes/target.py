@@ -154,8 +154,7 @@ class Chains(NamedTuple):
 class Sampler(Protocol):
     """A back end, made ready for one target. `library` is the one whose NUTS it runs, if any.
 
-    If it `extends` a first attempt, the draws of its second include those of the first, unless
-    they diverged. Its second attempt can then be run again, and extends itself.
+    If it `extends` a run that did not diverge, the draws of the next run include that one's.
     """
 
     backend: str
@@ -164,7 +163,7 @@ class Sampler(Protocol):
     notes: list[str]
 
     def run(self, attempt: int, rng: np.random.Generator) -> Chains:
-        """Attempt 0, or after it the more careful attempt 1."""
+        """Attempt 0, or after it the more careful attempt 1, which may be run twice."""
 
 
 class Declined(Exception):

@@ -46,7 +46,7 @@ def test_two_slow_runs_may_pass_together_with_as_many_draws_as_were_asked_for():
 
 @pytest.mark.parametrize(
     "how",
-    [{"diverging": (True, False)}, {"diverging": (False, True)}, {"shift": 1}, {"extends": True}],
+    [{"diverging": (True, True)}, {"diverging": (False, True)}, {"shift": 1}, {"extends": True}],
     ids=str,
 )
 def test_runs_that_diverge_disagree_or_overlap_do_not(how):
@@ -74,3 +74,9 @@ def test_a_second_attempt_is_lengthened_only_if_it_cured_a_divergence(diverging,
     sampler = Recovering(*diverging)
     found = gated(sampler, [report], np.random.default_rng(1))[0]
     assert (sampler.runs, not found.failures) == (runs, runs == 3)
+
+
+def test_the_draws_of_a_run_that_diverged_are_never_kept():
+    found = fits(diverging=(True, False), shift=100)
+    assert passed(found) >= 0.5
+    assert min(each.posterior["x"].min() for each in found) > 50

@@ -12,8 +12,8 @@ from stagebayes.bayes.backends.fast.density import Density
 from stagebayes.bayes.backends.fast.nuts import run_nuts
 from stagebayes.bayes.backends.fast.tape import Tape
 from stagebayes.bayes.backends.fast.whitening import curvature, power
-from stagebayes.bayes.diagnostics import MIN_ESS
-from stagebayes.bayes.mixing import mixing
+from stagebayes.bayes.diagnostics import AMPLE_ESS, MIN_ESS
+from stagebayes.bayes.mixing import least_ess
 from stagebayes.bayes.pooling.coordinates import PoolCoordinates, Usual, spread_priors
 from stagebayes.bayes.pooling.hierarchy import WEIGHT, Hierarchy
 from stagebayes.bayes.pooling.members import Member
@@ -29,7 +29,6 @@ _PILOTS = [
 ]
 _PROBES = 4
 _WARY = 0.95  # a model that needs steps so short has walls in its likelihood
-_AMPLE_ESS = 1200  # with less, one of many rates would miss the limit on R-hat by chance
 _MOST_THIN, _MOST_REFRESHES = 5, 8
 _SMALL = 100  # groups, up to which even very short steps take little time
 _BATCH = 2**20  # numbers at a time
@@ -90,8 +89,8 @@ class PoolSampler:
         # After a divergence, the slow groups have yet to try their own moves, which cost far less.
         members = zip(self.members, points, strict=True)
         left = [own for member, own in members if not (diverged and is_slow(member, own))]
-        least = min(map(_least_ess, [*left, *self._hierarchy.above(values).values()]))
-        thin, draws = math.ceil(min(_AMPLE_ESS / least, _MOST_THIN)), self._sampling.draws
+        least = min(map(least_ess, [*left, *self._hierarchy.above(values).values()]))
+        thin, draws = math.ceil(min(AMPLE_ESS / least, _MOST_THIN)), self._sampling.draws
         if diverged:
             care = 15 if len(self.members) <= _SMALL else 5
             accept = 1 - (1 - self._tuning.target_accept) / care
@@ -116,7 +115,7 @@ class PoolSampler:
     def _refresh(self, rng: np.random.Generator) -> None:
         """A few slow groups then need not make all the others run longer."""
         above = self._hierarchy.above(self._values).values()
-        if self._stats["diverging"].any() or min(map(_least_ess, above)) < MIN_ESS:
+        if self._stats["diverging"].any() or min(map(least_ess, above)) < MIN_ESS:
             return  # the fault is the whole pool's
 
         def further(i: int, own: np.random.Generator) -> None:
@@ -202,9 +201,3 @@ class PoolSampler:
             for points, part, own in zip(self.points, parts, inputs, strict=True):
                 points[:, at] = part.unwhiten(own)
         self._values = {n: np.concatenate([each[n] for each in values], axis=1) for n in values[0]}
-
-
-def _least_ess(draws: Floats) -> float:
-    """Bulk or tail, of draws by chain and draw."""
-    each = np.moveaxis(draws.reshape(*draws.shape[:2], draws[0, 0].size), -1, 0)
-    return np.nanmin(mixing(each)[:2], initial=np.inf) if len(each) else np.inf

@@ -9,6 +9,8 @@ from stagebayes.bayes.backends.fast import whitening
 from stagebayes.bayes.backends.fast.density import Density
 from stagebayes.bayes.backends.fast.nuts import run_nuts
 from stagebayes.bayes.backends.fast.tracing import TracedTarget
+from stagebayes.bayes.diagnostics import MIN_ESS
+from stagebayes.bayes.mixing import least_ess
 from stagebayes.bayes.target import ATTEMPTS, LEARNING, Chains, Sampling, Target, Tuning
 
 # Beyond so many entries, recording the tape costs more than compiling the model with Numba would.
@@ -27,10 +29,14 @@ class FastSampler:
         self._target, self._sampling, self._latest = target, sampling, np.empty(0)
         # On PyMC's own scales, a mode may lie in the neck of a funnel and say nothing of the rest.
         self._whitens = target.coordinates is not None
+        self._diverged = False
         self._trace(target)
 
     def run(self, attempt: int, rng: np.random.Generator) -> Chains:
-        tuning = self._traced.coordinates.tunings[attempt]
+        tunings = self._traced.coordinates.tunings
+        tuning = tunings[attempt]
+        if self._whitens and self._diverged and least_ess(self._latest) >= MIN_ESS:
+            tuning = replace(tunings[0], target_accept=tuning.target_accept)  # it was long enough
         self._sampling.begin(LEARNING)
         if self._traced.coordinates.refined:
             self._refine(attempt, rng)
@@ -41,6 +47,7 @@ class FastSampler:
             self._density = whitening.by_draws(self._density, z)
         self._sampling.begin(ATTEMPTS[attempt])
         self._latest, stats = self._sample(self._sampling, tuning, rng)
+        self._diverged = bool(stats["diverging"].any())
         return Chains(self._traced.variables(self._density.unwhiten(self._latest)), stats)
 
     def _trace(self, target: Target) -> None:
