@@ -261,8 +261,10 @@ def pooled_surveys():
         "stages = [f'Cfin_C{numeral}' for numeral in 'I II III IV V VI'.split()];"
         "result = method.sample(sys.argv[1], stages=stages, kind='densities', seed=1,"
         "by=['REGION', 'TRANSECT', 'YEAR', 'SEASON'], **dict(zip(['pool'], sys.argv[3:])));"
-        "overall = ';'.join(result.summary().groupby('group')['flags'].agg(list).get('', []));"
-        "print('misses' if 'not_converged' in overall else 'passes')"
+        "rows = result.summary(); missed = rows[rows['flags'].str.contains('not_converged')];"
+        "overall = rows[rows['group'] == ''];"
+        "print('misses' if '' in set(missed['group']) else 'passes', 'the gate at attempt',"
+        "overall['attempts'].max(), '; groups that miss it:', missed['group'].nunique())"
     )
     if not SURVEYS.exists():
         return print(f"pooled_surveys needs {SURVEYS.name}")
@@ -271,7 +273,7 @@ def pooled_surveys():
     seconds, gate, megabytes = process("-c", script, SURVEYS, HERE.parent, formula)
     return print(
         f"surveys: pooled {seconds:.0f} / apart {apart[0]:.0f} s = {seconds / apart[0]:.2f},",
-        f"in {megabytes:.0f} MB; the pool {gate.decode().strip()} the gate",
+        f"in {megabytes:.0f} MB; the pool {gate.decode().strip()}",
     )
 
 
