@@ -152,7 +152,6 @@ def test_the_atlantic_zones_pooled_surveys_pass_the_gate(atlantic):
     assert flagged(atlantic[atlantic["quantity"] == "mortality:T0_50"], "circular").all()
 
 
-@missed("One survey that is kept out of the pool has one divergence when it is fitted alone.")
 def test_all_the_atlantic_zones_surveys_pass_the_gate(atlantic):
     assert not flagged(atlantic, "not_converged").any()
 
