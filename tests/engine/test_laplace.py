@@ -15,6 +15,7 @@ from stagebayes.bayes.backends.offers import Offers, Weighed
 from stagebayes.bayes.sampler import draw
 from stagebayes.bayes.target import Batched, Coordinates, Declined, Sampling, Target
 from stagebayes.worlds import hauls
+from tests.scoring import coverage, with_truth
 
 VERTICAL = sb.Vertical(durations=hauls.DURATIONS)
 QUIET = {"seed": 1, "progress": False}
@@ -133,3 +134,16 @@ def test_groups_may_take_different_roads(tmp_path):
 def test_another_methods_model_is_refused():
     with pytest.raises(sb.InputError, match="vertical method's own model"):
         sb.CatchCurve(ages=(2, 6)).sample(sb.example("catchcurve"), backend="laplace")
+
+
+@pytest.mark.calibration
+def test_over_many_large_surveys_it_covers_as_often_as_nuts():
+    found = {"laplace": [], "fast": []}
+    for seed in range(40):
+        frame, truth = hauls.survey(np.random.default_rng(seed), hauls=300)
+        for backend, own in found.items():
+            fit = VERTICAL.sample(frame, backend=backend, level=0.9, seed=seed, progress=False)
+            own.append(with_truth(fit.summary().query("quantity == 'mortality'"), truth))
+    ours, theirs = (coverage(pd.concat(own)) for own in found.values())
+    print(f"\ncoverage: laplace {ours:.1%}, NUTS {theirs:.1%}")
+    assert ours == pytest.approx(theirs, abs=0.025)
