@@ -69,7 +69,7 @@ def missed(figure):
     return pytest.mark.xfail(strict=True, raises=AssertionError, reason=figure)
 
 
-@missed("95.2%. These groups' stages do not differ, and the prior allows that they may.")
+@missed("95.3%. These groups' stages do not differ, and the prior allows that they may.")
 def test_in_those_programmes_the_groups_intervals_are_not_too_wide(study):
     """Of the fits that pass the gate, since a fit that misses it must not hide a wide interval."""
     found = study("vertical", 50)
