@@ -76,9 +76,14 @@ def test_in_those_programmes_the_groups_intervals_are_not_too_wide(study):
     assert found["groups"] / found["gate"] <= 0.95
 
 
-@missed("80%. A regression on the true rates covers 86% here.")
+@missed("80%, where a regression on the true rates covers 86%. The next fifty cover 94%.")
 def test_in_those_programmes_the_interval_holds_the_effect(study):
     assert study("vertical", 50)["effect"] >= 0.82
+
+
+def test_in_twice_as_many_programmes_the_interval_holds_the_effect(study):
+    """Fifty cannot tell a narrow interval from bad luck: 80% is only two errors below 90%."""
+    assert study("vertical", 100)["effect"] >= 0.82
 
 
 @pytest.mark.parametrize("name", [name for name in KINDS if name != "vertical"])
