@@ -145,6 +145,7 @@ def _survey() -> dict[str, World]:
             "one cruise of 30 hauls",
             breaks="visibly",
             watched=("trend_assumed",),
+            replicates=World.replicates,
             cruises=1,
             years=1,
             hauls=30,
@@ -160,7 +161,7 @@ def _survey() -> dict[str, World]:
         "diapause": world(
             "40% of C5 rest in diapause",
             breaks="visibly",
-            watched=("accumulates",),
+            watched=("may_rest", "accumulates"),
             diapause=True,
             **small,
         ),
@@ -169,7 +170,7 @@ def _survey() -> dict[str, World]:
 
 def _cohort() -> dict[str, World]:
     rivals = {"BCa": {}, "jackknife": {"interval": "jackknife"}}
-    world = partial(World, Cohort(), reading=_TIMED, rivals=rivals, replicates=_SLOW)
+    world = partial(World, Cohort(), reading=_TIMED, rivals=rivals)
     alike, census = partial(cohorts.field, duration_cv=0), {"sampling": "census"}
     return {
         "whole-season": world(partial(alike, days=180), "fixed durations, sampled to the end"),
@@ -205,6 +206,7 @@ def _cohort() -> dict[str, World]:
             breaks="visibly",
             told=census | {"known": {"entry_time": 0, "mortality": 0}},
             watched=("recounted",),
+            replicates=_SLOW,
         ),
     }
 
@@ -253,10 +255,10 @@ def _lefkovitch() -> dict[str, World]:
         "truncation 0.2": {"truncation": 0.2},
         "constrained": {"estimator": "constrained"},
     }
-    world = partial(World, Lefkovitch(), reading=_TIMED, rivals=rivals, replicates=_SLOW)
-    pulse = censuses.pulse
+    world = partial(World, Lefkovitch(), reading=_TIMED, rivals=rivals)
+    slow, pulse = partial(world, replicates=_SLOW), censuses.pulse
     return {
-        "drifting": world(censuses.drifting, "whole animals with drifting rates, at a CV of 0.3"),
+        "drifting": slow(censuses.drifting, "whole animals with drifting rates, at a CV of 0.3"),
         "pulse-0.05": world(
             partial(pulse, cv=0.05), "a founding pulse at constant rates, at a CV of 0.05"
         ),
@@ -267,12 +269,12 @@ def _lefkovitch() -> dict[str, World]:
             partial(pulse, survival=(0.4, 0.3, 0.35, 0.4), growth=0.6, fertility=None, cv=0.2),
             "survivals of 0.3 to 0.4 a step",
         ),
-        "fixed-stages": world(
+        "fixed-stages": slow(
             censuses.fixed_stages,
             "every animal spends exactly 4 steps in a stage",
             breaks="visibly",
         ),
-        "undersampled": world(
+        "undersampled": slow(
             partial(censuses.drifting, caught=[0.5, 1, 1, 1]),
             "the gear catches half of the first stage, as in the source paper",
             breaks="visibly",

@@ -13,6 +13,7 @@ from stagebayes.bayes.observation import observe_numbers
 from stagebayes.methods.survey.programme import ages_at_moults
 from stagebayes.methods.survey.spline import Spline
 from tests.scoring import coverage, engines, flagged, with_truth
+from tests.survey.programmes import simulated, survey
 
 DAYS = {"A": 5, "B": 12}
 
@@ -191,3 +192,10 @@ def test_every_figure_is_drawn_from_a_saved_result(fitted, tmp_path):
             == count
         )
         plt.close(figure)
+
+
+@pytest.mark.parametrize(("diapause", "marked"), [(True, {"C5", "C4/C5"}), (False, set())])
+def test_a_share_at_rest_gets_a_warning_on_the_rates_that_it_lowers(diapause, marked):
+    frame, reading, _ = simulated(0, years=3, hauls=30, mortality=0.1, diapause=diapause)
+    rows = survey().sample(frame, **reading, seed=1, progress=False).summary()
+    assert set(rows.loc[flagged(rows, "may_rest"), "stage"]) == marked

@@ -78,16 +78,7 @@ def test_densities_with_zeros_give_mortality_and_an_effect_on_it(study):
     assert coverage(bayes[bayes["quantity"] == "mortality:predators"]) >= 0.7
 
 
-RESTING = pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="67%. A steady share at rest looks like a lower mortality of C4/C5.",
-)
-
-
-@pytest.mark.parametrize(
-    "name", ["adults", "earlier-adults", pytest.param("diapause", marks=RESTING)]
-)
+@pytest.mark.parametrize("name", ["adults", "earlier-adults", "diapause"])
 def test_with_an_old_stage_that_may_not_fit_a_rate_is_right_or_flagged(study, name):
     rows = pairs(study(name, 6), "bayes")
     holds = rows["truth"].between(rows["lower"], rows["upper"])

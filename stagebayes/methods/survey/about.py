@@ -23,6 +23,11 @@ ABOUT = About(
             "common, as with diapause or a net that misses the younger. The number is not a "
             "mortality. p_contradiction gives the probability."
         ),
+        "may_rest": (
+            "The last stage before the adults seems hardly to die, unlike the younger ones. That "
+            "may be true, but it is also how a share at rest in diapause looks. The active "
+            "animals' rate would then be higher. If the stage can rest, end the stages before it."
+        ),
         "earlier_generation": (
             "The adults on the first date were too many to be this season's recruits. The model "
             "lets them die off, but if more of them kept arriving, this rate is too low."

@@ -19,7 +19,7 @@ from stagebayes.methods.survey.programme import Programme
 from stagebayes.summary.remarks import Diagnostic, Flag, Remark
 
 _FEW_DRAWS, _SOME_DRAWS = 40, 400  # for a mean, and for a band
-_SURE, _ASSUMED = 0.9, 0.5
+_SURE, _ASSUMED, _POSSIBLE = 0.9, 0.5, 0.05
 _FEWEST_CRUISES, _MATTERS = 6, 0.15  # the second is an SD of log numbers
 _BANDS = ["lower", "median", "upper"]
 
@@ -143,9 +143,26 @@ def _on_rates(model: Any, programme: Programme, draws: Draws) -> Iterator[Remark
             f"The posterior takes the water to warm by {programme.warming:.3f} °C a day, so "
             "that the older stages grew up at other temperatures than their haul's. See warming."
         )
-    chances = (model.reported(model.data | draws)["mortality"] < 0).mean(axis=0)
+    rates = model.reported(model.data | draws)
+    chances = (rates["mortality"] < 0).mean(axis=0)
     yield Diagnostic("p_contradiction", {"mortality": chances})
     if gaining := np.array(programme.pairs)[chances > _SURE].tolist():
         yield Flag("accumulates", stages=[*gaining, *programme.series.stages])
+    yield from _resting(programme, rates["stage_mortality"])
     if model.priors["trend"].score(draws["trend"]).std() > _ASSUMED:
         yield Flag("trend_assumed")
+
+
+def _resting(programme: Programme, rates: Floats) -> Iterator[Flag]:
+    """If the last juvenile stage may lose no animals, and very probably loses fewer than the rest.
+
+    Animals at rest neither moult nor die much, so they pull their stage's rate towards zero,
+    whatever the active ones suffer. Nothing else in the hauls gives them away.
+    """
+    last = len(programme.juveniles) - 1
+    if not last:
+        return
+    own, younger = rates[:, last], rates[:, :last].mean(axis=1)
+    if np.mean(own < 0) > _POSSIBLE and np.mean(own < younger) > _SURE:
+        marked = [programme.juveniles[last], *programme.pairs[last - 1 : last + 1]]
+        yield Flag("may_rest", stages=marked)

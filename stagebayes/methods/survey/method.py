@@ -286,7 +286,7 @@ class Survey(Method[StageCounts, Programme]):
         if resting := [stage for stage in counts.stages if stage_rank(stage) == _MAY_REST]:
             notes.append(
                 f'If part of "{resting[0]}" rests in diapause, the rates that involve it are too '
-                "low, and the data seldom show that. If so, leave it out with stages."
+                "low, and the data cannot rule that out. If so, leave it out with stages."
             )
         return notes
 
