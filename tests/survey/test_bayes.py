@@ -196,6 +196,6 @@ def test_every_figure_is_drawn_from_a_saved_result(fitted, tmp_path):
 
 @pytest.mark.parametrize(("diapause", "marked"), [(True, {"C5", "C4/C5"}), (False, set())])
 def test_a_share_at_rest_gets_a_warning_on_the_rates_that_it_lowers(diapause, marked):
-    frame, reading, _ = simulated(0, years=3, hauls=30, mortality=0.1, diapause=diapause)
+    frame, reading, _ = simulated(0, years=4, hauls=40, mortality=0.1, diapause=diapause)
     rows = survey().sample(frame, **reading, seed=1, progress=False).summary()
     assert set(rows.loc[flagged(rows, "may_rest"), "stage"]) == marked
