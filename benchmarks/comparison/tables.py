@@ -98,16 +98,26 @@ class Tables:
         headings = ["Published", "Best classical", "Posterior", "Posterior, told"]
         return _markdown(["World", "Data sets", "Broken", *headings, "Failed"], rows)
 
+    def by_quantity(self, method: str, *quantities: str) -> str:
+        def cell(world: str, quantity: str) -> str:
+            both = (self.scores(world, each, quantity) for each in (_published(world), POSTERIOR))
+            return ", ".join(_percent(own["overall_coverage"]) for own in both)
+
+        rows = [[f"`{w}`", *(cell(w, each) for each in quantities)] for w in self.worlds(method)]
+        return _markdown(["World", *(f"`{each}`" for each in quantities)], rows)
+
     def bayes_loses(self) -> str:
         rows = []
         for world in self.worlds():
             rival = self.best_rival(world)
-            gap = self.differences.loc[world, rival, _headline(world)]
-            if gap["interval_score"] < -_CLEAR * gap["interval_score_mcse"]:
-                scale = self.scores(world, POSTERIOR)["interval_score"]
-                gain, error = -gap["interval_score"] / scale, gap["interval_score_mcse"] / scale
-                rows.append([f"`{world}`", rival, f"{_percent(gain)} ± {100 * error:.0f}"])
-        return _markdown(["World", "Classical estimator", "Its interval score is better by"], rows)
+            for quantity, gap in self.differences.loc[world, rival].iterrows():
+                gain, error = -gap["interval_score"], gap["interval_score_mcse"]
+                if gain > _CLEAR * error:
+                    scale = self.scores(world, POSTERIOR, quantity)["interval_score"]
+                    by = f"{_percent(gain / scale)} ± {100 * error / scale:.0f}"
+                    rows.append([f"`{world}`", f"`{quantity}`", rival, by])
+        headings = ["Classical estimator", "Its interval score is better by"]
+        return _markdown(["World", "Quantity", *headings], rows)
 
     def both_fail(self) -> str:
         rows = []

@@ -106,6 +106,17 @@ def test_t_intervals_cover_where_bca_runs_narrow(name):
     assert overall(name, "BCa")["coverage"] < 0.85 <= overall(name, "t")["coverage"]
 
 
+@pytest.mark.parametrize("quantity", ["R0", "r"])
+@pytest.mark.parametrize("name", ["twosex/moth", "twosex/20-moths"])
+def test_the_growth_of_reared_moths_is_neither_too_sure_nor_too_wide(name, quantity):
+    assert 0.85 <= TABLES.scores(name, POSTERIOR, quantity)["overall_coverage"] <= 0.95
+
+
+@pytest.mark.parametrize("name", TABLES.worlds("twosex"))
+def test_nor_does_another_rearing_make_it_miss_often(name):
+    assert all(TABLES.scores(name, POSTERIOR, q)["overall_coverage"] > 0.8 for q in ("R0", "r"))
+
+
 @cases("size", ["all"])
 def test_every_world_has_its_planned_data_sets(name):
     run = TABLES.runs["replicates"]
