@@ -114,6 +114,8 @@ def test_the_growth_of_reared_moths_is_neither_too_sure_nor_too_wide(name, quant
 @pytest.mark.parametrize("name", TABLES.worlds("twosex"))
 def test_nor_does_another_rearing_make_it_miss_often(name):
     assert all(TABLES.scores(name, POSTERIOR, q)["overall_coverage"] > 0.8 for q in ("R0", "r"))
+    by_quantity = TABLES.performance.loc[name, POSTERIOR].drop(summary.ALL)
+    assert by_quantity["overall_coverage"].mean() >= 0.85
 
 
 @cases("size", ["all"])
