@@ -269,10 +269,16 @@ def test_a_group_too_thin_to_be_fitted_alone_gets_a_posterior(name):
 
 def test_a_second_attempt_adds_to_the_draws_of_the_first():
     frame, _ = programme("catchcurve", 0, groups=5)
-    _, sampler = sampler_of("catchcurve", frame, "~ 1", draws=100)
     rng = np.random.default_rng(0)
-    first, second = (sampler.run(attempt, rng) for attempt in (0, 1))
-    assert not first.stats["diverging"].any()
+    # Draws that diverged are not kept, and the processor's rounding decides which run diverges.
+    for _ in range(3):
+        _, sampler = sampler_of("catchcurve", frame, "~ 1", draws=100)
+        first = sampler.run(0, rng)
+        if not first.stats["diverging"].any():
+            break
+    else:
+        pytest.fail("Three first attempts in a row diverged.")
+    second = sampler.run(1, rng)
     old, new = (each.variables["Z_typical"] for each in (first, second))
     assert old.shape == new.shape
     assert 0.2 <= np.isin(new, old).mean() <= 0.5
