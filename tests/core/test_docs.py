@@ -16,6 +16,12 @@ ROOT = Path(__file__).parents[2]
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("models/*/README.md")]
 
 
+def anchors(page):
+    """As GitHub and MyST make them: without punctuation, and with a hyphen for each space."""
+    headings = re.findall(r"^#+ (.*)$", page.read_text("utf-8").lower(), re.M)
+    return [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: f"{page.parent.name}/{page.name}")
 def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -25,10 +31,7 @@ def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch):
     for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / path if path else page
         assert target.exists(), path
-        if anchor:
-            assert re.search(
-                f"^#+ {anchor.replace('-', '.')}$", target.read_text("utf-8"), re.I | re.M
-            )
+        assert not anchor or anchor in anchors(target)
 
 
 def test_the_page_of_flags_is_what_the_code_defines():
