@@ -38,9 +38,9 @@ MISSES = {
     ("narrow", "lefkovitch/pulse-0.05"): "It covers over 99%.",
     ("narrow", "lefkovitch/pulse-0.3"): "It covers 98%.",
     ("narrow", "lefkovitch/low-survival"): "It covers 97.5%.",
-    ("alarms", "cohort/whole-season:BCa"): "on_bound marks 14%, and percentile_fallback 13%.",
+    ("alarms", "cohort/whole-season:BCa"): "on_bound marks 13%, and percentile_fallback 12%.",
     ("alarms", "lefkovitch/drifting:BCa"): "truncated marks 99%, of intervals that seldom cover.",
-    ("size", "all"): "The stored run is partial. docs/comparison.md lists what it lacks.",
+    ("size", "all"): "The matrix's three pulses and survey/one-cruise have too few data sets.",
 }
 
 
