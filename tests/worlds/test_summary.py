@@ -27,7 +27,7 @@ MISSES = {
     ("covers", "survey/diapause"): "77%. A steady share at rest looks like a lower mortality.",
     ("covers", "ruesink/sparse"): "81.5%, since 14.5% miss the gate. The others cover 95%.",
     ("default", "vertical/diapause"): "19% miss with no warning.",
-    ("default", "survey/earlier-adults"): "13% miss with no warning.",
+    ("default", "survey/earlier-adults"): "12% miss with no warning.",
     ("default", "survey/diapause"): "6% miss with no warning, just over a fifth of the misses.",
     ("narrow", "vertical/mortality-0.005"): "It covers 98%.",
     ("narrow", "vertical/paper"): "It covers 99%.",
