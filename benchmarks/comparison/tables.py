@@ -166,7 +166,7 @@ class Tables:
         absent = [world for world in sb.WORLDS if world not in runs.index]
         text = (
             f"The summary holds {runs['replicates'].sum():,} data sets from {len(runs)} worlds. "
-            f"Seed: {_codes(runs['seed'].unique())}. Commits: {_codes(runs['commit'].unique())}."
+            f"The seed is {_codes(runs['seed'].unique())}. Each world's commit is in `runs.csv`."
         )
         text += f" {len(short)} of those worlds have fewer data sets than planned." * bool(short)
         return text + f" These have no stored run: {_codes(absent)}." * bool(absent)
