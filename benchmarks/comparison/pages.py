@@ -12,18 +12,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import stagebayes as sb
-from benchmarks.comparison.tables import POSTERIOR, TOLD, Tables
+from benchmarks.comparison.tables import KINDS, POSTERIOR, TOLD, Tables
 from stagebayes.plots.style import ENGINES
 
 ROOT = Path(__file__).parents[2]
 PAGES = ("README.md", "docs/which-method.md", "docs/comparison.md")
 FIGURE = ROOT / "docs" / "silent-misses.png"
 _PART = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.S)
-_TITLES = {
-    "nothing": "The assumptions hold",
-    "visibly": "Broken, and the data can show it",
-    "invisibly": "Broken, and the data cannot show it",
-}
 
 
 def renewed(text: str, tables: Tables) -> str:
@@ -59,7 +54,7 @@ def digest(numbers: pd.DataFrame) -> str:
 
 
 def _figure(numbers: pd.DataFrame) -> Figure:
-    parts = {k: [w for w in numbers.index if sb.WORLDS[w].breaks == k] for k in _TITLES}
+    parts = {k: [w for w in numbers.index if sb.WORLDS[w].breaks == k] for k in KINDS}
     parts = {kind: worlds for kind, worlds in parts.items() if worlds}
     figure = Figure(figsize=(7, 2 + 0.19 * len(numbers)), layout="constrained")
     heights = [len(worlds) + 1 for worlds in parts.values()]
@@ -75,7 +70,7 @@ def _figure(numbers: pd.DataFrame) -> Figure:
             axes.plot(numbers.loc[worlds, name], worlds, **{"ls": "", "ms": 5} | look)
         axes.axvline(10, color="k", linewidth=0.8, linestyle=":")
         axes.set(ylim=(len(worlds) - 0.3, -0.7), xlim=(-2, 102))
-        axes.set_title(_TITLES[kind], loc="left", fontsize=10, fontweight="bold")
+        axes.set_title(KINDS[kind], loc="left", fontsize=10, fontweight="bold")
         axes.tick_params(labelsize=8)
         axes.grid(axis="y", color="0.92")
     axes.set_xlabel("simulated 90% intervals that miss the truth with no warning (%)")

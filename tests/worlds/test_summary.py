@@ -150,3 +150,14 @@ def test_a_rival_that_leaves_out_one_pair_does_not_lose_to_one_that_is_mostly_wr
     regression, steady = (TABLES.scores("survey/adults", r) for r in ("regression", "steady state"))
     assert regression["no_interval"] > steady["no_interval"] + 0.1
     assert TABLES.best_rival("survey/adults") == "regression"
+
+
+def test_of_two_rivals_that_score_alike_the_one_that_covers_is_shown():
+    assert (
+        TABLES.scores("vertical/3-hauls", TABLES.best_rival("vertical/3-hauls"))["coverage"] > 0.85
+    )
+
+
+def test_a_loss_is_listed_though_its_rival_is_not_the_best_for_the_main_quantity():
+    assert TABLES.best_rival("twosex/mite") == "BCa"
+    assert "| `twosex/mite` | `R0` | percentile |" in TABLES.bayes_loses()
