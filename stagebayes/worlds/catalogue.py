@@ -95,7 +95,7 @@ def _vertical() -> dict[str, World]:
         ),
         "paper": papers("8 of Aksnes & Ohman's standard runs"),
         "paper-variable": papers(
-            "the third row of their Table 3, in which animals differ in duration and risk",
+            "row 3 of Aksnes & Ohman's Table 3, in which animals differ in duration and risk",
             breaks="invisibly",
             recruits_sd=6,
             duration_sd=3,
@@ -174,7 +174,7 @@ def _cohort() -> dict[str, World]:
     alike, census = partial(cohorts.field, duration_cv=0), {"sampling": "census"}
     return {
         "whole-season": world(partial(alike, days=180), "fixed durations, sampled to the end"),
-        "one-spread": world(alike, "the same, but 4% of the adults outlive the sampling"),
+        "one-spread": world(alike, "fixed durations, and 4% of adults outlive the sampling"),
         "gamma": world(cohorts.field, "gamma durations with a CV of 0.3", breaks="visibly"),
         "lognormal": world(
             partial(cohorts.field, law="lognormal", duration_cv=0.5),
@@ -222,7 +222,7 @@ def _ruesink() -> dict[str, World]:
         "paper": world(season, "Ruesink's example, with one sample every 5 days"),
         "flat": world(partial(season, survival=seasons.flat(0.5)), "a constant survival of 0.5"),
         "empty-dates": world(
-            partial(season, last_day=365), "the example, with empty dates to day 365"
+            partial(season, last_day=365), "Ruesink's example, with empty dates to day 365"
         ),
         "dip": world(
             partial(season, survival=seasons.dip(), step=2, replicates=3),
@@ -236,7 +236,7 @@ def _ruesink() -> dict[str, World]:
         ),
         "sparse": world(
             partial(season, step=20, last_day=140),
-            "the example, sampled only every 20 days",
+            "Ruesink's example, sampled only every 20 days",
             breaks="visibly",
             watched=("few_dates", "imprecise"),
         ),
@@ -263,7 +263,7 @@ def _lefkovitch() -> dict[str, World]:
             partial(pulse, cv=0.05), "a founding pulse at constant rates, at a CV of 0.05"
         ),
         "pulse-0.3": world(
-            partial(pulse, cv=0.3), "the same at a CV of 0.3", watched=("truncated",)
+            partial(pulse, cv=0.3), "a founding pulse at a CV of 0.3", watched=("truncated",)
         ),
         "low-survival": world(
             partial(pulse, survival=(0.4, 0.3, 0.35, 0.4), growth=0.6, fertility=None, cv=0.2),
@@ -320,7 +320,7 @@ def _twosex() -> dict[str, World]:
     world = partial(_world, TwoSex(), rearing.scored, rivals=rivals)
     return {
         "moth": world("50 moths, whose lifetime fecundity has a CV of 1"),
-        "20-moths": world("only 20", watched=("few_insects",), insects=20),
+        "20-moths": world("only 20 moths", watched=("few_insects",), insects=20),
         "mite": world("a short life, with gamma differences between females", world="gamma"),
         "aphid": world("females that are much alike", world="aphid"),
         "vigour": world(
@@ -352,7 +352,7 @@ def _catchcurve() -> dict[str, World]:
             Z=0.25,
         ),
         "ends-early": world(
-            "the same, but the method is not told",
+            "Z = 0.25, with ages over 10 lost, and the method not told",
             breaks="visibly",
             watched=("ends_early",),
             Z=0.25,
