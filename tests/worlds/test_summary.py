@@ -20,27 +20,25 @@ EASY += ["cohort/skewed-entry", "cohort/two-waves"]
 HEALTHY = ["vertical/even", "cohort/whole-season", "ruesink/flat", "lefkovitch/drifting"]
 HEALTHY += ["catchcurve/flat"]
 MISSES = {
-    ("covers", "vertical/patchy-adults"): "84.7% ± 1.2. The two oldest pairs cover 76%, flagged.",
-    ("covers", "vertical/mortality-0.8"): "59%, as the three old stages are hardly ever caught.",
+    ("covers", "vertical/mortality-0.8"): "60%, as the three old stages are hardly ever caught.",
     ("covers", "vertical/diapause"): "48%. Both of C5's pairs are biased.",
     ("covers", "survey/earlier-adults"): "68%. The older generation's adults seem not to die.",
     ("covers", "survey/diapause"): "77%. A steady share at rest looks like a lower mortality.",
     ("covers", "ruesink/sparse"): "81.5%, since 14.5% miss the gate. The others cover 95%.",
-    ("default", "vertical/diapause"): "19% miss with no warning.",
+    ("default", "vertical/diapause"): "18% miss with no warning.",
     ("default", "survey/earlier-adults"): "12% miss with no warning.",
     ("default", "survey/diapause"): "6% miss with no warning, just over a fifth of the misses.",
     ("narrow", "vertical/mortality-0.005"): "It covers 98%.",
-    ("narrow", "vertical/paper"): "It covers 99%.",
+    ("narrow", "vertical/paper"): "It covers 99.5%.",
     ("narrow", "cohort/census"): "It covers 97%: its likelihood is cautious about durations.",
     ("narrow", "cohort/in-step"): "It covers 98%, for the same reason.",
     ("narrow", "ruesink/survival-0.02"): "It covers 96.7%.",
     ("narrow", "lefkovitch/undersampled"): "It covers 96.4%, when it is told the catchability.",
     ("narrow", "lefkovitch/pulse-0.05"): "It covers over 99%.",
-    ("narrow", "lefkovitch/pulse-0.3"): "It covers 98%.",
-    ("narrow", "lefkovitch/low-survival"): "It covers 97.5%.",
+    ("narrow", "lefkovitch/pulse-0.3"): "It covers 99%.",
+    ("narrow", "lefkovitch/low-survival"): "It covers 96.3%.",
     ("alarms", "cohort/whole-season:BCa"): "on_bound marks 13%, and percentile_fallback 12%.",
     ("alarms", "lefkovitch/drifting:BCa"): "truncated marks 99%, of intervals that seldom cover.",
-    ("size", "all"): "The matrix's three pulses and survey/one-cruise have too few data sets.",
 }
 
 
@@ -118,8 +116,7 @@ def test_nor_does_another_rearing_make_it_miss_often(name):
     assert by_quantity["overall_coverage"].mean() >= 0.85
 
 
-@cases("size", ["all"])
-def test_every_world_has_its_planned_data_sets(name):
+def test_every_world_has_its_planned_data_sets():
     run = TABLES.runs["replicates"]
     assert [w for w, world in sb.WORLDS.items() if run.get(w, 0) < world.replicates] == []
 
