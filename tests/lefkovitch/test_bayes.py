@@ -36,6 +36,12 @@ def test_constant_rates_are_recovered_across_gaps_and_forecast():
     assert result.idata["posterior"]["survival"].std(["chain", "draw"]).max() < 0.1
 
 
+def test_constant_rates_are_easy_to_sample_when_stages_come_and_go():
+    data, _ = sb.Population().simulate(seed=1, replicates=5, duration_cv=0.3)
+    result = sb.Lefkovitch(window="all", inflow=True, substages=1).sample(data, seed=1)
+    assert "not_converged" not in result.flags
+
+
 @pytest.mark.calibration
 def test_a_change_in_fertility_gets_its_probability():
     result = sb.Lefkovitch().sample(series(np.geomspace(0.5, 2, 12)), seed=1, **READ)

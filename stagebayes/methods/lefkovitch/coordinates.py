@@ -142,7 +142,10 @@ def _balancing(values: Arrays) -> dict[str, tuple[Array, Array]]:
 
     survival = NUMPY.sigmoid(linked_path("survival", values))
     seen = visibility(values)[..., None, :]
-    numbers, rise = (each / seen for each in values["smooth"])
+    numbers, rise = values["smooth"]
+    if "basis" not in values:  # constant rates can balance the whole series, but not each step
+        numbers, rise = _mean(numbers)[None], _mean(rise)[None]
+    numbers, rise = numbers / seen, rise / seen
     arrivals = np.cumsum(((1 - survival) * numbers + rise)[..., ::-1], axis=-1)[..., ::-1]
     growth = arrivals[..., 1:] / (survival * numbers)[..., :-1]
     born = arrivals[..., :1] - inflow(values)
