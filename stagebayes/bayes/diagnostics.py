@@ -27,6 +27,12 @@ class Convergence:
     divergences: int
 
     @property
+    def r_hat(self) -> float:
+        """The largest."""
+        each = (own["r_hat"] for own in self.by_variable.values())
+        return max((np.fmax.reduce(own, None, initial=1) for own in each), default=1)
+
+    @property
     def failures(self) -> list[str]:
         """Each way in which the fit misses the gate, in words."""
         found = [f"{self.divergences} divergences"] if self.divergences else []

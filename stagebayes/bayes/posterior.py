@@ -104,7 +104,8 @@ def _gate(fitted: Fit) -> Iterator[Remark]:
     yield from fitted.notes
     if fitted.failures:
         yield Flag("not_converged")
-        yield f"The second attempt missed the gate too: {'; '.join(fitted.failures)}."
+        faults = "; ".join(fitted.failures)
+        yield f"The posterior had not converged after {fitted.attempts} runs: {faults}."
 
 
 def _hold_of_priors(model: Part, fitted: Fit) -> Iterator[Remark]:

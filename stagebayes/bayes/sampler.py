@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 import xarray as xr
@@ -9,7 +10,9 @@ import xarray as xr
 from stagebayes._numeric import Draws
 from stagebayes.bayes.backends import with_sampler
 from stagebayes.bayes.diagnostics import Convergence, convergence
-from stagebayes.bayes.target import Chains, Declined, Sampler, Sampling, Target, Tuning
+from stagebayes.bayes.target import ATTEMPTS, Chains, Declined, Sampler, Sampling, Target, Tuning
+
+STUCK = 1.1  # an R-hat that the runs which are left could not mend
 
 
 @dataclass(frozen=True)
@@ -36,10 +39,10 @@ def fit(
     sampling: Sampling,
     rng: np.random.Generator,
 ) -> list[Fit]:
-    """Sample, and once more with more care if the gate is missed. Each group has a report."""
+    """Sample until the reports have converged, or a limit is reached. Each group has a report."""
 
     def work(sampler: Sampler) -> list[Fit]:
-        fits = gated(sampler, reports, rng)
+        fits = gated(sampler, reports, rng, fixed=sampling.fixed)
         if fits[0].failures and (sampling.backend, sampler.backend) == ("auto", "laplace"):
             raise Declined("its draws missed the gate")  # so NUTS has its turn
         return fits
@@ -48,14 +51,18 @@ def fit(
 
 
 def gated(
-    sampler: Sampler, reports: Sequence[Callable[[Draws], xr.Dataset]], rng: np.random.Generator
+    sampler: Sampler,
+    reports: Sequence[Callable[[Draws], xr.Dataset]],
+    rng: np.random.Generator,
+    *,
+    fixed: bool,
 ) -> list[Fit]:
-    """As `fit`, with a sampler that is ready."""
-    for attempts, (variables, stats) in _runs(sampler, rng):  # noqa: B007
+    """As `fit`, with a sampler that is ready. `fixed` is as in `Sampling`."""
+    for attempts, (variables, stats) in _runs(sampler, rng, fixed):
         posteriors = [report(variables) for report in reports]
         checked = [convergence(each, int(stats["diverging"].sum())) for each in posteriors]
         failures = list(dict.fromkeys(fault for each in checked for fault in each.failures))
-        if not failures:
+        if not failures or (attempts > 2 and max(each.r_hat for each in checked) > STUCK):
             break
     sample_stats = xr.Dataset(
         {name: (("chain", "draw"), each) for name, each in stats.items()},
@@ -68,16 +75,27 @@ def gated(
     ]
 
 
-def _runs(sampler: Sampler, rng: np.random.Generator) -> Iterator[tuple[int, Chains]]:
-    """Ever better draws, each with the number of attempts behind it."""
-    yield 1, (earlier := sampler.run(0, rng))
-    yield 2, (later := sampler.run(1, rng))
-    if earlier.diverged and not later.diverged:  # the steps are now right, but may be too few
-        earlier = later
-        yield 2, (later := sampler.run(1, rng))
-    # Two runs that only mixed slowly are both sound, and may together be long enough.
-    if not (sampler.extends or earlier.diverged or later.diverged):
-        yield 2, earlier.followed_by(later).thinned(2)
+def _runs(sampler: Sampler, rng: np.random.Generator, fixed: bool) -> Iterator[tuple[int, Chains]]:
+    """Ever better draws, each with the number of runs behind it.
+
+    The runs since the last divergence are joined, and thinned to the length of one. So the groups
+    of a result have equally many draws, however long each of them took.
+    """
+    yield 1, (first := sampler.run(0, rng))
+    sound: list[Chains] = []
+    for attempt in range(1, len(ATTEMPTS)):
+        latest = sampler.run(attempt, rng)
+        sound = [] if latest.diverged or sampler.extends else [*sound, latest]
+        yield attempt + 1, _joined(sound or [latest])
+        if attempt == 1 and sound and not first.diverged:
+            yield 2, _joined([first, latest])
+        # Even for fixed draws, a run that has just cured a divergence may be lengthened once.
+        if fixed and not (attempt == 1 and first.diverged and not latest.diverged):
+            return
+
+
+def _joined(runs: Sequence[Chains]) -> Chains:
+    return reduce(Chains.followed_by, runs).thinned(len(runs))
 
 
 def draw(

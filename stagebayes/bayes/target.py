@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -11,21 +11,20 @@ from stagebayes._numeric import Array, Arrays, Draws, Floats
 
 BACKENDS = ("auto", "fast", "laplace", "pymc")
 # What the user is told that a sampler is doing
-LEARNING, ATTEMPTS = (
-    "Learning the posterior's shape",
-    ("Sampling", "Sampling again, with more care"),
-)
+LEARNING = "Learning the posterior's shape"
+ATTEMPTS = ("Sampling", "Sampling again, with more care", *["Sampling further"] * 4)
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """What the user asked of the sampler."""
+    """What the user asked of the sampler. Unless the `draws` are `fixed`, it may make more."""
 
     draws: int
     chains: int
     cores: int
     level: float
     backend: str = "auto"
+    fixed: bool = True
     announce: Callable[[str], None] = lambda _: None
     stop: threading.Event = field(default_factory=threading.Event)
     track: Callable[[int, int], None] = lambda done, total: None  # of one run's draws
@@ -49,7 +48,12 @@ class Tuning:
     correlated: bool = False
     jitter: float = 2.0
 
+    def shorter(self, times: float) -> "Tuning":
+        """With steps that are rejected so many `times` less often."""
+        return replace(self, target_accept=1 - (1 - self.target_accept) / times)
 
+
+SHORTER = 3  # for `Tuning.shorter`, each time that a careful run diverges
 USUAL = Tuning(steps=300, target_accept=0.85, thin=1)
 CAREFUL = Tuning(steps=1500, target_accept=0.97, thin=4)
 # For PyMC's own transforms, where the sampler must learn each variable's scale as it tunes
@@ -163,7 +167,7 @@ class Sampler(Protocol):
     notes: list[str]
 
     def run(self, attempt: int, rng: np.random.Generator) -> Chains:
-        """Attempt 0, or after it the more careful attempt 1, which may be run twice."""
+        """Attempts count from 0. Later ones are longer, with shorter steps after a divergence."""
 
 
 class Declined(Exception):

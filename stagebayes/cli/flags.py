@@ -28,7 +28,7 @@ RUN_FLAGS = [
     ),
     flag("figures", ("png", "svg", "pdf"), "Their format in --out.", "png"),
     flag("sensitivity", SCOPES, "The groups to refit under other assumptions, in --out.", "first"),
-    flag("draws", "whole", "Posterior draws in each chain.", Call.draws),
+    flag("draws", "whole", "Fixes the draws in each chain.", "until converged"),
     flag("chains", "whole", "Chains of the sampler.", Call.chains),
     flag("resamples", "whole", "Bootstrap replicates.", "2000 or more"),
     flag("include", "names", "Also save: prior, posterior_predictive, log_likelihood, log_prior."),

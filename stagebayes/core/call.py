@@ -14,7 +14,7 @@ from stagebayes.bayes.posterior import FURTHER_GROUPS
 from stagebayes.bayes.target import BACKENDS
 from stagebayes.data.formula import Formula
 
-_MOST_DRAWS = 200_000
+DRAWS, _MOST_DRAWS = 1000, 200_000  # those kept of each chain; and the limit for all chains
 _RANGES = {
     "seed": (0, None),
     "resamples": (100, 200_000),
@@ -30,7 +30,7 @@ class Call:
     level: float
     seed: int
     resamples: int
-    draws: int = 1000
+    draws: int | None = None
     chains: int = 4
     include: Sequence[str] = ()
     backend: str = "auto"
@@ -57,7 +57,7 @@ class Call:
         given |= {n: whole_number(n, given[n], *_RANGES[n]) for n in _RANGES if n in given}
         whole_number(
             "draws × chains",
-            given.get("draws", cls.draws) * given.get("chains", cls.chains),
+            given.get("draws", DRAWS) * given.get("chains", cls.chains),
             1,
             _MOST_DRAWS,
         )
@@ -81,7 +81,7 @@ class Call:
 
     def stated(self, options: Mapping[str, Any]) -> set[str]:
         """Those of the `options` that are not at the defaults of the verbs' signatures."""
-        usual = {"draws": Call.draws, "chains": Call.chains, "backend": Call.backend, "include": []}
+        usual = {"chains": Call.chains, "backend": Call.backend, "include": []}
         given = {name for name, value in options.items() if value is not None}
         return given - {name for name, value in usual.items() if getattr(self, name) == value}
 

@@ -146,7 +146,7 @@ class Method(Contract[Counts, Design]):
         pool: str | None = None,
         level: float = 0.95,
         seed: int | None = None,
-        draws: int = 1000,
+        draws: int | None = None,
         chains: int = 4,
         include: Sequence[Further] = (),
         backend: Literal["auto", "fast", "laplace", "pymc"] = "auto",
@@ -157,7 +157,7 @@ class Method(Contract[Counts, Design]):
     ) -> Result:
         """The posterior of the generative model.
 
-        A fit that misses the convergence gate is tried once more, and is then flagged.
+        A fit that has not converged after six runs of the sampler is flagged.
 
         Parameters
         ----------
@@ -171,8 +171,11 @@ class Method(Contract[Counts, Design]):
             The probability of the intervals.
         seed : int, optional
             Fixes every number, on any number of cores. Without one, see `Result.seed`.
-        draws, chains : int
-            The draws in each chain, and the number of chains.
+        draws : int, optional
+            Fixes the draws in each chain. By default sampling continues until the posterior has
+            converged, and each chain is then thinned to 1000 draws.
+        chains : int
+            The number of chains.
         include : list of str
             Further groups for `Result.idata` and the saved file: "prior", "posterior_predictive",
             "log_likelihood" or "log_prior".
@@ -229,7 +232,7 @@ class Method(Contract[Counts, Design]):
         seed: int | None = None,
         resamples: int | None = None,
         interval: IntervalKind | None = None,
-        draws: int = 1000,
+        draws: int | None = None,
         chains: int = 4,
         include: Sequence[Further] = (),
         backend: Literal["auto", "fast", "laplace", "pymc"] = "auto",
@@ -256,8 +259,11 @@ class Method(Contract[Counts, Design]):
             Bootstrap replicates. By default 2000 to 100,000, by the method.
         interval : {"bca", "t", "jackknife", "percentile"}, optional
             In place of the method's own option of that name, which is "bca" by default.
-        draws, chains : int
-            The draws in each chain, and the number of chains.
+        draws : int, optional
+            Fixes the draws in each chain. By default sampling continues until the posterior has
+            converged, and each chain is then thinned to 1000 draws.
+        chains : int
+            The number of chains.
         include : list of str
             Further groups for `Result.idata` and the saved file: "prior", "posterior_predictive",
             "log_likelihood" or "log_prior".

@@ -21,7 +21,7 @@ from stagebayes.bayes.posterior import Model
 from stagebayes.bayes.target import Sampling
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core import strategies
-from stagebayes.core.call import Call
+from stagebayes.core.call import DRAWS, Call
 from stagebayes.core.contract import Contract
 from stagebayes.core.groups import Grouping, each_group, one_blas_thread
 from stagebayes.core.idle import idle_call, idle_options, idle_priors
@@ -164,9 +164,8 @@ class Run:
     @cached_property
     def _sampling(self) -> Sampling:
         call, cores = self.call, math.ceil(self.call.cores / self._workers)
-        return Sampling(
-            call.draws, call.chains, cores, call.level, call.backend, self._console.print
-        )
+        asked = call.draws or DRAWS, call.chains, cores, call.level, call.backend
+        return Sampling(*asked, fixed=call.draws is not None, announce=self._console.print)
 
     def _design(self, group: str, thin: bool = False) -> Any:
         return self.method._group_design(self.counts, self.grouping, group, thin=thin)

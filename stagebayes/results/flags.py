@@ -78,8 +78,8 @@ FLAGS = {
         "That happens with copied rows, an exact fit, or an event that was never seen."
     ),
     "not_converged": (
-        f"Do not report this posterior: it missed the convergence gate (R-hat at most {MAX_R_HAT}, "
-        f"ESS at least {MIN_ESS}, no divergences) twice. Try more draws."
+        f"Do not report this posterior: it has not converged (R-hat at most {MAX_R_HAT}, ESS at "
+        f"least {MIN_ESS}, no divergences). The notes say how it failed."
     ),
     "prior_dominated": (
         "The prior, more than the data, decides this posterior. State one that you can defend, "

@@ -137,12 +137,13 @@ def _methods(page: Page) -> list[str]:
     if "posterior" in page.idata:
         verdict = "Not every fit" if "not_converged" in codes(*summary["flags"]) else "Every fit"
         samplers = _samplers(page.idata["sample_stats"], summary)
+        sizes = page.idata["posterior"].sizes
         text += [
             about.bayes.format(**options),
             *[_POOLED.format(options.get("pool"))] * ("pool" in options),
             *["We then changed that model. [Say how.]"] * ("model" in options),
             f"The model was written in PyMC and sampled by {', or by '.join(samplers)},",
-            f"with {options['chains']} chains of {options['draws']} draws.",
+            f"with {sizes['chain']} chains of {sizes['draw']} retained draws.",
             f"We report medians and {level} equal-tailed intervals.",
             f"{verdict} had R-hat at most {MAX_R_HAT}, bulk and tail ESS of at least {MIN_ESS}",
             "(Vehtari et al. 2021), and no divergences.",

@@ -20,17 +20,17 @@ class SlowChains:
     def run(self, attempt, rng):
         x = lfilter([1], [1, -0.85], rng.standard_normal((4, 1100)), axis=1)[:, 100:]
         diverging = np.zeros((4, 1000), bool)
-        diverging[0, 0] = self.diverging[attempt]
-        return Chains({"x": x + attempt * self.shift}, {"diverging": diverging})
+        diverging[0, 0] = self.diverging[min(attempt, len(self.diverging) - 1)]
+        return Chains({"x": x + min(attempt, 1) * self.shift}, {"diverging": diverging})
 
 
 def report(draws):
     return xr.Dataset({"x": (("chain", "draw"), draws["x"])})
 
 
-def fits(**how):
+def fits(fixed=True, **how):
     rngs = map(np.random.default_rng, range(20))
-    return [gated(SlowChains(**how), [report], rng)[0] for rng in rngs]
+    return [gated(SlowChains(**how), [report], rng, fixed=fixed)[0] for rng in rngs]
 
 
 def passed(found):
@@ -72,8 +72,27 @@ class Recovering:
 )
 def test_a_second_attempt_is_lengthened_only_if_it_cured_a_divergence(diverging, runs):
     sampler = Recovering(*diverging)
-    found = gated(sampler, [report], np.random.default_rng(1))[0]
+    found = gated(sampler, [report], np.random.default_rng(1), fixed=True)[0]
     assert (sampler.runs, not found.failures) == (runs, runs == 3)
+
+
+def test_unless_the_draws_are_fixed_sampling_continues_until_it_has_converged():
+    found = fits(fixed=False, diverging=(True, True, True, False))
+    assert passed(found) >= 0.9
+    assert {each.posterior["x"].shape for each in found} == {(4, 1000)}
+    assert min(each.attempts for each in found) == 5
+
+
+def test_it_stops_at_its_limit_or_sooner_if_the_chains_are_stuck_apart():
+    class Stuck(SlowChains):
+        def run(self, attempt, rng):
+            variables, stats = super().run(attempt, rng)
+            return Chains({"x": variables["x"] + 5 * np.arange(4)[:, None]}, stats)
+
+    assert {each.attempts for each in fits(fixed=False, diverging=(True,))} == {6}
+    (stuck,) = gated(Stuck(), [report], np.random.default_rng(0), fixed=False)
+    assert stuck.failures
+    assert stuck.attempts == 3
 
 
 def test_the_draws_of_a_run_that_diverged_are_never_kept():

@@ -28,7 +28,6 @@ from stagebayes.bayes.target import (
 
 MAX_PARETO_K = 0.7  # beyond it, the offers miss part of the posterior (Vehtari et al. 2024)
 _NUDGE, _STEP = 1e-6, 1e-3  # for a slope, and for a curvature
-_THIN = 1, 3
 _PILOT, _PILOTS, _FEWEST = 600, 3, 100
 _GOOD, _HOPELESS = 0.5, 0.15  # the effective share of a pilot's points
 _BATCH = 120_000  # cells at a time, which the processor's cache can hold
@@ -55,8 +54,8 @@ class LaplaceSampler:
         self._latest: tuple[Offers, Weighed]
 
     def run(self, attempt: int, rng: np.random.Generator) -> Chains:
-        """A second attempt learns from the first's points, and makes more offers for each draw."""
-        sampling, thin = self._sampling, _THIN[attempt]
+        """Each attempt learns from the last one's points, and makes more offers for each draw."""
+        sampling, thin = self._sampling, 1 + 2 * attempt
         sampling.begin(LEARNING)
         offers = Offers.improved(*self._latest) if attempt else self._piloted(rng)
         sampling.begin(ATTEMPTS[attempt])

@@ -18,7 +18,7 @@ from stagebayes.bayes.backends.running import (
     first_line,
     sampler_failed,
 )
-from stagebayes.bayes.target import ATTEMPTS, UNAIDED, Chains, Sampling, Target, Tuning
+from stagebayes.bayes.target import ATTEMPTS, SHORTER, UNAIDED, Chains, Sampling, Target, Tuning
 
 
 class PyMCSampler:
@@ -32,10 +32,18 @@ class PyMCSampler:
         self._names = [rv.name for rv in self._model.free_RVs]
         own = target.coordinates
         self._start = own.constrain(own.starts[0])[0] if own else {}
+        self._diverged, self._shorter = False, 1
 
     def run(self, attempt: int, rng: np.random.Generator) -> Chains:
-        tuning, seed = UNAIDED[attempt], int(rng.integers(2**63))
         self._sampling.begin(ATTEMPTS[attempt])
+        self._shorter *= SHORTER if self._diverged and attempt > 1 else 1
+        chains = self._run(
+            UNAIDED[min(attempt, 1)].shorter(self._shorter), int(rng.integers(2**63))
+        )
+        self._diverged = chains.diverged
+        return chains
+
+    def _run(self, tuning: Tuning, seed: int) -> Chains:
         if self.library == "nutpie":
             try:
                 return self._by_nutpie(tuning, seed).thinned(tuning.thin)

@@ -20,7 +20,7 @@ from stagebayes.bayes.pooling.members import Member
 from stagebayes.bayes.pooling.refreshing import is_slow, refreshed
 from stagebayes.bayes.sampler import merge_chains
 from stagebayes.bayes.scopes import scope
-from stagebayes.bayes.target import ATTEMPTS, LEARNING, Chains, Sampling, Tuning
+from stagebayes.bayes.target import ATTEMPTS, LEARNING, SHORTER, Chains, Sampling, Tuning
 
 # Each pilot's draws improve the coordinates for the next run.
 _PILOTS = [
@@ -58,7 +58,8 @@ class PoolSampler:
         # A model that needs short steps alone needs them here too.
         accept = models[0][1].tunings[0].target_accept
         self._tuning = Tuning(120, accept, 1, depth=8, jitter=1.0)
-        self._wary = accept >= _WARY
+        self._wary, self._shortened = accept >= _WARY, False
+        self._length = 1  # the iterations behind each draw that is kept
         count = sum(prior.mu.size for prior in spread_priors(hierarchy).values())
         usual = Usual(np.zeros(count), np.full(count, 0.3), np.zeros(len(models)))
         self.points = [mode[None, None] for mode in self._modes(alone)]  # by group, chain and draw
@@ -90,17 +91,20 @@ class PoolSampler:
         members = zip(self.members, points, strict=True)
         left = [own for member, own in members if not (diverged and is_slow(member, own))]
         least = min(map(least_ess, [*left, *self._hierarchy.above(values).values()]))
-        thin, draws = math.ceil(min(AMPLE_ESS / least, _MOST_THIN)), self._sampling.draws
+        thin, draws = max(math.ceil(min(AMPLE_ESS / least, _MOST_THIN)), 1), self._sampling.draws
         if diverged:
             care = 15 if len(self.members) <= _SMALL else 5
-            accept = 1 - (1 - self._tuning.target_accept) / care
-            self._tuning = replace(self._tuning, target_accept=accept)
-            self._sample(self._sampling, replace(self._tuning, thin=max(thin, 1)), rng)
+            self._tuning = self._tuning.shorter(SHORTER if self._shortened else care)
+            self._shortened, self._length = True, thin
+            self._sample(self._sampling, replace(self._tuning, thin=thin), rng)
             return
 
-        longer = replace(self._tuning, thin=max(thin, 2))
-        kept = np.arange(draws // longer.thin) * longer.thin
-        self._sample(replace(self._sampling, draws=draws - len(kept)), longer, rng)
+        # Old and new draws are thinned alike, to as many as before.
+        added = max(thin - 1, 1) if self._length == 1 else _MOST_THIN
+        old = draws * self._length // (self._length + added)
+        kept, self._length = np.arange(old) * draws // old, self._length + added
+        longer = replace(self._tuning, thin=self._length)
+        self._sample(replace(self._sampling, draws=draws - old), longer, rng)
 
         def joined(old: Floats, new: Floats) -> Floats:
             return np.concatenate([old[:, kept], new], axis=1)

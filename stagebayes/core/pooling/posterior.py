@@ -73,9 +73,8 @@ class PoolPosterior:
             return {**apart, **own}, Regressed(whole, self._fitted(draws), list(views))
 
         with self._sampler() as sampler:
-            first, *fits = gated(
-                sampler, [overall.report, *(v.report for v in views.values())], rng
-            )
+            reports = [overall.report, *(view.report for view in views.values())]
+            first, *fits = gated(sampler, reports, rng, fixed=self.sampling.fixed)
         # A miss in what the groups share is a miss for all. A miss in one group is its own.
         first = replace(first, failures=first.convergence.failures)
         fits = [

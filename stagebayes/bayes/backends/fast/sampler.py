@@ -11,7 +11,7 @@ from stagebayes.bayes.backends.fast.nuts import run_nuts
 from stagebayes.bayes.backends.fast.tracing import TracedTarget
 from stagebayes.bayes.diagnostics import MIN_ESS
 from stagebayes.bayes.mixing import least_ess
-from stagebayes.bayes.target import ATTEMPTS, LEARNING, Chains, Sampling, Target, Tuning
+from stagebayes.bayes.target import ATTEMPTS, LEARNING, SHORTER, Chains, Sampling, Target, Tuning
 
 # Beyond so many entries, recording the tape costs more than compiling the model with Numba would.
 PAYS_UP_TO = 3_000_000
@@ -29,12 +29,13 @@ class FastSampler:
         self._target, self._sampling, self._latest = target, sampling, np.empty(0)
         # On PyMC's own scales, a mode may lie in the neck of a funnel and say nothing of the rest.
         self._whitens = target.coordinates is not None
-        self._diverged = False
+        self._diverged, self._shorter = False, 1
         self._trace(target)
 
     def run(self, attempt: int, rng: np.random.Generator) -> Chains:
         tunings = self._traced.coordinates.tunings
-        tuning = tunings[attempt]
+        self._shorter *= SHORTER if self._diverged and attempt > 1 else 1
+        tuning = tunings[min(attempt, 1)].shorter(self._shorter)
         if self._whitens and self._diverged and least_ess(self._latest) >= MIN_ESS:
             tuning = replace(tunings[0], target_accept=tuning.target_accept)  # it was long enough
         self._sampling.begin(LEARNING)
