@@ -40,9 +40,10 @@ class Prior:
         return cls((lower + upper) / 2, (upper - lower) / (2 * _Z95), dims, log)
 
     @classmethod
-    def factor(cls, cv: float, size: int, dim: str) -> Self:
-        """Independent errors, each with a median of 1 and this CV."""
-        return cls(np.zeros(size), np.full(size, np.sqrt(np.log1p(cv**2))), (dim,))
+    def factor(cls, cv: float, size: int | None = None, *dims: str) -> Self:
+        """One error, or so many independent ones, each with a median of 1 and this CV."""
+        shape = () if size is None else size
+        return cls(np.zeros(shape), np.full(shape, np.sqrt(np.log1p(cv**2))), dims)
 
     @classmethod
     def standard(cls, coords: Mapping[str, Any], *dims: str) -> Self:

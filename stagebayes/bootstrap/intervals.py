@@ -5,13 +5,25 @@ from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
+from scipy.special import ndtr, stdtrit
 
 from stagebayes.bootstrap.bca import Interval, all_tied, bca, tails
 
-IntervalKind = Literal["bca", "t", "jackknife", "percentile"]
+IntervalKind = Literal["auto", "bca", "t", "jackknife", "percentile"]
 INTERVALS = get_args(IntervalKind)
 STUDENT = ("t", "jackknife")  # these are an estimate plus or minus t standard errors
+# "auto" is t for very few units, BCa at an expanded level for few, and otherwise plain BCa.
+VERY_FEW, FEW = 5, 30
+
+
+def expanded(level: float, df: float) -> float:
+    """The level at which a bootstrap's quantiles have the width of a t interval (Hesterberg 2015).
+
+    Resampling n units understates their variance by (n − 1) / n, and takes it as known.
+    """
+    if not 0 < df < FEW - 1:
+        return level
+    return float(2 * ndtr(np.sqrt((df + 1) / df) * stdtrit(df, tails(level)[1])) - 1)
 
 
 def percentile(replicates: NDArray, level: float) -> Interval:

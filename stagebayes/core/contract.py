@@ -104,6 +104,10 @@ class Contract(ABC, Generic[Counts, Design]):
         """What this analysis knows of the table, as further options for its reader."""
         return {"_hints": Hints(by)} if self._container is StageCounts else {}
 
+    def _resolved(self) -> dict[str, Any]:
+        """The values of the options that others decide, for the result's record."""
+        return {}
+
     def _usual_groups(self, counts: Counts) -> list[str]:
         """The columns that make the groups, if `by` names none."""
         return []

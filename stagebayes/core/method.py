@@ -101,8 +101,8 @@ class Method(Contract[Counts, Design]):
             Fixes every number, on any number of cores. Without one, see `Result.seed`.
         resamples : int, optional
             Bootstrap replicates. By default 2000 to 100,000, by the method.
-        interval : {"bca", "t", "jackknife", "percentile"}, optional
-            In place of the method's own option of that name, which is "bca" by default.
+        interval : {"auto", "bca", "t", "jackknife", "percentile"}, optional
+            In place of the method's own option of that name.
         cores : int, optional
             By default, all.
         progress : bool
@@ -257,8 +257,8 @@ class Method(Contract[Counts, Design]):
             Fixes every number, on any number of cores. Without one, see `Result.seed`.
         resamples : int, optional
             Bootstrap replicates. By default 2000 to 100,000, by the method.
-        interval : {"bca", "t", "jackknife", "percentile"}, optional
-            In place of the method's own option of that name, which is "bca" by default.
+        interval : {"auto", "bca", "t", "jackknife", "percentile"}, optional
+            In place of the method's own option of that name.
         draws : int, optional
             Fixes the draws in each chain. By default sampling continues until the posterior has
             converged, and each chain is then thinned to 1000 draws.

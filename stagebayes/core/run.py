@@ -280,7 +280,7 @@ class Run:
 
     def _record(self, notes: list[str], summary: pd.DataFrame) -> Record:
         about, time = self.method._about, self.counts._time_unit
-        options = plain(self.method) | plain(self.call.recorded)
+        options = plain(self.method) | self.method._resolved() | plain(self.call.recorded)
         if len(ran := {*summary.get("backend", ())} - {""}) == 1:
             options["backend"] = ran.pop()
         return Record(

@@ -221,6 +221,25 @@ def durations_at(
     development: Development, temperature: NDArray[np.float64], stages: Sequence[str]
 ) -> NDArray[np.float64]:
     """Durations by sample and stage: infinite for the adult, NaN where the temperature fails."""
+    days, spans = _spans(development, temperature, stages)
+    return np.column_stack([sum(days[position] for position in span) for span in spans])
+
+
+def days_before(
+    development: Development, temperature: NDArray[np.float64], stages: Sequence[str]
+) -> NDArray[np.float64]:
+    """By sample, the time from laying to the first of the stages, as far as it is known."""
+    days, ((first, *_), *_) = _spans(development, temperature, stages)
+    if isinstance(development, DevelopmentTable):
+        return sum(days[:first], np.zeros(len(temperature)))
+    c = list(development.c.values())
+    return days[0] * c[first] / (c[1] - c[0])
+
+
+def _spans(
+    development: Development, temperature: NDArray[np.float64], stages: Sequence[str]
+) -> tuple[list[NDArray[np.float64]], list[list[int]]]:
+    """The days in each stage that it knows; and for each of these stages, its parts among those."""
     days = development.durations(temperature)
     if isinstance(development, DevelopmentTable):
         days["adult"] = days.get("adult", np.full(len(temperature), np.inf))
@@ -240,7 +259,7 @@ def durations_at(
             f"The stages {quoted(stages)} do not follow one another in {quoted(known)}. "
             "List them youngest first with none skipped, and pool the adults' sexes with +."
         )
-    return np.column_stack([sum(days[known[position]] for position in span) for span in spans])
+    return list(days.values()), spans
 
 
 def _position(name: str, known: list[str]) -> int:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from stagebayes._registered import ByMethod
+from stagebayes.bayes.components.errors import SHARED
 from stagebayes.summary.quantities import Quantities
 
 if TYPE_CHECKING:
@@ -20,7 +21,8 @@ class About:
     reason why the engines disagree. `formerly` gives what was assumed before an option existed, for
     the results that were saved without it. A figure that `needs` a group of the ArviZ tree is
     offered only by results that have it. `tables` name the result's methods whose tables go into
-    the report and the folder of output.
+    the report and the folder of output. `errors` are the posterior's variables that hold assumed
+    errors, and `composition` the one that endless sampling would fix.
     """
 
     title: str
@@ -35,6 +37,12 @@ class About:
     formerly: Mapping[str, Any] = field(default_factory=dict)
     needs: Mapping[str, str] = field(default_factory=dict)
     tables: Sequence[str] = ()
+    errors: Sequence[str] = ()
+    composition: str = ""
+
+    @property
+    def shared_errors(self) -> list[str]:
+        return [name for name in self.errors if name in SHARED]
 
     @property
     def curves(self) -> list[str]:

@@ -1,12 +1,16 @@
 """The difference between two groups."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from stagebayes.bootstrap.bca import Interval, bca
-from stagebayes.bootstrap.intervals import STUDENT, percentile, student
+from stagebayes.bootstrap.intervals import STUDENT, expanded, percentile, student
 from stagebayes.results.assembly import DRAWN_IN, one_group, summary_row
+from stagebayes.results.errors import Drawn
 from stagebayes.results.flags import codes
 from stagebayes.summary.quantities import Key, draws_of
 from stagebayes.summary.remarks import Row
@@ -14,9 +18,15 @@ from stagebayes.summary.rows import equal_tailed
 
 
 def contrast(
-    summary: pd.DataFrame, tree: xr.DataTree, a: str, b: str, level: float, kind: str
+    summary: pd.DataFrame,
+    tree: xr.DataTree,
+    a: str,
+    b: str,
+    level: float,
+    kind: str,
+    shared: Sequence[str],
 ) -> pd.DataFrame:
-    """`kind` is that of the classical intervals."""
+    """`kind` is that of the classical intervals, and `shared` the errors that both groups have."""
     trees = one_group(tree, a), one_group(tree, b)
     paired = summary[summary["group"] == a].merge(
         summary[summary["group"] == b], on=[*Key._fields, "engine"], suffixes=("_a", "_b")
@@ -28,22 +38,29 @@ def contrast(
         row = Row(*key, both.estimate_a - both.estimate_b, flags=tuple(flags))
         if "none" in (both.interval_a, both.interval_b):
             pass  # the side that has no interval brings the flag that says why
-        elif both.engine == "classical" and kind in STUDENT:
-            variances = np.square([both.se_a, both.se_b])
-            df = variances.sum() ** 2 / (variances**2 / [both.df_a, both.df_b]).sum()  # Welch's
-            row = row._replace(
-                interval=student(row.estimate, variances.sum() ** 0.5, df, level, kind)
-            )
         elif both.engine == "classical":
-            row = row._replace(interval=_two_sample(row, trees, level, kind))
+            row = row._replace(interval=_classical(row, both, trees, level, kind))
         else:
-            first, second = (
-                draws_of(t[DRAWN_IN[both.engine]].dataset[key.quantity], key) for t in trees
-            )
+            nodes = (each[DRAWN_IN[both.engine]].dataset for each in trees)
+            one, other = (Drawn.of(draws_of(x[key.quantity], key), x, shared) for x in nodes)
+            first, second = one.paired(other)
             numbers = equal_tailed(_difference(first, second), level)
             row = Row(*key, *numbers, row.flags, {"p_greater": float(np.mean(first > second))})
         records.append(summary_row(f"{a} - {b}", both.engine, row, level))
     return pd.DataFrame(records)
+
+
+def _classical(
+    row: Row, both: Any, trees: tuple[xr.DataTree, xr.DataTree], level: float, kind: str
+) -> Interval:
+    """`both` has the two groups' rows of the summary."""
+    if kind not in (*STUDENT, "auto") or not hasattr(both, "se_a"):
+        return _two_sample(row, trees, level, kind)
+    variances = np.square([both.se_a, both.se_b])
+    df = variances.sum() ** 2 / (variances**2 / [both.df_a, both.df_b]).sum()  # Welch's
+    if called := {both.interval_a, both.interval_b} & {*STUDENT}:
+        return student(row.estimate, variances.sum() ** 0.5, df, level, called.pop())
+    return _two_sample(row, trees, expanded(level, df), kind)
 
 
 def _two_sample(

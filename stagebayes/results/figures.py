@@ -10,6 +10,7 @@ import pandas as pd
 from stagebayes._checks import InputError, names, no_effect, one_of
 from stagebayes._numeric import Floats
 from stagebayes.bootstrap.bca import median_and_tails
+from stagebayes.plots.budget import plot_budget
 from stagebayes.plots.diagnostics import plot_diagnostics
 from stagebayes.plots.pooling import MOST_PANELS, Panel, plot_effects, plot_pooling
 from stagebayes.plots.sensitivity import plot_sensitivity
@@ -35,12 +36,14 @@ def figure_kinds(result: Any) -> list[str]:
     pooled = list(_OF_POOLS)[: 1 + bool(_columns(pools[0]))] if pools else []
     lacking = [kind for kind, group in result._about.needs.items() if group not in result.idata]
     own = [kind for kind in result._about.figures if kind not in lacking]
-    return [*pooled, "estimates", *own, *["diagnostics"] * ("posterior" in result.idata)]
+    posterior = result.idata.get("posterior", ())
+    assumes = any(name in posterior for name in result._about.errors)
+    return [*pooled, "estimates", *own, *["budget"] * assumes, *["diagnostics"] * bool(posterior)]
 
 
 def figure(result: Any, kind: str, quantity: Any, ax: "Axes | None") -> "Figure":
     about, record = result._about, result._record
-    kinds = dict.fromkeys([*figure_kinds(result), "diagnostics", "sensitivity"])
+    kinds = dict.fromkeys([*figure_kinds(result), "budget", "diagnostics", "sensitivity"])
     if one_of("kind", kind, kinds) in about.figures:
         if quantity is not None:
             warnings.warn(no_effect("quantity", "it chooses among the estimates"), stacklevel=3)
@@ -56,6 +59,11 @@ def figure(result: Any, kind: str, quantity: Any, ax: "Axes | None") -> "Figure"
     if result._pools:  # the overall rows are drawn only when they are asked for by name
         overall = (shown["group"] == "") & shown["quantity"].str.contains(":")
         shown = shown[(shown["group"] != "") | (overall & bool(chosen))]
+    if kind == "budget":
+        table = result.budget().merge(shown[["group", "quantity"]].drop_duplicates())
+        if table.empty:
+            raise InputError("These estimates have no posterior interval, and so no budget.")
+        return plot_budget(table, ax)
     if kind == "sensitivity":
         first, title = result._first_group("Sensitivity")
         table = sensitivity(result, first.groups or [""])

@@ -15,6 +15,7 @@ from stagebayes.bootstrap.intervals import standard_deviation
 from stagebayes.plots.style import doubts_among
 from stagebayes.results.assembly import DRAWN_IN, one_group
 from stagebayes.results.contrast import contrast
+from stagebayes.results.errors import Drawn
 from stagebayes.summary.quantities import Key, draws_of
 
 _ByPair = Mapping[tuple[str, str], float]
@@ -24,20 +25,26 @@ _KEYS = [*Key._fields, "engine"]
 _ADDED = ["p", "p_adjusted", "adjustment", "letters_a", "letters_b"]
 
 
-def pairwise(rows: pd.DataFrame, tree: xr.DataTree, level: float, kind: str) -> pd.DataFrame:
-    """`rows` are those of the summary that are to be compared."""
-    tree = _holding(tree, rows["quantity"])
+def pairwise(
+    rows: pd.DataFrame, tree: xr.DataTree, level: float, kind: str, shared: Sequence[str]
+) -> pd.DataFrame:
+    """`rows` are those of the summary that are to be compared. The rest are as in `contrast`."""
+    tree = _holding(tree, [*rows["quantity"], *shared])
     pairs = combinations(rows["group"].unique(), 2)
-    table = pd.concat(contrast(rows, tree, a, b, level, kind).assign(a=a, b=b) for a, b in pairs)
-    tests = _tests(rows.assign(draws=_draws(rows, tree)), level)
+    table = pd.concat(
+        contrast(rows, tree, a, b, level, kind, shared).assign(a=a, b=b) for a, b in pairs
+    )
+    tests = _tests(rows.assign(draws=_draws(rows, tree, shared)), level)
     table = tests.merge(table.drop(columns="group"), on=[*_KEYS, "a", "b"])
     return table[[*(column for column in table if column not in _ADDED), *_ADDED]]
 
 
-def means(rows: pd.DataFrame, tree: xr.DataTree, level: float) -> pd.DataFrame:
+def means(
+    rows: pd.DataFrame, tree: xr.DataTree, level: float, shared: Sequence[str]
+) -> pd.DataFrame:
     """Text, with a column for each group."""
-    rows = rows.assign(draws=_draws(rows, _holding(tree, rows["quantity"])))
-    drawn = [np.nan if own is None else standard_deviation(own) for own in rows["draws"]]
+    rows = rows.assign(draws=_draws(rows, _holding(tree, [*rows["quantity"], *shared]), shared))
+    drawn = [np.nan if own is None else standard_deviation(own.values) for own in rows["draws"]]
     rows["se"] = rows.get("se", pd.Series(np.nan, rows.index)).fillna(
         pd.Series(drawn, rows.index, float)
     )
@@ -81,15 +88,17 @@ def _holding(tree: xr.DataTree, quantities: Iterable[str]) -> xr.DataTree:
     return xr.DataTree.from_dict({n: x[[v for v in x if v in wanted]] for n, x in nodes.items()})
 
 
-def _draws(rows: pd.DataFrame, tree: xr.DataTree) -> pd.Series:
+def _draws(rows: pd.DataFrame, tree: xr.DataTree, shared: Sequence[str]) -> pd.Series:
     """Each row's draws or replicates, or None if it has none."""
     trees = {group: one_group(tree, group) if group else tree for group in rows["group"].unique()}
 
-    def of(group: str, engine: str, estimate: float, key: Key) -> Floats | None:
+    def of(group: str, engine: str, estimate: float, key: Key) -> Drawn | None:
         if np.isnan(estimate) or DRAWN_IN[engine] not in trees[group]:
             return None
         own = trees[group][DRAWN_IN[engine]].dataset
-        return draws_of(own[key.quantity], key) if key.quantity in own else None
+        if key.quantity not in own:
+            return None
+        return Drawn.of(draws_of(own[key.quantity], key), own, shared)
 
     found = np.empty(len(rows), object)
     for i, row in enumerate(rows.itertuples()):
@@ -101,7 +110,8 @@ def _chances(rows: pd.DataFrame) -> _ByPair:
     """For one quantity's pairs: twice the share of differences that are on the rarer side of 0."""
     found = {}
     drawn = [(row.group, row.draws) for row in rows.itertuples() if row.draws is not None]
-    for (a, first), (b, second) in combinations(drawn, 2):
+    for (a, one), (b, other) in combinations(drawn, 2):
+        first, second = one.paired(other)
         defined = ~np.isnan(first) & ~np.isnan(second)
         if defined.mean() >= 0.5:
             found[a, b] = _chance(first[defined], second[defined])

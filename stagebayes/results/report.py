@@ -12,6 +12,7 @@ from stagebayes.data.counts import Samples
 from stagebayes.results import markup
 from stagebayes.results.about import Record
 from stagebayes.results.brief import cautions, findings
+from stagebayes.results.budget import in_columns
 from stagebayes.results.display import Sheet
 from stagebayes.results.flags import FAILURES, codes
 from stagebayes.results.sensitivity import in_brief
@@ -25,6 +26,10 @@ _WORST = {
     "attempts": "max",
 }
 _INTERVALS = {
+    "auto": (
+        "BCa intervals (Efron 1987) from {} resamples, expanded for fewer than 30 sampled units "
+        "(Hesterberg 2015), or Student's t intervals for fewer than 5"
+    ),
     "bca": "BCa intervals (Efron 1987) from {} resamples",
     "percentile": "percentile intervals from {} resamples",
     "t": "Student's t intervals",
@@ -65,7 +70,7 @@ def report(page: Page) -> str:
     meanings = {f"{marker} {code}": words for marker, code, words in flags}
     as_read = page.data.to_frame().rename_axis("source row").reset_index(allow_duplicates=True)
     figures = dict(page.figures)
-    checks = figures.pop("diagnostics", None)
+    checks, budget = figures.pop("diagnostics", None), figures.pop("budget", None)
     sections = {
         "In brief": markup.paragraphs(alarms, "alarm")
         + markup.paragraphs(findings(summary, page.record))
@@ -79,6 +84,9 @@ def report(page: Page) -> str:
         "Figures": "".join(map(markup.figure, figures.values())),
         "Flags": markup.definitions(meanings) or "<p>None.</p>",
         "Notes": markup.paragraphs(page.notes),
+        "Where the uncertainty comes from": _budget(page.tables["budget"], budget)
+        if budget
+        else "",
         "Sensitivity": _sensitivity(page),
         "Diagnostics": (markup.figure(checks) if checks else "") + _diagnostics(summary),
         "From the file to the samples": markup.frame(page.data.steps.rename(columns=_ROWS)),
@@ -89,6 +97,14 @@ def report(page: Page) -> str:
         "Methods, to adapt for a paper": markup.paragraphs(_methods(page)),
     }
     return markup.document(f"{page.record.title}: {page.data._source}", sections)
+
+
+def _budget(table: pd.DataFrame, figure: Callable[[], Any]) -> str:
+    caption = (
+        "The shares of each posterior's variance. More hauls would reduce only that of sampling. "
+        "The others need a measurement of their own, such as a moulting experiment for durations."
+    )
+    return markup.paragraphs([caption]) + markup.figure(figure) + markup.frame(in_columns(table))
 
 
 def _sensitivity(page: Page) -> str:
@@ -128,7 +144,9 @@ def _methods(page: Page) -> list[str]:
         size = page.idata["bootstrap"].sizes["replicate"]
         kind = options.get("interval", "bca")
         text.append(f"Intervals are {level} {_INTERVALS[kind].format(size)}, unless flagged.")
-        references += ["Efron (1987), J. Am. Stat. Assoc. 82:171–185."] * (kind == "bca")
+        text.append("They show sampling error only.")
+        references += ["Efron (1987), J. Am. Stat. Assoc. 82:171–185."] * (kind in ("auto", "bca"))
+        references += ["Hesterberg (2015), Am. Stat. 69:371–386."] * (kind == "auto")
     if "pool_classical" in page.idata:
         text.append(
             f"The groups' estimates were then regressed on {options['pool']}, each weighted by the "

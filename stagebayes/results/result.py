@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -21,6 +21,7 @@ from stagebayes.io.files import Source
 from stagebayes.results import storage
 from stagebayes.results.about import About, Record
 from stagebayes.results.assembly import arviz_tree, one_group
+from stagebayes.results.budget import budget
 from stagebayes.results.change import change
 from stagebayes.results.contrast import contrast
 from stagebayes.results.display import Sheet, gathered, side_by_side
@@ -333,6 +334,8 @@ class Result:
     def contrast(self, a: Any, b: Any) -> pd.DataFrame:
         """One group minus another, with an interval from each engine.
 
+        In the posterior, both groups have the same errors in their durations and catchability.
+
         Parameters
         ----------
         a, b : str or tuple
@@ -362,7 +365,8 @@ class Result:
         if a == b:
             raise InputError(f'A contrast needs two different groups, and both are "{a}".')
         kind = self._record.options.get("interval", "bca")
-        return contrast(self._tables["summary"], self.idata, a, b, self.level, kind)
+        summary, shared = self._tables["summary"], self._about.shared_errors
+        return contrast(summary, self.idata, a, b, self.level, kind, shared)
 
     def pairwise(self, quantity: str | Sequence[str] | None = None) -> pd.DataFrame:
         """The `contrast` of every pair of groups, with letters for those that differ.
@@ -393,7 +397,9 @@ class Result:
         if len(self.groups) < 2:
             raise InputError("Pairs need two groups or more. Make them with the by option.")
         kind = self._record.options.get("interval", "bca")
-        return pairwise(self._compared(quantity), self.idata, self.level, kind)
+        return pairwise(
+            self._compared(quantity), self.idata, self.level, kind, self._about.shared_errors
+        )
 
     def means(self, quantity: str | Sequence[str] | None = None) -> pd.DataFrame:
         """Each estimate ± its standard error, with the letters of `pairwise`, as papers print it.
@@ -416,7 +422,7 @@ class Result:
         >>> list(result.means(["R0", "r"]))
         ['bean', 'maize']
         """
-        return means(self._compared(quantity), self.idata, self.level)
+        return means(self._compared(quantity), self.idata, self.level, self._about.shared_errors)
 
     def project(self, days: int | None = None, start: float = 10) -> pd.DataFrame:
         """The expected numbers in each stage, if a two-sex table's rates were to go on unchanged.
@@ -472,6 +478,31 @@ class Result:
         times = number("start", start), number("end", end)
         return change(self._tables["summary"], self.idata, times, self.level)
 
+    def budget(self) -> pd.DataFrame:
+        """The share of each posterior's variance that comes from sampling and each assumption.
+
+        A large share for "sampling" says that more hauls would help, and one for a duration that a
+        moulting experiment would. It needs no further fit.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `group`, `quantity`, `stage`, `time` and `source`, with its `share`.
+            Each estimate's shares add up to 1.
+
+        Examples
+        --------
+        >>> vertical, hauls = sb.Vertical(durations={"C5": 12}), sb.example("vertical")
+        >>> result = vertical.sample(hauls, stages=["C5", "adult"], seed=1, progress=False)
+        >>> result.budget()["source"].tolist()[:3]
+        ['sampling', 'shared_duration', 'duration']
+
+        References
+        ----------
+        The manual, "Reading a result".
+        """
+        return self._budget.copy()
+
     def sensitivity(self) -> pd.DataFrame:
         """How far each estimate moves under the assumptions that the data cannot check.
 
@@ -510,8 +541,8 @@ class Result:
         Parameters
         ----------
         kind : str
-            "estimates", "sensitivity", "diagnostics", or the name of such a figure. With `pool`,
-            also "pooling" and "effects".
+            "estimates", "budget", "sensitivity", "diagnostics", or the name of such a figure. With
+            `pool`, also "pooling" and "effects".
         quantity : str or list of str, optional
             Chooses among the estimates.
         ax : matplotlib Axes, optional
@@ -606,6 +637,10 @@ class Result:
     def _pools(self) -> Mapping[str, FittedPool]:
         return fitted_pools(self.idata)
 
+    @cached_property
+    def _budget(self) -> pd.DataFrame:
+        return budget(self)
+
     @property
     def _shown_notes(self) -> list[str]:
         return gathered(self.notes, set(self.groups))
@@ -621,6 +656,7 @@ class Result:
         found = (
             {"means": self.means().reset_index(allow_duplicates=True)} if "means" in wanted else {}
         )
+        found |= {"budget": self.budget()} if "budget" in self._figure_kinds else {}
         paired = "pairwise" in wanted and len(self.groups) > 1
         return found | ({"pairwise": self.pairwise()} if paired else {})
 

@@ -61,6 +61,7 @@ class Pooling(NamedTuple):
     rates: Sequence[Rate]
     borrowed: Sequence[str] = ("concentration", "detection")
     shared: Sequence[str] = ()
+    neighbours: bool = False  # whether neighbouring stages' typical rates borrow from one another
     below_zero: str = ""
     at_fault: Callable[[Floats], dict[str, Flag]] | None = None
     remarks: Sequence[Remark] = ()  # on the overall rows

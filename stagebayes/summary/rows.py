@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stagebayes.bootstrap.bca import Interval, all_tied, bca, median_and_tails
-from stagebayes.bootstrap.intervals import STUDENT, percentile, student
+from stagebayes.bootstrap.intervals import STUDENT, VERY_FEW, expanded, percentile, student
 from stagebayes.summary.answer import Answer, Errors
 from stagebayes.summary.quantities import Quantities, Quantity, elements, own_dims, quantity_named
 from stagebayes.summary.remarks import Diagnostic, Flag, Given, Remark, Row, Withheld
@@ -22,10 +22,11 @@ def summarise(answer: Answer, quantities: Quantities, level: float, kind: str = 
     `kind` is that of the classical intervals.
     """
     rows: list[Row] = []
-    errors = answer.errors() if answer.errors and kind in STUDENT else None
+    errors = answer.errors() if answer.errors and kind in (*STUDENT, "auto") else None
     remarks = list(answer.remarks)
     if errors:
-        remarks += [Diagnostic("se", getattr(errors, kind)), Diagnostic("df", errors.df)]
+        own = errors.jackknife if kind == "jackknife" else errors.t
+        remarks += [Diagnostic("se", own), Diagnostic("df", errors.df)]
     for name, variable in answer.estimates.items():
         if (quantity := quantity_named(quantities, name)) is None or not quantity.summarised:
             continue
@@ -99,19 +100,24 @@ def _from_bootstrap(
     centres = (answer.estimates if answer.uncorrected is None else answer.uncorrected)[name].data
     if resampled is not None:
         replicates, influence = resampled[name].data, resampled[f"{name}_influence"].data
+    se, df = np.full((2, *centres.shape), np.inf)
+    if errors:
+        own = errors.jackknife if kind == "jackknife" else errors.t
+        se, df = np.broadcast_arrays(own[name], errors.df, centres)[:2]
     lower, upper, below = quantity.valid
     for index in np.ndindex(estimates.shape):
         estimate, centre, interval = estimates[index], centres[index], Interval()
         if resampled is None or not np.isfinite(centre):
             pass
-        elif errors:
-            error, df = np.broadcast_arrays(getattr(errors, kind)[name], errors.df, centres)[:2]
-            middle = answer.estimates[name].data[index]
-            interval = student(middle, float(error[index]), float(df[index]), level, kind)
+        elif errors and (kind in STUDENT or df[index] + 1 < VERY_FEW):
+            middle, called = answer.estimates[name].data[index], kind.replace("auto", "t")
+            interval = student(middle, float(se[index]), float(df[index]), level, called)
         elif kind == "percentile":
             interval = percentile(replicates[:, *index], level)
         else:
-            interval = bca(centre, replicates[:, *index], influence[:, *index], level)
+            interval = bca(
+                centre, replicates[:, *index], influence[:, *index], expanded(level, df[index])
+            )
         if function:
             ends = np.sort(function(np.array([interval.lower, interval.upper])))
             endless = ends[0] == np.inf

@@ -22,7 +22,11 @@ from stagebayes.worlds.world import Options, World
 
 _SLOW = 50  # replicates, where a posterior takes over 5 seconds
 _TIMED = {"time": "time"}
-_INTERVALS = {"BCa": {}, "t": {"interval": "t"}, "jackknife": {"interval": "jackknife"}}
+_INTERVALS = {
+    "BCa": {"interval": "bca"},
+    "t": {"interval": "t"},
+    "jackknife": {"interval": "jackknife"},
+}
 
 
 def _world(
@@ -161,7 +165,7 @@ def _survey() -> dict[str, World]:
         "diapause": world(
             "40% of C5 rest in diapause",
             breaks="visibly",
-            watched=("may_rest", "accumulates"),
+            watched=("accumulates",),
             diapause=True,
             **small,
         ),

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from stagebayes.methods.vertical.recruitment import ratio_noise
 
 import stagebayes as sb
-from stagebayes.methods.vertical.recruitment import ratio_noise
 from stagebayes.worlds.hauls import survey
 from tests.scoring import engines, flagged
 from tests.vertical.hauls import DURATIONS, patchy_hauls

@@ -110,6 +110,7 @@ class PoolCoordinates:
             split = own[..., : each.size], own[..., each.size : fixed], own[..., fixed:]
             names = (f"{each.name}_{part}" for part in ("typical", "effects", "levels"))
             values |= dict(zip(names, split, strict=True))
+            terms += each.resemblance(values)
             flat = each.design.reshape(-1, own.shape[-1])
             means.append(np.reshape(own @ flat.T, (*leading, *each.design.shape[:2])))
 

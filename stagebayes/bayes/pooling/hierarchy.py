@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, stdtrit
 
-from stagebayes._numeric import Array, Arrays, Draws, Floats
+from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Floats, Namespace
+from stagebayes.bayes.components import rates
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.prior_options import PriorOption, Priors
 from stagebayes.bayes.priors import BetaPrior, Prior
@@ -39,7 +40,8 @@ class Pooled:
     """One variable of the groups' models. `scale` takes it to where its prior is normal.
 
     `stages` are each group's, as positions among the regression's. `priors` are by their parts'
-    names: "typical", "effects", "term_sd", "own_sd", "sd_factor" and "common_sd".
+    names: "typical", "effects", "term_sd", "own_sd", "sd_factor", "common_sd", and the "step"
+    between the typical rates of neighbouring stages.
     """
 
     name: str
@@ -73,6 +75,24 @@ class Pooled:
             return np.concatenate([own**2, 0 * own], axis=-1)
         own = own * self.part(values, "sd_factor")
         return np.concatenate([own, self.part(values, "common_sd")[..., None]], axis=-1) ** 2
+
+    def resemblance(self, values: Arrays, xp: Namespace = NUMPY) -> list[Array]:
+        """The terms that tie the typical rates together, if they borrow from one another."""
+        if "step" not in self.priors:
+            return []
+        prior = self.priors["typical"]
+        scores = (self.part(values, "typical") - prior.mu) / prior.sigma
+        return [rates.resemblance(scores, self.part(values, "step"), prior.sigma[0], xp)]
+
+    def draw_typical(self, values: Draws) -> Floats:
+        """From `values` in which the stages' are independent."""
+        prior, own = self.priors["typical"], self.part(values, "typical")
+        if "step" not in self.priors:
+            return own
+        decay, scale = rates.persistence(self.part(values, "step"), prior.sigma[0])
+        shocks = own - prior.mu
+        shocks[:, :-1] *= scale[:, None] / prior.sigma[0]
+        return prior.mu + rates.autoregressive(shocks, decay, rates.lags(self.size))
 
     def fitted(self, values: Arrays) -> Fitted:
         sd = SD_OF_SCALE * np.sqrt(self.variances(values) @ self.loadings.T)
@@ -115,7 +135,9 @@ class Hierarchy:
         for name, role, quantity, link, columns in wanted:
             if labels := list(dict.fromkeys(s for model in own for s in _stages(model, name))):
                 regression = Regression(quantity, link, _in_order(labels, own, name), columns)
-                pooled.append(_pooled(name, role, regression, rows, own, stated))
+                pooled.append(each := _pooled(name, role, regression, rows, own, stated))
+                if role == "rate" and pooling.neighbours and len(labels) > 1:
+                    each.priors["step"] = rates.STEP.prior(stated)
         return cls(models, pooled)
 
     @property
@@ -146,6 +168,7 @@ class Hierarchy:
         """From the prior of all that is above the groups."""
         found = {name: prior.draw((size,), rng) for name, prior in self.priors.items()}
         for each in self.pooled:
+            found[f"{each.name}_typical"] = each.draw_typical(found)
             terms = each.regression.term_of[each.regression.term_of >= 0]
             found[f"{each.name}_levels"] = rng.normal(0, each.part(found, "term_sd")[:, terms])
         return found | {WEIGHT: rng.gamma(DF / 2, 2 / DF, (size, len(self.models)))}

@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from stagebayes.bayes.distributions import TENSORS
 from stagebayes.bayes.joint import joined
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.pooling.hierarchy import DF, WEIGHT, Hierarchy, Pooled
@@ -24,6 +25,9 @@ def pooled_model(hierarchy: Hierarchy, models: Mapping[str, GenerativeModel]) ->
         for name, prior in hierarchy.priors.items():
             if prior.mu.size:
                 values[name] = getattr(pm, prior.family[0])(name, **prior.family[1])
+        for each in hierarchy.pooled:
+            for term in each.resemblance(values, TENSORS):
+                pm.Potential(f"{each.name}_resemblance", term)
         scattered = [_BACK[each.scale](_by_group(each, values)) for each in hierarchy.pooled]
 
     built = {}

@@ -29,6 +29,7 @@ _PILOTS = [
 ]
 _PROBES = 4
 _WARY = 0.95  # a model that needs steps so short has walls in its likelihood
+_LONG_STEPS = 0.9  # a target acceptance rate
 _MOST_THIN, _MOST_REFRESHES = 5, 8
 _SMALL = 100  # groups, up to which even very short steps take little time
 _BATCH = 2**20  # numbers at a time
@@ -93,7 +94,8 @@ class PoolSampler:
         least = min(map(least_ess, [*left, *self._hierarchy.above(values).values()]))
         thin, draws = max(math.ceil(min(AMPLE_ESS / least, _MOST_THIN)), 1), self._sampling.draws
         if diverged:
-            care = 15 if len(self.members) <= _SMALL else 5
+            long = self._tuning.target_accept < _LONG_STEPS and len(self.members) <= _SMALL
+            care = 15 if long else 5
             self._tuning = self._tuning.shorter(SHORTER if self._shortened else care)
             self._shortened, self._length = True, thin
             self._sample(self._sampling, replace(self._tuning, thin=thin), rng)

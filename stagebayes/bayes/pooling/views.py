@@ -45,7 +45,8 @@ class Overall:
             typical, stages = each.priors["typical"], each.regression.stages
             ranges = zip(stages, typical.unlinked_ranges, strict=True)
             found += [PriorRange(typical.option, stage, *ends) for stage, ends in ranges]
-            others = [each.priors[n] for n in ("effects", "own_sd") if each.role == "rate"]
+            parts = [n for n in ("effects", "own_sd", "step") if n in each.priors]
+            others = [each.priors[name] for name in parts if each.role == "rate"]
             found += [
                 PriorRange(prior.option, each.regression.quantity, *prior.ranges.reshape(-1, 2)[0])
                 for prior in others

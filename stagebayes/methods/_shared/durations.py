@@ -10,7 +10,7 @@ from stagebayes._numeric import Floats
 from stagebayes.core.groups import Unusable
 from stagebayes.data.cautions import Caution, adult_cautions
 from stagebayes.data.counts import StageCounts
-from stagebayes.data.development import as_development, durations_at, given_durations
+from stagebayes.data.development import as_development, days_before, durations_at, given_durations
 
 
 class Durations(NamedTuple):
@@ -38,6 +38,12 @@ class Durations(NamedTuple):
         if self.durations is None:
             return durations_at(self.development, celsius, stages)
         return np.tile(given_durations(self.durations, stages), (len(celsius), 1))
+
+    def before(self, celsius: Floats, stages: Sequence[str]) -> Floats:
+        """By temperature, the time from laying to the first stage; or 0, if that is not known."""
+        if self.durations is None:
+            return days_before(self.development, celsius, stages)
+        return np.zeros(len(celsius))
 
     def celsius(self, counts: StageCounts) -> Floats:
         """Zero if the durations do not depend on it."""

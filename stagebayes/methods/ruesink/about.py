@@ -36,6 +36,7 @@ ABOUT = About(
         "durations, and the samples scatter with overdispersion."
     ),
     difference="the two engines smooth survival over different spans of time",
+    errors=["duration_factor"],
     references=["Ruesink (1975), Ecology 56:244–247.", "Wood (1994), Ecol. Monogr. 64:23–44."],
     formerly={"estimator": "cumulative"},
 )

@@ -1,7 +1,10 @@
 """The words and figures that present this method's results."""
 
+from stagebayes.bayes.components.errors import ERRORS
+from stagebayes.bootstrap.intervals import VERY_FEW
+from stagebayes.methods._shared.from_hauls import WITHOUT_ERRORS
 from stagebayes.methods.survey import figures
-from stagebayes.methods.survey.classical import FEW_BLOCKS, MANY_ZEROS
+from stagebayes.methods.survey.classical import MANY_ZEROS
 from stagebayes.methods.survey.quantities import QUANTITIES
 from stagebayes.results.about import About
 
@@ -22,11 +25,6 @@ ABOUT = About(
             "Very probably no positive mortality explains this pair: the older stage is too "
             "common, as with diapause or a net that misses the younger. The number is not a "
             "mortality. p_contradiction gives the probability."
-        ),
-        "may_rest": (
-            "The last stage before the adults seems hardly to die, unlike the younger ones. That "
-            "may be true, but it is also how a share at rest in diapause looks. The active "
-            "animals' rate would then be higher. If the stage can rest, end the stages before it."
         ),
         "earlier_generation": (
             "The adults on the first date were too many to be this season's recruits. The model "
@@ -49,8 +47,8 @@ ABOUT = About(
             "That makes a rare stage look commoner than it is. Prefer the posterior."
         ),
         "few_samples": (
-            f"With fewer than {FEW_BLOCKS} blocks, a bootstrap interval is too narrow. "
-            'Prefer the posterior, or set interval to "t".'
+            f"With fewer than {VERY_FEW} blocks, the bootstrap interval that was asked for is too "
+            "narrow."
         ),
     },
     figures={
@@ -64,16 +62,21 @@ ABOUT = About(
     classical=(
         "Mortality of each pair of stages was minus the slope of log abundance over duration on "
         "age, in a regression with a penalised spline of the recruitment date, random effects "
-        'of year, and the terms "{abundance}" (Kvile et al. 2016). Zeros were left out, and '
-        "blocks of hauls were resampled whole."
+        'of year, and the terms "{abundance}" (Kvile et al. 2016), where "auto" is a smooth of '
+        "any positions. Zeros were left out, and blocks of hauls were resampled whole."
     ),
     bayes=(
         "In the Bayesian model, each stage's number was a smooth recruitment curve times survival, "
         'integrated over its ages. The curve varied by year and by the terms "{abundance}", '
-        'mortality by stage and by "{mortality}", and the durations had a CV of {duration_cv:g}. '
-        "Cruises had random effects, and a haul's stages had correlated lognormal patchiness."
+        'mortality by stage and by "{mortality}", and its other assumptions were {assumptions}. '
+        "Errors had CVs of {shared_duration_cv:g} in all durations together, {duration_cv:g} in "
+        "each, and {catchability_cv:g} in catchability from stage to stage; and durations had one "
+        "of {individual_cv:g} between animals. Cruises had random effects, and a haul's stages had "
+        "correlated lognormal patchiness."
     ),
     difference="the regression leaves out zeros, and gives each pair its own recruitment curve",
     references=["Kvile et al. (2016), J. Plankton Res. 38."],
     headline=["mortality"],
+    formerly=WITHOUT_ERRORS,
+    errors=list(ERRORS),
 )

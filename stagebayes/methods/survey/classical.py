@@ -12,7 +12,7 @@ import scipy
 
 from stagebayes._numeric import Floats
 from stagebayes.bootstrap.bca import Resampling, batches
-from stagebayes.bootstrap.intervals import STUDENT
+from stagebayes.bootstrap.intervals import VERY_FEW
 from stagebayes.methods.survey.penalised import shrunk
 from stagebayes.methods.survey.programme import Programme
 from stagebayes.methods.survey.quantities import QUANTITIES, effect_name
@@ -21,8 +21,8 @@ from stagebayes.summary.answer import Answer, classical_answer
 from stagebayes.summary.quantities import labelled
 from stagebayes.summary.remarks import Diagnostic, Flag, Remark, Withheld
 
-FEW_BLOCKS, MANY_ZEROS = 5, 0.1
-_FEWEST_YEARS, _ENOUGH_BLOCKS = 4, 10
+MANY_ZEROS = 0.1
+_FEWEST_YEARS = 4
 _INTERVALS = 8  # of the smooth of the date, which then has about as many terms as mgcv's
 _ROUNDS, _SETTLED = 500, 1e-7
 
@@ -99,7 +99,7 @@ def _rates(
     """For each count of the blocks: mortality, and its change with each fixed term."""
     series, both = programme.series, [pair, pair + 1]
     durations = programme.durations[:, : pair + 2]
-    ages = (durations.cumsum(axis=1) - durations / 2)[:, both]
+    ages = programme.lead[:, None] + (durations.cumsum(axis=1) - durations / 2)[:, both]
     births, used = series.times[:, None] - ages, series.density[:, both] > 0
     parts, reported = _design(programme, ages - ages.mean(), births)
     design = np.concatenate(
@@ -202,10 +202,5 @@ def _on_blocks(name: str, size: int, interval: str) -> Iterator[Remark]:
     yield f"The bootstrap resamples {size} whole {name}. Name other blocks with block."
     if size == 1:
         yield Flag("one_sample")
-    elif size < _ENOUGH_BLOCKS and interval not in STUDENT:
-        yield (
-            f"With fewer than {_ENOUGH_BLOCKS} blocks, BCa and percentile intervals run narrow. "
-            'Set interval to "t", or prefer the posterior.'
-        )
-        if size < FEW_BLOCKS:
-            yield Flag("few_samples")
+    elif size < VERY_FEW and interval in ("bca", "percentile"):
+        yield Flag("few_samples")

@@ -16,7 +16,12 @@ from stagebayes.bayes.priors import BetaPrior, Prior
 from stagebayes.methods.survey.rough import RoughFit
 
 _SOFT = "adult_mortality"  # the data fix it to within so much a day, and not to within a factor
-_CURVED = (_SOFT, "first_adults", "duration_factor")  # the rough fit works on their logs
+# The rough fit works on the logs of these.
+_CURVED = (_SOFT, "first_adults", "shared_duration_factor", "duration_factor")
+_SHIFTING = (
+    "resting_log_odds",
+    "resting_exchange",
+)  # the sketch has only the shifts that they give
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,8 @@ class Centred:
         """At the mode, or among some `draws` whose chains are merged."""
         priors = model.own_priors
         spread = [name for name in priors if f"{name}_sd" in priors]
-        terms = spread + [n for n, p in priors.items() if p.dims and not p.log and n not in spread]
+        normal = [n for n, p in priors.items() if p.dims and not p.log and n not in _SHIFTING]
+        terms = spread + [name for name in normal if name not in spread]
         curved = [name for name in _CURVED if name in priors]
         rough = RoughFit(model, [*terms, *curved])
         if draws:

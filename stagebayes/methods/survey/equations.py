@@ -24,20 +24,24 @@ class Population(NamedTuple):
 
 
 def in_spans(own: Population, data: Arrays, xp: Namespace = NUMPY) -> Array:
-    """The number in each span."""
+    """The number in each span.
+
+    Its animals were laid over `lengths` of time. Under a changing temperature, that is not quite
+    how much longer its oldest have `lived` in the counted stages than its youngest.
+    """
 
     def curve(at: str, weights: str = "weights") -> Array:
         return (own.spline[..., data[f"{at}_index"]] * data[f"{at}_{weights}"]).sum(axis=-1)
 
     lengths, recruits = data["lengths"], curve("edge")
     bulge = curve("middle") - (recruits[..., :-1] + recruits[..., 1:]) / 2
-    logs = recruits + own.local
+    logs, lived = recruits + own.local, data["lived"]
     if own.slower is not None:
         # Older animals were recruited earlier. That is a few days, so the curve's slope will do.
         earlier = _up_to_each_edge(lengths * (own.slower[..., None, :] - 1), xp)
         logs = logs - earlier * curve("edge", "slopes")
-        lengths = lengths * own.slower[..., None, :]
-    logs = logs - own.risk[..., None] * _up_to_each_edge(lengths * own.rates[..., None, :], xp)
+        lengths, lived = (each * own.slower[..., None, :] for each in (lengths, lived))
+    logs = logs - own.risk[..., None] * _up_to_each_edge(lived * own.rates[..., None, :], xp)
     # This is exact for a straight line, and adds the mean height of a parabola above it.
     along = xp.exprel(logs[..., 1:] - logs[..., :-1])
     return lengths * along * xp.exp(logs[..., :-1] + 2 / 3 * bulge)

@@ -1,5 +1,6 @@
 """A survey's own figures."""
 
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from stagebayes.data.formula import Formula
 from stagebayes.methods._shared.figures import plot_groups
 from stagebayes.methods.survey.fitted import term_label
+from stagebayes.methods.survey.places import unwrapped
 from stagebayes.plots.style import (
     ENGINES,
     doubts_among,
@@ -60,29 +62,28 @@ def plot_effects(result: Result, ax: "Axes | None" = None) -> "Figure":
     """Each term's part of its formula, at the hauls."""
     result, title = result._first_group("Effects")
     effects, options = _node(result, "fitted_effects")["effect"], result.options
-    formulas = {name: Formula.of(options[name] or options["abundance"]) for name in _EFFECTS}
+    texts = {name: options[name] or options["abundance"] for name in _EFFECTS}
+    formulas = {name: Formula.of(text) for name, text in texts.items() if text != "auto"}
     terms = {
         term_label(name, term.columns): (name, term.columns, formula.categories)
         for name, formula in formulas.items()
         for term in formula.terms
     }
+    axes_of_map = tuple(_node(result, "mapped").indexes.get("axis", ()))
+    for name, columns in product({*texts} - {*formulas}, [axes_of_map, *zip(axes_of_map)]):
+        terms[term_label(name, columns)] = name, columns, set()
     table, rows = result.data._covariates, pd.Index(result.data._rows).get_indexer(effects["row"])
     with panels(effects.sizes["term"], title, ax) as (figure, all_axes):
         for axes, label in zip(all_axes, effects["term"].values, strict=True):
             (option, columns, categories), band = terms[label], effects.sel(term=label).values.T
             numeric = [c for c in columns if c not in categories and table.is_numeric(c)]
+            numbers = unwrapped(pd.DataFrame({c: table.numbers(c)[rows] for c in numeric}))
             if len(numeric) == 2:
-                _map(
-                    axes,
-                    np.column_stack([table.numbers(c)[rows] for c in numeric]),
-                    band[1],
-                    numeric,
-                    _EFFECTS[option],
-                )
+                _map(axes, numbers.to_numpy(), band[1], numeric, _EFFECTS[option])
             else:
                 column = (numeric or columns)[0]
-                x = table.numbers(column) if numeric else table.text(column).to_numpy()
-                _along(axes, x[rows], band, line=len(columns) == len(numeric))
+                x = numbers[column].to_numpy() if numeric else table.text(column).to_numpy()[rows]
+                _along(axes, x, band, line=len(columns) == len(numeric))
                 axes.set(xlabel=column, ylabel=_EFFECTS[option])
             axes.set_title(label)
     return figure

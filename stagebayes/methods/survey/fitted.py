@@ -10,6 +10,7 @@ from scipy.special import fdtrc
 
 from stagebayes._checks import quoted
 from stagebayes._numeric import Draws, Floats
+from stagebayes.bayes.components.catch import resting_notes
 from stagebayes.bayes.correlated import surprises
 from stagebayes.bayes.model import CELLS, POOR_FIT_TAIL
 from stagebayes.bayes.sampler import merge_chains, subsample
@@ -19,7 +20,7 @@ from stagebayes.methods.survey.programme import Programme
 from stagebayes.summary.remarks import Diagnostic, Flag, Remark
 
 _FEW_DRAWS, _SOME_DRAWS = 40, 400  # for a mean, and for a band
-_SURE, _ASSUMED, _POSSIBLE = 0.9, 0.5, 0.05
+_SURE, _ASSUMED = 0.9, 0.5
 _FEWEST_CRUISES, _MATTERS = 6, 0.15  # the second is an SD of log numbers
 _BANDS = ["lower", "median", "upper"]
 
@@ -148,21 +149,7 @@ def _on_rates(model: Any, programme: Programme, draws: Draws) -> Iterator[Remark
     yield Diagnostic("p_contradiction", {"mortality": chances})
     if gaining := np.array(programme.pairs)[chances > _SURE].tolist():
         yield Flag("accumulates", stages=[*gaining, *programme.series.stages])
-    yield from _resting(programme, rates["stage_mortality"])
+    if "resting_log_odds" in model.priors and not model.named:
+        yield from resting_notes(draws, model.coords["resting_stage"])
     if model.priors["trend"].score(draws["trend"]).std() > _ASSUMED:
         yield Flag("trend_assumed")
-
-
-def _resting(programme: Programme, rates: Floats) -> Iterator[Flag]:
-    """If the last juvenile stage may lose no animals, and very probably loses fewer than the rest.
-
-    Animals at rest neither moult nor die much, so they pull their stage's rate towards zero,
-    whatever the active ones suffer. Nothing else in the hauls gives them away.
-    """
-    last = len(programme.juveniles) - 1
-    if not last:
-        return
-    own, younger = rates[:, last], rates[:, :last].mean(axis=1)
-    if np.mean(own < 0) > _POSSIBLE and np.mean(own < younger) > _SURE:
-        marked = [programme.juveniles[last], *programme.pairs[last - 1 : last + 1]]
-        yield Flag("may_rest", stages=marked)

@@ -9,6 +9,10 @@ import xarray as xr
 
 from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Namespace
 from stagebayes.bayes import correlated
+from stagebayes.bayes.components.catch import log_catch, resting_share
+from stagebayes.bayes.components.durations import duration_factors, shortening
+from stagebayes.bayes.components.errors import ERRORS
+from stagebayes.bayes.components.inputs import Inputs
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.prior_options import Priors
 from stagebayes.bayes.sampler import subsample
@@ -33,10 +37,11 @@ class SurveyModel(GenerativeModel):
 
     programme: Programme
     sums: dict[str, list[str]]
+    named: bool  # whether the user named the resting stages
     pilot: Draws | None = None  # to which its coordinates are fitted
 
     shown = (
-        *("trend", "conserved", "duration_factor", "stage_deviation_sd", "date_sd"),
+        *("conserved", *ERRORS, "stage_deviation_sd", "date_sd"),
         *("year_level_sd", "year_timing_sd", "cruise_sd", "cruise_tilt_sd", "cruise_stage_sd"),
     )
     tunings = (Tuning(120, 0.9, 1, jitter=1.0), Tuning(200, 0.97, 2, jitter=1.0))
@@ -81,32 +86,36 @@ class SurveyModel(GenerativeModel):
             first = len(self.programme.juveniles)
             adults = left + numbers[..., first:].sum(axis=-1)
             numbers = xp.concatenate([numbers[..., :first], adults[..., None]], axis=-1)
-        logs = self.of_cruises(values) + self.lowered(values)[..., None, :]
+        logs = self.of_cruises(values) + self.shifts(values, xp)[..., None, :]
         if "warmth" in self.priors:
             logs = logs + values["warmth"][..., None, :] * values["warmer"][:, None]
         return numbers * values["catchability"] * xp.exp(logs)
 
-    def lowered(self, values: Arrays) -> Array:
-        """By stage, how far its patchiness puts the median of its log numbers below the curve."""
-        return -values["conserved"][..., None] * values["patchiness"] ** 2 / 2
+    def shifts(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
+        """By stage, how far patchiness, the gear and diapause move its log numbers' median."""
+        patchy, catch = (
+            -values["conserved"][..., None] * values["patchiness"] ** 2 / 2,
+            log_catch(values, xp),
+        )
+        return patchy if catch is None else patchy + catch
 
     def parameters(self, values: Arrays, xp: Namespace = NUMPY) -> tuple[Array, ...]:
         return correlated.parameters(self.expected(values, xp), values, xp)
 
     def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
         rates, days = self._rates(values, xp), values["mean_durations"]
-        if "duration_factor" in self.priors:
-            factors, adult = (
-                self._slower(values, xp)[..., : len(self.coords["stage"])],
-                xp.isinf(days),
-            )
+        if (factors := duration_factors(values, values["juvenile_index"])) is not None:
+            adult, factors = xp.isinf(days), _padded(factors, xp)[..., : len(self.coords["stage"])]
             days = xp.where(adult, days, xp.where(adult, 1.0, days) * factors)
         young, old = rates[..., :-1], rates[..., 1:]
         ratios = log_ratio(young, old, days[..., :-1], days[..., 1:], xp)
         found = {"mortality": shared_loss(ratios, days, (young + old) / 2, xp)}
         found |= {name: values[term] @ weights for name, (term, weights) in self._effects.items()}
         recruits = xp.exp(self.summed(self.sums["spline"], values) @ values["time_basis"])
-        return found | {"stage_mortality": rates, "recruitment": recruits}
+        found["stage_mortality"] = rates
+        if self.named and "resting_log_odds" in self.priors:
+            found["resting_share"] = resting_share(values, xp)
+        return found | {"recruitment": recruits}
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
         terms, soft = self._centred.terms, self._centred.soft
@@ -115,7 +124,7 @@ class SurveyModel(GenerativeModel):
         for name in soft:
             values[name], stretch = self.priors[name].softly(point[name])
             jacobian.append(stretch)
-        placed, stretches = self._centred.placed(point, values, self.lowered(values))
+        placed, stretches = self._centred.placed(point, values, self.shifts(self.data | values))
         return values | placed, [*jacobian, *stretches]
 
     def starts(self) -> list[Draws]:
@@ -170,7 +179,7 @@ class SurveyModel(GenerativeModel):
             level = self.term("year_level", values)[..., values["year_index"]]
             local = local + level[..., None] + (waves * values["shapes"]).sum(axis=-1)
         spline, rates = self.summed(self.sums["spline"], values), self._rates(values, xp)
-        slower = self._slower(values, xp) if "duration_factor" in self.priors else None
+        slower = self._slower(values, rates, xp)
         return Population(spline, rates[..., values["stage_of_span"]], local, xp.exp(risk), slower)
 
     def _rates(self, values: Arrays, xp: Namespace) -> Array:
@@ -179,14 +188,25 @@ class SurveyModel(GenerativeModel):
             return xp.concatenate([rates, values["adult_mortality"][..., None]], axis=-1)
         return rates
 
-    def _slower(self, values: Arrays, xp: Namespace) -> Array:
-        """By span."""
-        factors = values["duration_factor"]
-        padded = xp.concatenate([factors, 1 + 0 * factors[..., :1]], axis=-1)
-        return padded[..., values["stage_of_span"]]
+    def _slower(self, values: Arrays, rates: Array, xp: Namespace) -> Array:
+        """By span, or None if the durations are as stated."""
+        index = values["juvenile_index"]
+        factors = duration_factors(values, index)
+        if "individual_cv" in values:
+            loss = (rates[..., index] + values["trend"]) * values["mean_durations"][index]
+            factors = shortening(loss, values["individual_cv"], xp) * (
+                1 if factors is None else factors
+            )
+        return None if factors is None else _padded(factors, xp)[..., values["stage_of_span"]]
 
 
-def make_model(programme: Programme, stated: Priors, duration_cv: float) -> SurveyModel:
-    series, terms = programme.series, terms_of(programme, stated, duration_cv)
+def make_model(programme: Programme, stated: Priors, errors: Inputs, named: bool) -> SurveyModel:
+    series, terms = programme.series, terms_of(programme, stated, errors)
     observation = correlated.correlated(series.observation(stated), stated, series.stages)
-    return SurveyModel(observation, terms.priors, terms.data, terms.coords, programme, terms.sums)
+    own = terms.priors, terms.data, terms.coords, programme, terms.sums, named
+    return SurveyModel(observation, *own)
+
+
+def _padded(factors: Array, xp: Namespace) -> Array:
+    """The juveniles', and then 1 for the adults."""
+    return xp.concatenate([factors, 1 + 0 * factors[..., :1]], axis=-1)

@@ -7,39 +7,35 @@ from typing import Any, Literal
 
 import numpy as np
 
-from stagebayes._checks import InputError, Unfittable, number, one_of, whole_number
+from stagebayes._checks import InputError, Unfittable, number, one_of, quoted, whole_number
 from stagebayes._numeric import Floats
+from stagebayes.bayes.components.catch import resting_animals
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, TRENDS, Alternative
 from stagebayes.core.groups import Unusable
-from stagebayes.core.method import Method
 from stagebayes.core.options import option
 from stagebayes.core.registry import register
 from stagebayes.data.cautions import Caution, life_cycle_cautions, sample_cautions, series_cautions
 from stagebayes.data.counts import StageCounts
 from stagebayes.data.covariates import of_groups
-from stagebayes.data.development import Development
 from stagebayes.data.formula import Formula
 from stagebayes.data.hints import Hints
 from stagebayes.data.regressors import Regressors
-from stagebayes.io.files import Source
-from stagebayes.io.names import PHASE, stage_rank
 from stagebayes.io.table import combined
-from stagebayes.methods._shared.durations import Durations
+from stagebayes.methods._shared.from_hauls import FromHauls
+from stagebayes.methods._shared.outliers import outlier_remarks
 from stagebayes.methods._shared.seasons import numbered, seasons, year_column
 from stagebayes.methods._shared.series import Series, other_gear, unusable_in_series
 from stagebayes.methods._shared.simulation import each_stage
 from stagebayes.methods._shared.stages import (
-    Catchability,
     catchabilities,
-    catchability_option,
     pair_names,
 )
 from stagebayes.methods._shared.warmth import built_in
 from stagebayes.methods.survey.about import ABOUT
 from stagebayes.methods.survey.classical import classical
 from stagebayes.methods.survey.generative import SurveyModel, make_model
-from stagebayes.methods.survey.places import moving_cruises, positions
+from stagebayes.methods.survey.places import moving_cruises, place_terms, positions, unwrapped
 from stagebayes.methods.survey.programme import Programme, ages_at_moults
 from stagebayes.methods.survey.quantities import PRIORS, effect_name
 from stagebayes.methods.survey.simulate import Season
@@ -51,12 +47,10 @@ from stagebayes.summary.remarks import Flag, Remark
 
 _FEWEST_HAULS = 4
 
-_MAY_REST = PHASE["copepodite"], 5  # the stage in which most Calanus overwinter
-
 
 @register
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Survey(Method[StageCounts, Programme]):
+class Survey(FromHauls[Programme]):
     """Mortality and the recruitment curve, from hauls through a season (after Kvile et al. 2016).
 
     Every verb needs `time`, the column of dates or of days of the year. Rates are in its unit.
@@ -71,13 +65,24 @@ class Survey(Method[StageCounts, Programme]):
     warming
         The rise in °C a day through the season, which made the older stages develop more slowly
         than a haul's temperature says. "auto" takes it from the hauls. For the posterior only.
-    duration_cv
-        The uncertainty of each stage's duration, as a CV. It widens the posterior only.
+    assumptions
+        "typical" gives the posterior errors of typical size, and allows some chance of diapause.
+        "exact" does neither. The next options override it.
+    duration_cv, shared_duration_cv, individual_cv
+        As CVs: each duration's own error, one common to all, and the variation between animals.
+    catchability, catchability_cv
+        How well the gear catches a stage, relative to 1; and the error in each stage's over that of
+        the stage before.
+    resting
+        The stages in which a share rests in diapause, which is then reported; or "none".
+    outliers
+        Whether the posterior should "omit" or "keep" a cell that is far out of line.
     year
         The column that tells the seasons apart. By default, the year of each date; or, with days
         of the year, a column that is named for the year.
     abundance
-        A formula for the level of recruitment in each haul, such as "~ s(lon, lat)".
+        A formula for the level of recruitment in each haul, such as "~ region". "auto" is a smooth
+        of longitude and latitude, if the table has them.
     timing
         One for its timing, in the posterior. By default it is that of `abundance`.
     mortality
@@ -86,10 +91,9 @@ class Survey(Method[StageCounts, Programme]):
         The column of cruises, whose hauls share errors in the posterior. By default, runs of dates.
     block
         The column of the blocks that the bootstrap resamples. By default years, and else dates.
-    catchability
-        How well the gear catches a stage, relative to 1.
     interval
-        Classical: "bca", "t", "jackknife" or "percentile".
+        Classical: "bca", "t", "jackknife" or "percentile". "auto" is BCa, expanded for under 30
+        blocks; and t for under 5.
     priors
         Central 95% ranges of "mortality", "trend" and the others that the model card lists.
 
@@ -105,18 +109,11 @@ class Survey(Method[StageCounts, Programme]):
     Kvile et al. (2016), J. Plankton Res. 38.
     """
 
-    catchability: Catchability = catchability_option()
-    durations: Mapping[str, float] | None = option(None, "by_stage", "Duration of each juvenile.")
-    temperature: str | None = option(None, "text", "Column of temperatures, in °C.")
-    development: Development | Source | None = option(
-        None, "file", "calanus-finmarchicus, or a file of coefficients or durations."
-    )
     warming: float | Literal["auto"] = option(
         "auto", "number_or_auto", "In °C a day, through the season.", "bayes"
     )
-    duration_cv: float = option(0.0, "number", "Uncertainty of each duration, as a CV.", "bayes")
     year: str | None = option(None, "text", "Column that tells the seasons apart.")
-    abundance: str = option("~ 1", "formula", "For recruitment's level, as '~ s(lon, lat)'.")
+    abundance: str = option("auto", "formula", "For recruitment's level; auto allows for place.")
     timing: str | None = option(
         None, "formula", "For its timing, if not as for abundance.", "bayes"
     )
@@ -133,8 +130,6 @@ class Survey(Method[StageCounts, Programme]):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._keep(**self._durations.checked()._asdict())
-        self._keep(duration_cv=number("duration_cv", self.duration_cv, "non-negative"))
         if self.warming != "auto":
             self._keep(warming=number("warming", self.warming))
         for name, formula in self._formulas.items():
@@ -210,6 +205,7 @@ class Survey(Method[StageCounts, Programme]):
         durations_at = partial(self._juvenile_durations, stages)
         season = Season(
             durations_at,
+            partial(self._durations.before, stages=stages),
             each_stage("mortality", mortality, stages, "positive"),
             catchabilities(self.catchability, stages),
             peak=None if peak is None else number("peak", peak),
@@ -222,15 +218,13 @@ class Survey(Method[StageCounts, Programme]):
         named = {"year": self.year or "year", "temperature": self.temperature or "temperature"}
         return season.simulation(stages, one_of("kind", kind, ("counts", "densities")), named, rng)
 
-    @property
-    def _durations(self) -> Durations:
-        return Durations(self.durations, self.temperature, self.development)
-
     @cached_property
     def _formulas(self) -> dict[str, Formula]:
+        """Those that were given."""
         timing = self.abundance if self.timing is None else self.timing
-        texts = {"abundance": self.abundance, "timing": timing, "mortality": self.mortality}
-        return {name: Formula.of(text, name) for name, text in texts.items()}
+        texts = {"abundance": self.abundance, "timing": timing}
+        texts = {name: text for name, text in texts.items() if text != "auto"}
+        return {n: Formula.of(x, n) for n, x in (texts | {"mortality": self.mortality}).items()}
 
     @property
     def _columns(self) -> list[str]:
@@ -251,11 +245,13 @@ class Survey(Method[StageCounts, Programme]):
     def _completed(self, counts: StageCounts, by: Sequence[str]) -> StageCounts:
         """The years are kept apart, so that nothing need say that they are mixed."""
         used = [year_column(counts, self.year), *counts._covariates.present(*self._columns)]
+        used += list(positions(counts._covariates, [])) if self.abundance == "auto" else []
         roles = dict.fromkeys([*counts._listed("roles"), *filter(None, used)])
         return StageCounts(counts.dataset.assign_attrs(roles="\n".join(roles)))
 
     def _unusable(self, counts: StageCounts) -> Unusable:
         reasons, table = unusable_in_series(counts, self.catchability), counts._covariates
+        self._resting(counts.stages, [])  # a misspelt stage fails the whole call
         if counts.kind == "composition":
             raise InputError(
                 f"{counts._source}: only a change in abundance tells a trend from mortality, and "
@@ -271,7 +267,7 @@ class Survey(Method[StageCounts, Programme]):
         return {**reasons, **self._durations.unusable(counts), **missing}
 
     def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
-        notes = []
+        notes = super()._notes(counts, engines)
         if not self.year and (column := year_column(counts, None)):
             notes.append(
                 f'The seasons are told apart by "{column}". Name another column with year.'
@@ -280,13 +276,6 @@ class Survey(Method[StageCounts, Programme]):
             notes.append(
                 "Of the priors, the classical engine uses only the middle of the trend's, and only "
                 "where the dates cannot show a trend."
-            )
-        if self.duration_cv and "classical" in engines:
-            notes.append("The classical engine takes the durations as exact.")
-        if resting := [stage for stage in counts.stages if stage_rank(stage) == _MAY_REST]:
-            notes.append(
-                f'If part of "{resting[0]}" rests in diapause, the rates that involve it are too '
-                "low, and the data cannot rule that out. If so, leave it out with stages."
             )
         return notes
 
@@ -309,16 +298,19 @@ class Survey(Method[StageCounts, Programme]):
             raise Unfittable(
                 f"{len(counts)} hauls are too few for a survey. Use Vertical, or larger groups."
             )
-        durations_at = partial(self._juvenile_durations, counts.stages)
         explains = self.temperature and table.find(self.temperature) in table.present(
             *self._columns
         )
+        regressors, said = self._regressors(counts)
+        notes += said
+        ages = partial(self._ages, counts.stages, celsius)
         found = Programme(
             series,
             years,
             self._durations.of(counts),
-            ages_at_moults(durations_at, celsius, 0),
-            {name: _regressors(counts, formula) for name, formula in self._formulas.items()},
+            self._durations.before(celsius, counts.stages),
+            *ages(0),
+            regressors,
             numbered(table, self.block) if self.block else None,
             combined(len(years), years, numbered(table, self.cruise)) if self.cruise else None,
             positions(table, self._formulas.values()),
@@ -330,15 +322,42 @@ class Survey(Method[StageCounts, Programme]):
             return found
         own = found.regressors["mortality"]
         effects = [effect_name(label) for block in own.blocks for label in block.labels]
+        counted, from_laying = ages(warming)
         return replace(
             found,
-            ages=ages_at_moults(durations_at, celsius, warming),
+            ages=counted,
+            egg_ages=from_laying,
             warming=warming,
             remarks=(*notes, *built_in(counts, self.temperature, found.durations, own, effects)),
         )
 
+    def _regressors(self, counts: StageCounts) -> tuple[dict[str, Regressors], list[str]]:
+        """By option; and a note, if any is for place by default."""
+        where = positions(counts._covariates, [])
+        found = {name: _regressors(counts, formula) for name, formula in self._formulas.items()}
+        placed = {n: place_terms(where, n) for n in ("abundance", "timing") if n not in found}
+        used = dict.fromkeys(column for own in placed.values() for column in own.formula.columns)
+        note = f"Recruitment may differ between places, by a smooth of {quoted(used)}."
+        if lacking := int(where.isna().any(axis=1).sum()):
+            note += f" The {lacking} hauls with no position are put at the others' mean."
+        return placed | found, [note] * bool(used)
+
+    def _ages(self, stages: list[str], celsius: Floats, warming: float) -> tuple[Floats, Floats]:
+        """At each moult: from entering the first stage, and from laying."""
+        counted = partial(self._juvenile_durations, stages)
+
+        def from_laying(water: Floats) -> Floats:
+            return np.column_stack([self._durations.before(water, stages), counted(water)])
+
+        own, whole = (ages_at_moults(each, celsius, warming) for each in (counted, from_laying))
+        return own, whole[:, 1:]
+
     def _remarks(self, design: Programme) -> Iterator[Remark]:
         yield from design.remarks
+        if self.outliers == "omit":
+            series = design.series
+            cells = design.outlying, series.abundance, series.rows, series.stages, design.pairs
+            yield from outlier_remarks(*cells)
         if not design.shows_trend:
             yield Flag("trend_assumed")
             yield (
@@ -358,12 +377,16 @@ class Survey(Method[StageCounts, Programme]):
         return replace(answer, datasets={**answer.datasets, **design.datasets()})
 
     def _make_model(self, design: Programme) -> SurveyModel:
-        return make_model(design, self.priors, self.duration_cv)
+        stages, named = design.series.stages, self.resting is not None
+        resting = self._resting(stages, design.juveniles)
+        errors = self._errors(stages, design.juveniles) | resting_animals(
+            stages, resting, self.priors, expected=named, exchange=self._typical
+        )
+        return make_model(self._screened(design), self.priors, errors, named)
 
     def _alternatives(self, counts: StageCounts, design: Programme) -> Iterator[Alternative]:
         for change, by in OFF.items():
-            longer = replace(design, durations=design.durations * by, ages=design.ages * by)
-            yield Alternative("durations", change, design=longer)
+            yield Alternative("durations", change, design=design.slower(by))
         for change, by in TRENDS.items():
             # A catch that grows through the season for another reason is taken for recruitment.
             higher = dict.fromkeys(("mortality", "stage_mortality"), partial(np.add, by))
@@ -373,7 +396,7 @@ class Survey(Method[StageCounts, Programme]):
 
 def _regressors(counts: StageCounts, formula: Formula) -> Regressors:
     each = {str(i): np.array([i]) for i in range(len(counts))}
-    found = Regressors(formula, of_groups(counts._covariates, each, formula)[0])
+    found = Regressors(formula, unwrapped(of_groups(counts._covariates, each, formula)[0]))
     try:
         found.require_estimable()
     except InputError as error:  # another group's hauls may do

@@ -1,8 +1,9 @@
 """One group's hauls: when and where they were taken, and how old each stage was."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import xarray as xr
 
 from stagebayes._numeric import Floats
 from stagebayes.data.regressors import Regressors
+from stagebayes.methods._shared.outliers import Cells, outlying_cells, without_cells
 from stagebayes.methods._shared.series import Series
 from stagebayes.methods._shared.stages import pair_names
 from stagebayes.methods._shared.steady_state import solve_loss
@@ -19,14 +21,17 @@ from stagebayes.summary.remarks import Remark
 # These are shares of the time that the juvenile stages take together.
 _GAP, _LONGEST = 1 / 6, 1 / 2  # of a cruise
 _LEAST_SPREAD = 1 / 8  # an SD of the dates
+_REPLICATES = 3  # hauls in the average cruise
 
 
 @dataclass(frozen=True)
 class Programme:
     """The `series` has the day of the season as its time, and `years` numbers the seasons from 0.
 
-    `durations` are at each haul's own temperature. `ages` are those at which its animals entered
-    each stage, and then the adult, at the temperatures that they met. `regressors` are by option.
+    `durations` are at each haul's own temperature, as is the time from laying to the first stage,
+    the `lead`. `ages` are of the animals that are now entering each stage, and then the adult, at
+    the temperatures that they met. They count from the first stage, and `egg_ages` from laying.
+    `regressors` are by option.
     `blocks` and `named_cruises` number the hauls' blocks and cruises, if the user gave them.
     `warmth` is the temperature, or zero if there is none or a formula has it.
     """
@@ -34,7 +39,9 @@ class Programme:
     series: Series
     years: Floats
     durations: Floats
+    lead: Floats
     ages: Floats
+    egg_ages: Floats
     regressors: Mapping[str, Regressors]
     blocks: Floats | None
     named_cruises: Floats | None
@@ -42,6 +49,25 @@ class Programme:
     warmth: Floats
     warming: float = 0.0
     remarks: tuple[Remark, ...] = ()
+
+    def slower(self, factor: float) -> Self:
+        times = ("durations", "lead", "ages", "egg_ages")
+        return replace(self, **{name: getattr(self, name) * factor for name in times})
+
+    @cached_property
+    def outlying(self) -> Cells:
+        """The hauls of a cruise are replicates. Where they are too few, the season is a curve."""
+        series, cruises = self.series, np.eye(self.cruises.max() + 1)[self.cruises]
+        if len(cruises) < _REPLICATES * cruises.shape[1]:
+            days = (series.times - series.times.mean()) / (series.times.std() or 1)
+            cruises = np.hstack([np.eye(self.years.max() + 1)[self.years], np.vander(days, 5)])
+        design = np.column_stack([cruises, np.log(self.durations[:, 0])])
+        return outlying_cells(series.abundance, series.counted, design)
+
+    def without_outliers(self) -> Self:
+        series = self.series
+        left, counted = without_cells(series.abundance, series.counted, self.outlying)
+        return replace(self, series=replace(series, abundance=left, counted=counted))
 
     @property
     def pairs(self) -> list[str]:

@@ -1,5 +1,6 @@
 """What a survey estimates, and the priors that a user may state."""
 
+from stagebayes.bayes.components.catch import RESTING, RESTING_SHARE
 from stagebayes.bayes.correlated import PATCHINESS
 from stagebayes.bayes.observation import SAMPLING_PRIORS
 from stagebayes.bayes.prior_options import PriorOption
@@ -11,6 +12,7 @@ QUANTITIES = declared(
         "mortality", ("pair",), "the rate that two neighbouring stages share", _RATE, POSITIVE
     ),
     Quantity("stage_mortality", ("stage",), "each stage's own rate", _RATE, POSITIVE),
+    RESTING_SHARE,
     Quantity("recruitment", ("time",), "entrants to the first stage, in a typical year", _RATE),
 )
 
@@ -32,7 +34,7 @@ CONSERVED = PriorOption(
 )
 PRIORS = (
     *(MORTALITY, MORTALITY_SD, ZIGZAG, ADULT_MORTALITY, TREND, ABUNDANCE_SD, TIMING_SD, CRUISE_SD),
-    *(DATE_SD, CONSERVED, PATCHINESS, SAMPLING_PRIORS[1]),
+    *(DATE_SD, CONSERVED, PATCHINESS, RESTING, SAMPLING_PRIORS[1]),
 )
 
 

@@ -68,13 +68,14 @@ class RoughFit:
             for i, logs in enumerate(np.log(model.expected(values) + TINY))
         ]
         gradient, curvature = (np.mean(own, axis=0) for own in zip(*each, strict=True))
-        self._sketch(gradient, curvature, model.lowered(values).mean(axis=0))
+        self._sketch(gradient, curvature, model.shifts(values).mean(axis=0))
 
     def values(self, x: Floats) -> Draws:
-        """With every spread at 1, and no shift from patchiness."""
-        values = {name: np.ones(prior.shape) for name, prior in self._model.priors.items()}
+        """With every spread at 1, and no shift of any stage."""
+        priors = self._model.priors
+        values = {name: np.ones(p.shape) for name, p in priors.items() if "resting_" not in name}
         for i, name in enumerate(self.names):
-            prior = self._model.priors[name]
+            prior = priors[name]
             own = prior.mu + x[..., self.block_of == i].reshape((*x.shape[:-1], *prior.shape))
             values[name] = np.exp(own) if prior.log else own
         return self._model.data | values | {"conserved": np.zeros(())}

@@ -24,9 +24,13 @@ _SCATTER = 0.3  # of the temperature, between years and between hauls
 
 @dataclass(frozen=True)
 class Season:
-    """See `Survey.simulate`. `durations_at` gives the juveniles', by temperature and stage."""
+    """See `Survey.simulate`. `durations_at` gives the juveniles', by temperature and stage.
+
+    `lead_at` gives the time from laying to the first stage.
+    """
 
     durations_at: Callable[[Floats], Floats]
+    lead_at: Callable[[Floats], Floats]
     rates: Floats
     catchability: Floats
     years: int
@@ -124,18 +128,18 @@ class Season:
         """Every animal that was recruited into this haul's water is followed until it is taken."""
         lifetime, adults = self._lifetime, len(self.rates) > self._usual.size
         clock = np.linspace(day - 3 * lifetime - adults * 6 / (risk * self.rates[-1]), day, _STEPS)
-        rises = (
-            np.exp(-(((clock - peak) / lifetime) ** 2) / 0.72)
-            if self.peak is not None
-            else np.ones(_STEPS)
-        )
-        recruited = _running(rises, clock) * self.animals / lifetime * caught.max()
+        # The water was at its coolest a life and a half before the haul.
+        water = celsius - self.warming * np.minimum(day - clock, 1.5 * lifetime)
+        # Eggs take longer to reach the first stage in cool water, and die as it does meanwhile.
+        late = self.lead_at(water) - self.lead_at(np.array([self.temperature]))
+        rises = np.exp(-self.rates[0] * late)
+        if self.peak is not None:
+            rises *= np.exp(-(((clock - late - peak) / lifetime) ** 2) / 0.72)
+        recruited = _running(rises, clock - late) * self.animals / lifetime * caught.max()
         entered = np.interp(
             rng.uniform(0, recruited[-1], rng.poisson(recruited[-1])), recruited, clock
         )
-        # The water was at its coolest a life and a half before the haul.
-        days = self.durations_at(celsius - self.warming * np.minimum(day - clock, 1.5 * lifetime))
-        found = []
+        days, found = self.durations_at(water), []
         for stage, rate in enumerate(risk * self.rates):
             moult = np.full(len(entered), np.inf)
             if stage < days.shape[1]:

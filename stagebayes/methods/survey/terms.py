@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from stagebayes._numeric import Floats
+from stagebayes.bayes.components.inputs import Inputs
 from stagebayes.bayes.pooling.hierarchy import EFFECT, GROUP_SD
 from stagebayes.bayes.prior_options import Priors
 from stagebayes.bayes.priors import STAGE_SURVIVAL, Prior
@@ -50,7 +51,7 @@ class Terms:
         self.data[f"{name}_columns"] = np.ascontiguousarray(columns.T)
 
 
-def terms_of(programme: Programme, stated: Priors, duration_cv: float) -> Terms:
+def terms_of(programme: Programme, stated: Priors, errors: Inputs) -> Terms:
     """The cruises' terms come first, as the rough fit needs."""
     series, terms = programme.series, Terms()
     terms.coords |= {"row": series.rows, "stage": series.stages, "pair": programme.pairs}
@@ -62,11 +63,9 @@ def terms_of(programme: Programme, stated: Priors, duration_cv: float) -> Terms:
     _recruitment(terms, programme, stated)
     _mortality(terms, programme, stated)
     terms.priors["conserved"] = options.CONSERVED.prior(stated)
-    if duration_cv:
-        terms.coords["juvenile"] = programme.juveniles
-        terms.priors["duration_factor"] = Prior.factor(
-            duration_cv, len(programme.juveniles), "juvenile"
-        )
+    terms.priors |= errors.priors
+    terms.data |= errors.data
+    terms.coords |= errors.coords
     return terms
 
 
@@ -147,11 +146,14 @@ def _formulas(terms: Terms, programme: Programme, stated: Priors) -> None:
 
 
 def _recruitment(terms: Terms, programme: Programme, stated: Priors) -> None:
-    series, lifetime, ages = programme.series, programme.lifetime, programme.ages
+    series, lifetime, lived = programme.series, programme.lifetime, np.diff(programme.ages)
+    # A cohort is dated by its laying, plus the time that the average haul's took to be counted.
+    ages = programme.egg_ages - programme.egg_ages[:, 0].mean()
     juvenile = series.times[:, None] - ages
     if programme.has_adults:
         terms.data["elapsed"] = elapsed = series.times - series.times.min()
         ages = np.hstack([ages, ages[:, -1:] + np.outer(elapsed, np.cumsum(_ADULT_SPANS))])
+        lived = np.hstack([lived, np.outer(elapsed, _ADULT_SPANS)])
         usual = np.nanmean(series.density[:, -1])
         terms.priors["first_adults"] = _unstated([usual / 1000, usual * 10], log=True)
     births = series.times[:, None] - ages
@@ -159,7 +161,7 @@ def _recruitment(terms: Terms, programme: Programme, stated: Priors) -> None:
     first, last = np.quantile(juvenile, [0.02, 0.98])
     times = np.unique(np.linspace(first, last, _TIMES).round(int(lifetime < 20)))
     terms.coords["time"], terms.data["time_basis"] = times, spline.basis(times).T
-    terms.data["lengths"] = np.diff(ages)
+    terms.data |= {"lengths": np.diff(ages), "lived": lived}
     # A later curve is lower at first and higher at last, as the first of these waves is. Waves add
     # up, where a shift would multiply the curve's slope and give the sampler a funnel.
     shapes = -cosine_basis((births - births.min()) / np.ptp(births), _YEAR_WAVES)
@@ -200,6 +202,7 @@ def _mortality(terms: Terms, programme: Programme, stated: Priors) -> None:
     terms.add("rates", "zigzag", zigzag)
     spans = np.arange(terms.data["lengths"].shape[1])
     terms.data |= {"mean_durations": days, "stage_of_span": spans.clip(max=len(days) - 1)}
+    terms.data["juvenile_index"] = np.arange(len(juveniles))
     if programme.has_adults:
         terms.priors["adult_mortality"] = options.ADULT_MORTALITY.prior(
             stated, -np.log(STAGE_SURVIVAL) / usual

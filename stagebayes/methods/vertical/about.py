@@ -1,6 +1,8 @@
 """The words and figures that present this method's results."""
 
-from stagebayes.methods.vertical.classical import FEW_HAULS
+from stagebayes.bayes.components.errors import ERRORS
+from stagebayes.bootstrap.intervals import VERY_FEW
+from stagebayes.methods._shared.from_hauls import WITHOUT_ERRORS
 from stagebayes.methods.vertical.figures import plot_composition
 from stagebayes.methods.vertical.quantities import QUANTITIES
 from stagebayes.results.about import About
@@ -12,12 +14,12 @@ ABOUT = About(
         "contradicts_steady_state": (
             "Very probably no positive mortality explains this ratio: the older stage is too "
             "common, as with diapause, a passing cohort or a net that misses the younger. The "
-            "number is not a mortality. p_contradiction gives the probability."
+            "number is not this pair's mortality. p_contradiction gives the probability."
         ),
         "piles_up": (
-            "A stage of this pair is too common for the stages on both sides of it, as when it "
-            "rests in diapause or lasts longer than was stated. The rate into it is then too low, "
-            "and the rate out of it too high. Check its duration, or end the stages before it."
+            "A stage of this pair is too common for its neighbours, as when it lasts longer than "
+            "was stated. So the hauls do not give this pair's mortality. Check that duration, and "
+            "how well the gear catches the younger stage."
         ),
         "not_steady": (
             "The hauls span weeks, and their abundance has a trend, which this method takes for "
@@ -50,12 +52,11 @@ ABOUT = About(
         ),
         "zeros_left_out": (
             "Over a tenth of the groups lose hauls to zeros or gaps. Zeros are commonest where "
-            "mortality is high, so this tends to be too small. Prefer the posterior, or set "
-            'estimator to "pooled".'
+            "mortality is high, so this tends to be too small. Prefer the posterior."
         ),
         "few_samples": (
-            f"With fewer than {FEW_HAULS} hauls, a bootstrap interval is too narrow. "
-            'Prefer the posterior, or set interval to "t".'
+            f"With fewer than {VERY_FEW} hauls, the bootstrap interval that was asked for is too "
+            "narrow."
         ),
         "animals_resampled": (
             "Resampling the hauls gave one value only, so the animals within them were resampled "
@@ -65,18 +66,25 @@ ABOUT = About(
     figures={"composition": plot_composition},
     classical=(
         "Mortality of each pair of stages was estimated by the vertical life table (Aksnes & "
-        "Ohman 1996), with the {estimator} estimator and a trend in recruitment of {trend}; "
-        "hauls were resampled whole."
+        "Ohman 1996), with a trend in recruitment of {trend}. The estimator was {estimator!r}, of "
+        "the mean of the hauls' own estimates ('mean'), one from their sum ('pooled'), or the "
+        "second where zeros would cost over a tenth of the hauls ('auto'). Hauls were resampled "
+        "whole."
     ),
     bayes=(
-        "In the Bayesian model, the hauls' stage compositions scatter with overdispersion about"
-        " the steady-state shares of Aksnes & Ohman (1996), with mortality resolved by "
-        '{resolution}, patchiness set to "{patchiness}", and CVs of {duration_cv:g} in the '
-        "durations and {recruitment_cv:g} in recruitment."
+        "In the Bayesian model, the hauls' stage compositions scatter with overdispersion about "
+        "the shares of Aksnes & Ohman (1996), with mortality resolved by {resolution}. Its other "
+        "assumptions were {assumptions}. Errors had CVs of {shared_duration_cv:g} in all durations "
+        "together, {duration_cv:g} in each, {catchability_cv:g} in catchability from stage to "
+        "stage, and {recruitment_cv:g} in daily recruitment; and durations had one of "
+        "{individual_cv:g} between animals."
     ),
     difference=(
-        "the hauls differ in size or patchiness, and the two engines weight them differently"
+        "only the posterior allows for diapause and errors in the assumptions, and the engines "
+        "weight patchy hauls differently"
     ),
-    formerly={"patchiness": "shared", "recruitment_cv": 0.0},
+    formerly={**WITHOUT_ERRORS, "recruitment_cv": 0.0},
+    errors=list(ERRORS),
+    composition="share",
     references=["Aksnes & Ohman (1996), Limnol. Oceanogr. 41:1461–1469."],
 )

@@ -8,7 +8,12 @@ import xarray as xr
 from stagebayes._numeric import Floats
 from stagebayes.bootstrap.bca import Resampling, resampled_sums
 from stagebayes.methods.vertical.breeding import egg_loss, male_loss
-from stagebayes.methods.vertical.classical import ESTIMATORS, sums_without_each
+from stagebayes.methods.vertical.classical import (
+    ESTIMATORS,
+    MANY_ZEROS,
+    pooled_pairs,
+    sums_without_each,
+)
 from stagebayes.methods.vertical.hauls import Hauls
 from stagebayes.methods.vertical.quantities import QUANTITIES
 from stagebayes.summary.answer import Answer, Errors, classical_answer
@@ -20,7 +25,8 @@ def with_breeding(pairs: Answer, hauls: Hauls, name: str, resampling: Resampling
     """The males are set against the females in the summed hauls, since many a haul has none."""
     assert hauls.breeding is not None
     ratio, production, sexes, males, male_catchability = hauls.breeding
-    true, days, estimator = hauls.abundance / hauls.catchability, hauls.durations, ESTIMATORS[name]
+    true, days = hauls.abundance / hauls.catchability, hauls.durations
+    estimator = ESTIMATORS["pooled" if pooled_pairs(hauls, name)[-1] else "mean"]
     females, terms = ratio * true[:, -1], {}
     if males is not None:
         terms["pair"] = estimator.terms(true[:, -2], true[:, -1], days[:, -2], days[:, -1])
@@ -28,7 +34,9 @@ def with_breeding(pairs: Answer, hauls: Hauls, name: str, resampling: Resampling
     if production is not None:
         laid, own = females * production, egg_loss(true[:, 0], females * production, days[:, 0])
         mean = _complete(own, np.ones(len(own)))
-        terms["eggs"] = mean if name == "mean" else _complete(true[:, 0], laid, laid * days[:, 0])
+        lost = np.mean(np.isfinite(true[:, 0] + laid) & ~np.isfinite(own))
+        pooled = name == "pooled" or (name == "auto" and lost > MANY_ZEROS)
+        terms["eggs"] = _complete(true[:, 0], laid, laid * days[:, 0]) if pooled else mean
     ends = np.cumsum([each.shape[1] for each in terms.values()])[:-1]
 
     def estimates(sums: Floats) -> xr.Dataset:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,18 +10,16 @@ from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Namespace
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.priors import BetaPrior, Prior
 from stagebayes.bayes.target import Sampling
-from stagebayes.methods.vertical import coordinates
 from stagebayes.methods.vertical.breeding import egg_loss, male_loss
+from stagebayes.methods.vertical.equations import active_ratios, as_published, true_durations
 from stagebayes.methods.vertical.generative import (
     CONTRADICTED,
-    Assumptions,
     VerticalModel,
-    log_ratios,
     make_model,
     observed,
-    true_durations,
 )
 from stagebayes.methods.vertical.hauls import Hauls
+from stagebayes.methods.vertical.inputs import Assumptions
 from stagebayes.methods.vertical.quantities import MALE_FACTOR
 from stagebayes.summary.remarks import Flag, Remark
 
@@ -34,8 +31,7 @@ class BreedingModel(VerticalModel):
     The hauls cannot inform that ratio or the production, so their errors enter what is reported.
     """
 
-    shown = (*VerticalModel.shown, "sex_ratio", "production_factor")
-    influential_priors = ("excess", MALE_FACTOR.name)
+    influential_priors = (*VerticalModel.influential_priors, MALE_FACTOR.name)
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
         shares = super().expected(values, xp)
@@ -48,10 +44,12 @@ class BreedingModel(VerticalModel):
 
     def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
         found, values = super().reported(values, xp), self._at_mean_durations(values)
-        ratios, days = log_ratios(values, xp)[..., 0, :], true_durations(values, xp)[..., 0, :]
+        ratios, days = active_ratios(values, xp)[..., 0, :], true_durations(values, xp)[..., 0, :]
         ratio, stated, trend = values["sex_ratio"], values["stated_sex_ratio"], values["trend"]
         if MALE_FACTOR.name in self.priors:
-            female = xp.softplus(ratios[..., -1] + xp.log(ratio / stated)) / days[..., -2]
+            plain = active_ratios(as_published(values), xp)[..., 0, -1]
+            female = xp.softplus(plain + xp.log(ratio / stated)) / days[..., -2]
+            female = female - values["stated_trend"] + trend
             male = male_loss(female, stated * values[MALE_FACTOR.name], 1 - stated, ratio)
             both = [(each - trend)[..., None] for each in (female, male)]
             found["mortality"] = xp.concatenate([found["mortality"][..., :-1], both[0]], axis=-1)
@@ -74,15 +72,6 @@ class BreedingModel(VerticalModel):
     def with_abundance(self, abundance: Array) -> Self:
         chain = replace(self.hauls, abundance=abundance[:, : len(self.hauls.stages)])
         return replace(GenerativeModel.with_abundance(self, abundance), hauls=chain)
-
-    @cached_property
-    def _approximations(self) -> Arrays:
-        """Of the chain of pairs alone."""
-        size = len(self.hauls.stages)
-        own: dict[str, Array] = {
-            n: self.data[n][..., :size] for n in ("present", "factor_of") if n in self.data
-        }
-        return {**own, **coordinates.approximations(self.hauls, self.data | own, self.priors)}
 
 
 def make_breeding_model(
@@ -111,9 +100,7 @@ def make_breeding_model(
         counted = np.isfinite(hauls.abundance[:, 0])
         data["production"] = np.array(np.average(production, weights=females * counted))
         if production_cv:
-            priors["production_factor"] = Prior(
-                np.array(0.0), Prior.factor(production_cv, 1, "").sigma[0]
-            )
+            priors["production_factor"] = Prior.factor(production_cv)
         else:
             data["production_factor"] = np.array(1.0)
     if males is not None:
@@ -122,6 +109,6 @@ def make_breeding_model(
         data["males_for_each"] = np.array(male_catchability * (1 - ratio) / hauls.catchability[-1])
         priors[MALE_FACTOR.name] = MALE_FACTOR.prior(assumed.priors)
         observation = observed(
-            np.column_stack([hauls.abundance, males]), hauls.counted, stages, assumed
+            np.column_stack([hauls.abundance, males]), hauls.counted, stages, assumed.priors
         )
-    return BreedingModel(observation, priors, data, coords, hauls, assumed.by_stage)
+    return BreedingModel(observation, priors, data, coords, hauls, assumed, plain.departures)

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from stagebayes._checks import quoted
 from stagebayes.bootstrap.bca import (
     Resampling,
     all_tied,
@@ -19,7 +20,7 @@ from stagebayes.bootstrap.bca import (
     influence_sums,
     resampled_sums,
 )
-from stagebayes.bootstrap.intervals import STUDENT, standard_deviation
+from stagebayes.bootstrap.intervals import VERY_FEW, standard_deviation
 from stagebayes.methods._shared.steady_state import solve_loss
 from stagebayes.methods.vertical.hauls import Hauls
 from stagebayes.methods.vertical.quantities import QUANTITIES
@@ -27,8 +28,7 @@ from stagebayes.summary.answer import Answer, Errors
 from stagebayes.summary.quantities import labelled
 from stagebayes.summary.remarks import Diagnostic, Flag, Remark
 
-FEW_HAULS = 5
-_ENOUGH_HAULS = 10  # with fewer, a bootstrap's quantiles run narrow
+MANY_ZEROS = 0.1  # of the hauls
 _Z90 = 1.645
 _ROUNDING = 1e-6  # identical hauls have no spread, and estimates that differ in the last digits
 
@@ -72,32 +72,56 @@ ESTIMATORS = {
 }
 
 
+def pooled_pairs(hauls: Hauls, name: str) -> NDArray[np.bool_]:
+    """Those that take the pooled estimator. Zeros are commonest where a rate is high or low."""
+    if name != "auto":
+        return np.full(len(hauls.pairs), name == "pooled")
+    young, old = hauls.abundance[:, :-1], hauls.abundance[:, 1:]
+    lost = np.isfinite(young + old) & (
+        (old == 0) | ((young == 0) & np.isfinite(hauls.durations[:, 1:]))
+    )
+    return lost.sum(axis=0) > MANY_ZEROS * np.isfinite(young + old).sum(axis=0)
+
+
+def _by_pair(pooled: NDArray[np.bool_]) -> Estimator:
+    if pooled.all() or not pooled.any():
+        return ESTIMATORS["pooled" if pooled.all() else "mean"]
+
+    def terms(*pairs: NDArray) -> NDArray:
+        mean, summed = _mean_terms(*pairs), _pooled_terms(*pairs)
+        padded = np.concatenate([mean, np.zeros_like(summed[..., mean.shape[-1] :])], axis=-1)
+        return np.where(pooled[:, None], summed, padded)
+
+    return Estimator(terms, lambda sums: np.where(pooled, _pooled_loss(sums), _mean_loss(sums)))
+
+
 def classical(hauls: Hauls, name: str, interval: str, resampling: Resampling | None) -> Answer:
-    estimator = ESTIMATORS[name]
+    estimator = _by_pair(pooled := pooled_pairs(hauls, name))
     terms = _terms(estimator, hauls, hauls.abundance, hauls.durations)
     estimates = estimator.loss(terms.sum(axis=0)) - hauls.trend - hauls.steeper
     used = [own[own[:, 0] > 0] for own in terms.swapaxes(0, 1)]
     counts, pairs = np.array(list(map(len, used))), np.array(hauls.pairs)
+    defined = np.isfinite(estimates)
 
     remarks: list[Remark] = [Diagnostic("n", {"mortality": counts})]
     raised, datasets, errors = {"samples_left_out": counts < len(terms)}, {}, None
-    if name == "mean":
+    if name == "auto" and (switched := pairs[pooled & defined].tolist()):
+        remarks.append(
+            f"Zeros would cost over a tenth of the hauls for {quoted(switched)}, so the classical "
+            "estimate there is from the pooled hauls."
+        )
+    if not pooled.all():
         spread = np.array([own[:, 1].std(ddof=1) if len(own) > 1 else np.nan for own in used])
-        remarks.append(Diagnostic("sd", {"mortality": spread}))
-        raised["estimators_differ"] = _far_from_pooled(hauls, terms, spread)
+        remarks.append(Diagnostic("sd", {"mortality": np.where(pooled, np.nan, spread)}))
+        raised["estimators_differ"] = ~pooled & _far_from_pooled(hauls, terms, spread)
     if resampling and len(terms) == 1:
         remarks.append(Flag("one_sample"))
     elif resampling:
-        defined = np.isfinite(estimates)
         datasets["bootstrap"], stuck = _bootstrap(defined, estimator, hauls, terms, resampling)
-        narrow = defined & (counts < _ENOUGH_HAULS) & (interval not in STUDENT)
-        raised |= {"animals_resampled": stuck, "few_samples": narrow & (counts < FEW_HAULS)}
-        if narrow.any():
-            remarks.append(
-                f"With fewer than {_ENOUGH_HAULS} hauls, BCa and percentile intervals run narrow. "
-                'Set interval to "t", or prefer the posterior.'
-            )
-        errors = partial(_errors, name, terms, datasets["bootstrap"]["mortality"].data, stuck)
+        few = defined & (counts < VERY_FEW) & (interval in ("bca", "percentile"))
+        raised |= {"animals_resampled": stuck, "few_samples": few}
+        replicates = datasets["bootstrap"]["mortality"].data
+        errors = partial(_errors, estimator, terms, replicates, stuck, pooled)
     remarks += [Flag(code, stages=pairs[holds].tolist()) for code, holds in raised.items()]
     points = labelled({"mortality": estimates}, QUANTITIES, {"pair": hauls.pairs}, ())
     return Answer(points, datasets, tuple(remarks), errors=errors)
@@ -113,17 +137,19 @@ def _far_from_pooled(hauls: Hauls, terms: NDArray, spread: NDArray) -> NDArray[n
     shares = hauls.abundance / np.nansum(hauls.abundance, axis=1, keepdims=True)
     together = pooled.loss(_terms(pooled, hauls, shares, hauls.durations).sum(axis=0))
     gap = np.abs(_mean_loss(terms.sum(axis=0)) - together)
-    return (used >= FEW_HAULS) & (gap * np.sqrt(used) > _Z90 * spread + _ROUNDING * abs(together))
+    return (used >= VERY_FEW) & (gap * np.sqrt(used) > _Z90 * spread + _ROUNDING * abs(together))
 
 
-def _errors(name: str, terms: NDArray, replicates: NDArray, stuck: NDArray) -> Errors:
+def _errors(
+    estimator: Estimator, terms: NDArray, replicates: NDArray, stuck: NDArray, pooled: NDArray
+) -> Errors:
     """For the mean, both are the plain standard error of the hauls' own estimates."""
     used = terms[..., 0] > 0
-    hauls, left_out = used.sum(axis=0), ESTIMATORS[name].loss(sums_without_each(terms))
+    hauls, left_out = used.sum(axis=0), estimator.loss(sums_without_each(terms))
     spread = np.ma.masked_array(left_out, ~used).std(axis=0).filled(np.nan)
     jackknife = spread * np.sqrt(np.maximum(hauls - 1, 0))
     bootstrap = standard_deviation(replicates) * np.sqrt(hauls / np.maximum(hauls - 1, 1))
-    plain = np.where(stuck | (name != "mean"), bootstrap, jackknife)
+    plain = np.where(stuck | pooled, bootstrap, jackknife)
     return Errors({"mortality": plain}, {"mortality": np.where(stuck, plain, jackknife)}, hauls - 1)
 
 

@@ -1,42 +1,45 @@
 """Coordinates in which the posterior is easy to sample. They change no probability.
 
 A rate's width depends on the concentration, which on the prior's scale would be a funnel. So each
-rate is measured in units of its own approximate standard error. Uncertain durations, and then the
-errors from recruitment, are measured from those that would give these rates the observed ratios,
-since precise data leave them only a curved ridge.
+rate is measured in units of its own approximate standard error. Uncertain durations are measured
+from those that would give these rates the observed ratios, unless `shear` has a better way.
 """
 
 import numpy as np
 
-from stagebayes._numeric import NUMPY, Array, Arrays
+from stagebayes._numeric import NUMPY, Array, Arrays, Floats
 from stagebayes.bayes.observation import concentrations
 from stagebayes.bayes.priors import Prior
-from stagebayes.bayes.smooth import partly_centred
 from stagebayes.methods._shared.steady_state import log_ratio, standing
-from stagebayes.methods.vertical.equations import excess_of, signed_rate
+from stagebayes.methods.vertical.equations import excess_of, rates, signed_rate
 from stagebayes.methods.vertical.hauls import Hauls
 
 
-def approximations(hauls: Hauls, data: Arrays, priors: dict[str, Prior]) -> Arrays:
-    """Normal approximations to each pair's likelihood and each rate's prior."""
-    days, ratio, loss = hauls.mean_durations, np.log(hauls.rough_ratios), hauls.rough_loss
-    step = 1e-4 / days[:-1]
-    prior, rates = priors["excess"], np.eye(len(data["floor"]))
-    ends = signed_rate(prior.ranges.T, data["floor"], data["knee"])
+def approximations(hauls: Hauls, data: Arrays, priors: dict[str, Prior], errors: Floats) -> Arrays:
+    """Normal approximations to each pair's likelihood and each rate's prior.
+
+    `errors` are the variances that the assumed errors give the log ratios.
+    """
+    loss, each = hauls.rough_loss, np.eye(len(data["floor"]))
     spread = priors["duration_factor"].sigma[0] if "duration_factor" in priors else 0.0
-    return {
-        "days": days,
-        "ratio": ratio,
+    found = {
+        "days": hauls.mean_durations,
+        "ratio": np.log(hauls.rough_ratios),
         "loss": loss - hauls.steeper,
-        "steeper": np.broadcast_to(hauls.steeper, loss.shape),
-        "slope": (log_ratio(loss + step, loss + step, days[:-1], days[1:]) - ratio) / step,
+        "by_pair": np.broadcast_to(hauls.steeper, loss.shape),
+        "slope": hauls.rough_slope,
         "shares": hauls.rough_shares,
         "together": (data["present"][:, :-1] * data["present"][:, 1:]).sum(axis=0),
         "counting": np.array(0.0 if hauls.counted is None else np.mean(1 / hauls.counted)),
         "spread": spread,
-        "unsteady": (data.get("recruitment_scale", np.zeros((1, 1))) ** 2).sum(axis=1),
+        "errors": errors,
         "trend_prior": priors.get("trend"),
-        "ends": (rates[data["young"]] + rates[data["old"]]) / 2,  # by pair and rate
+        "ends": (each[data["young"]] + each[data["old"]]) / 2,  # by pair and rate
+    }
+    if (prior := priors.get("excess")) is None:
+        return found
+    ends = signed_rate(prior.ranges.T, data["floor"], data["knee"])
+    return found | {
         "prior_centre": signed_rate(prior.at(0), data["floor"], data["knee"]),
         "prior_precision": (4 / np.ptp(ends, axis=0)) ** 2,
     }
@@ -60,8 +63,9 @@ def trend(point: Array, given: Arrays) -> tuple[Array, Array]:
 def excess(point: Array, given: Arrays) -> tuple[Array, Array]:
     """Each rate's `excess`, and the log Jacobian."""
     trend, weight = given["trend"][..., None], _loss_precision(given)
+    loss = _active_loss(given) / _slower(given)
     precision = weight @ given["ends"] + given["prior_precision"]
-    pull = (weight * (given["loss"] - trend)) @ given["ends"]
+    pull = (weight * (loss - trend)) @ given["ends"]
     centre = (pull + given["prior_precision"] * given["prior_centre"]) / precision
     error, adults = 1 / np.sqrt(precision), given["knee"] == 0
 
@@ -69,7 +73,7 @@ def excess(point: Array, given: Arrays) -> tuple[Array, Array]:
 
     # Adults pile up without end unless mortality plus trend is positive. A softplus is a log scale
     # near that bound, and a linear one away from it, for as `far` as the data have a say.
-    bound, far = np.maximum(given["floor"], -trend), 2 + 500 * informed
+    bound, far = np.maximum(given["floor"], -given["stated_trend"]), 2 + 500 * informed
     distance = point + far * np.log1p(NUMPY.softplus((centre - bound) / error) / far)
     logs = NUMPY.softplus(distance) / far
     bounded = bound - given["floor"] + error * far * np.expm1(logs)
@@ -81,13 +85,14 @@ def excess(point: Array, given: Arrays) -> tuple[Array, Array]:
 
 def duration_factors(point: Array, given: Arrays) -> tuple[Array, Array]:
     """The factors, found from the oldest stage to the youngest, and the log Jacobian."""
-    days, spread, of_ratio = given["days"], given["spread"], _steady_precision(given)
-    loss = signed_rate(given["excess"], given["floor"], given["knee"]) + given["trend"][..., None]
+    days, spread, of_ratio = given["days"], given["spread"], ratio_precision(given)
+    loss = rates(given) + given["trend"][..., None]
+    loss = loss * _slower(given)  # longer stages have the ratios of a higher loss
     logs = [spread * point[..., -1]] if np.isfinite(days[-1]) else []
     errors = []
     for pair in reversed(range(len(days) - 1)):
         young, old = (
-            loss[..., given[which][pair]] + given["steeper"][pair] for which in ("young", "old")
+            loss[..., given[which][pair]] + given["by_pair"][pair] for which in ("young", "old")
         )
         older = days[pair + 1] * np.exp(logs[0]) if logs else days[-1]
         centre = 0.0
@@ -102,20 +107,6 @@ def duration_factors(point: Array, given: Arrays) -> tuple[Array, Array]:
     return np.exp(np.stack(logs, axis=-1)), sum(logs) + sum(map(np.log, errors))
 
 
-def recruitment_noise(point: Array, steady: Array, given: Arrays) -> tuple[Array, Array]:
-    """Pair by pair, from the `steady` state's log ratios; and the log Jacobian."""
-    scale, information = given["recruitment_scale"], _ratio_precision(given)
-    miss = given["ratio"] - given["recruitment_bias"] - steady
-    found: list[tuple[Array, Array]] = []
-    for pair in range(len(scale)):
-        left = miss[..., pair] - sum(scale[pair, i] * z for i, (z, _) in enumerate(found))
-        found.append(
-            partly_centred(point[..., pair], scale[pair, pair], information[..., pair], left)
-        )
-    noise, stretch = (np.stack(each, axis=-1) for each in zip(*found, strict=True))
-    return noise, stretch
-
-
 def _signed(
     point: Array, centre: Array, error: Array, informed: Array, knee: Array
 ) -> tuple[Array, Array]:
@@ -128,18 +119,34 @@ def _signed(
     return found, np.log(slope * (2 * grown - rate) * found / (2 * found - rate))
 
 
+def _active_loss(given: Arrays) -> Array:
+    """The rough loss, without any animals that rest; by Newton's method."""
+    if "resting_log_odds" not in given:
+        return given["loss"]
+    catch = NUMPY.softplus(given["resting_log_odds"]) @ given["rests_in"]
+    ratio, days = given["ratio"] - catch[..., :-1] + catch[..., 1:], given["days"]
+    adults = np.isinf(days[1:])
+    young, old = days[:-1], np.where(adults, days[:-1], days[1:])
+    loss, nudge = given["loss"] + given["by_pair"], 1e-5 / young
+    for _ in range(3):
+        here = log_ratio(loss, loss, young, old)
+        loss = loss + (ratio - here) * nudge / (
+            log_ratio(loss + nudge, loss + nudge, young, old) - here
+        )
+    return np.where(adults, NUMPY.softplus(ratio) / young, loss) - given["by_pair"]
+
+
+def _slower(given: Arrays) -> Array:
+    return given["shared_duration_factor"][..., None] if "shared_duration_factor" in given else 1.0
+
+
 def _loss_precision(given: Arrays) -> Array:
-    of_ratio = _steady_precision(given)
-    return given["slope"] ** 2 * of_ratio / (1 + 2 * given["spread"] ** 2 * of_ratio)
+    of_ratio = ratio_precision(given)
+    return given["slope"] ** 2 * of_ratio / (1 + given["errors"] * of_ratio)
 
 
-def _steady_precision(given: Arrays) -> Array:
-    """Of the log ratios that steady recruitment would have left."""
-    of_ratio = _ratio_precision(given)
-    return of_ratio / (1 + given["unsteady"] * of_ratio)
-
-
-def _ratio_precision(given: Arrays) -> Array:
+def ratio_precision(given: Arrays) -> Array:
+    """Of each log ratio, from sampling alone."""
     counting = 1 / given["detection"][..., None] if "detection" in given else given["counting"]
     concentration = concentrations(given)
     if "factor_of" in given:

@@ -1,80 +1,64 @@
-"""The generative model: steady-state stage shares, about which the hauls scatter.
+"""The generative model: stage shares near a steady state, about which the hauls scatter."""
 
-A pair's ratio comes from the rates at `young` and `old`. Those are one rate where mortality is
-resolved by pair, and two where it is resolved by stage, so one graph serves both.
-"""
-
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from stagebayes._checks import Unfittable
 from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Floats, Namespace
+from stagebayes.bayes.components.catch import placed_exchange, resting_notes, resting_share
+from stagebayes.bayes.components.errors import ERRORS
+from stagebayes.bayes.components.rates import INNOVATIONS, OLDEST, STEP
+from stagebayes.bayes.components.recruitment import NOISE_FACTOR
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.observation import STAGE_FACTOR, Observation, observe_shares, patchy_by_stage
 from stagebayes.bayes.prior_options import Priors
-from stagebayes.bayes.priors import STAGE_SURVIVAL, Prior
-from stagebayes.bayes.target import CAREFUL, Batched, Coordinates, Sampling, Target, Tuning
-from stagebayes.methods._shared.stages import counted_stages
-from stagebayes.methods._shared.steady_state import log_ratio, shared_loss
+from stagebayes.bayes.target import CAREFUL, USUAL, Batched, Sampling, Target, Tuning
+from stagebayes.methods._shared.steady_state import shared_loss
 from stagebayes.methods.vertical import checks, coordinates
-from stagebayes.methods.vertical.equations import excess_of, signed_rate, stage_shares
+from stagebayes.methods.vertical.equations import (
+    active_ratios,
+    as_published,
+    caught_ratios,
+    rates,
+    stage_shares,
+    true_durations,
+)
 from stagebayes.methods.vertical.hauls import Hauls
-from stagebayes.methods.vertical.quantities import MORTALITY, QUANTITIES, TAYLOR_EXPONENT
-from stagebayes.methods.vertical.recruitment import ratio_noise
+from stagebayes.methods.vertical.inputs import (
+    Assumptions,
+    Departures,
+    departures,
+    error_variance,
+    inputs_of,
+)
+from stagebayes.methods.vertical.quantities import QUANTITIES, TAYLOR_EXPONENT
+from stagebayes.methods.vertical.shear import ADDITIVE, SHEARED, Shear
 from stagebayes.summary.answer import PriorRange
 from stagebayes.summary.remarks import Diagnostic, Flag, Remark, flags_if
 
 CONTRADICTED = 0.9  # the probability of a rate below zero that counts as a contradiction
-_KNEE = 0.05  # mortality × duration, about which the prior turns from normal to lognormal
-_LEAST_LOSS = -0.1  # and the lower end of its default range
-_NEVER = 1e-40  # a catchability of nothing, whose log is finite
 _UNSEEN = 1e-4  # a share so small that no haul could show its scatter
 _MANY_HAULS = 300  # with fewer, NUTS takes only seconds
 _ALONG_A_RIDGE = Tuning(400, 0.95, 2, pilot=True)  # rates by stage trade off with their neighbours
-
-
-@dataclass(frozen=True)
-class Assumptions:
-    by_stage: bool
-    patchy: bool
-    duration_cv: float
-    trend_sd: float
-    recruitment_cv: float
-    recruitment_memory: float
-    priors: Priors
-    # A pool works on the log scale. A group that it keeps out is known to have a rate below zero,
-    # and a prior that doubted it would give a second mode, in which all is patchiness.
-    sign: Literal["likely positive", "positive", "either"] = "likely positive"
+_WITH_ERRORS, _IN_A_POOL = Tuning(300, 0.92, 1), Tuning(300, 0.94, 1)
 
 
 @dataclass(frozen=True)
 class VerticalModel(GenerativeModel):
-    """Each mortality is the `signed_rate` of its `excess`, and below zero is a contradiction."""
-
     hauls: Hauls
-    by_stage: bool
+    assumed: Assumptions
+    departures: Departures
 
     quantities = QUANTITIES
-    shown: ClassVar[tuple[str, ...]] = (
-        "trend",
-        "duration_factor",
-        "recruitment_noise",
-        TAYLOR_EXPONENT.name,
-    )
-    influential_priors: ClassVar[tuple[str, ...]] = ("excess",)
+    shown: ClassVar[tuple[str, ...]] = (*ERRORS, STEP.name, NOISE_FACTOR, TAYLOR_EXPONENT.name)
+    influential_priors: ClassVar[tuple[str, ...]] = ("excess", OLDEST)
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
-        ratios = log_ratios(values, xp)
-        if "recruitment_noise" in self.priors:
-            errors = (values["recruitment_scale"] * values["recruitment_noise"][..., None, :]).sum(
-                -1
-            )
-            ratios = ratios + (values["recruitment_bias"] + errors)[..., None, :]
-        return stage_shares(ratios, values["catchability"], xp)
+        return stage_shares(caught_ratios(values, xp), values["catchability"], xp)
 
     def parameters(self, values: Arrays, xp: Namespace = NUMPY) -> tuple[Array, ...]:
         """In a pool, a stage's variance goes as a power of its share (Taylor 1961).
@@ -91,29 +75,47 @@ class VerticalModel(GenerativeModel):
         return shares, present, concentration, animals
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
-        steps = {
-            "trend": coordinates.trend,
-            "excess": coordinates.excess,
-            "duration_factor": coordinates.duration_factors,
-            "recruitment_noise": lambda own, given: coordinates.recruitment_noise(
-                own, log_ratios(self._at_mean_durations(given))[..., 0, :], given
-            ),
-        }
-        values, jacobian = super().constrain({n: v for n, v in point.items() if n not in steps})
+        additive = any(name in point for name in ADDITIVE)
+        errors = {name: point[name] for name in SHEARED if name in point and additive}
+        steps: dict[str, Callable] = {"trend": coordinates.trend, "excess": coordinates.excess}
+        if additive or OLDEST in point:
+            del steps["trend"]
+        if not additive:
+            steps["duration_factor"] = coordinates.duration_factors
+        steps["resting_exchange"] = placed_exchange
+        later = {*steps, *errors, OLDEST, INNOVATIONS}
+        values, jacobian = super().constrain({n: v for n, v in point.items() if n not in later})
+        if OLDEST in point:
+            own, stretches = self._shear.borrowing(point, self._given(values))
+            values, jacobian = values | own, jacobian + stretches
         for name in [name for name in steps if name in point]:
-            values[name], stretch = steps[name](
-                point[name], {**self.data, **self._approximations, **values}
-            )
+            values[name], stretch = steps[name](point[name], self._given(values))
             jacobian.append(stretch)
-        return values, jacobian
+        own, stretches = self._shear.errors(errors, self._given(values)) if errors else ({}, [])
+        return values | own, jacobian + stretches
 
-    def coordinates(self) -> Coordinates:
-        usual = super().coordinates()
-        return replace(usual, tunings=(_ALONG_A_RIDGE, CAREFUL)) if self.by_stage else usual
+    def constrain_given(self, point: Arrays, given: Arrays) -> tuple[dict[str, Array], list[Array]]:
+        noise = {name: each for name, each in point.items() if name == "recruitment_noise"}
+        others = {name: each for name, each in point.items() if name not in noise}
+        values, jacobian = super().constrain_given(others, given)
+        own, more = (
+            self._shear.errors(noise, self._given({**given, **values})) if noise else ({}, [])
+        )
+        return values | own, jacobian + more
+
+    @property
+    def tunings(self) -> tuple[Tuning, Tuning]:  # type: ignore[override]
+        if self.assumed.by_stage and self.assumed.rates != "positive":
+            return _ALONG_A_RIDGE, CAREFUL
+        if not self._has_errors:
+            return USUAL, CAREFUL
+        return _IN_A_POOL if self.assumed.rates == "positive" else _WITH_ERRORS, CAREFUL
 
     def target(self) -> Target:
         abundance = self.observation.abundance
-        batched = Batched(self.log_terms, abundance.size, len(abundance) >= _MANY_HAULS)
+        # The assumed errors keep a posterior far from normal, however many the hauls.
+        large = len(abundance) >= _MANY_HAULS and not self._has_errors
+        batched = Batched(self.log_terms, abundance.size, large)
         return replace(super().target(), batched=batched)
 
     def with_abundance(self, abundance: Array) -> Self:
@@ -123,28 +125,38 @@ class VerticalModel(GenerativeModel):
 
     def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
         values = self._at_mean_durations(values)
-        rates, ratios = _rates(values), log_ratios(values, xp)[..., 0, :]
-        found = {"mortality": rates}
-        if self.by_stage:
-            days, trend = true_durations(values, xp)[..., 0, :], values["trend"][..., None]
-            young, old = rates[..., :-1], rates[..., 1:]
+        found = {"mortality": (own := rates(values, xp))}
+        if self.assumed.by_stage:
+            ratios = active_ratios(as_published(values), xp)[..., 0, :]
+            days, trend = true_durations(values, xp)[..., 0, :], values["stated_trend"]
+            young, old = own[..., :-1], own[..., 1:]
             found["mortality"] = shared_loss(ratios, days, (young + old) / 2 + trend, xp) - trend
-            found["stage_mortality"] = rates
-            found["combined_mortality"] = old + (young - old) * xp.sigmoid(ratios)
+            found["stage_mortality"] = own
+            weight = xp.sigmoid(active_ratios(values, xp)[..., 0, :])
+            found["combined_mortality"] = old + (young - old) * weight
+        if self.assumed.named and self.assumed.resting:
+            found["resting_share"] = resting_share(values, xp)
         return found | {"share": self.expected(values, xp)[..., 0, :]}
 
     def review(
         self, draws: Draws, curves: None, sampling: Sampling, rng: np.random.Generator
     ) -> Iterator[Remark]:
-        pairs = np.array(self.hauls.pairs)
-        rates = self.reported(self.data | draws)["mortality"]
-        chances = (rates < 0).mean(axis=(0, 1))
+        pairs, (chances, resting, _, contradicted, piled) = (
+            np.array(self.hauls.pairs),
+            self.departures,
+        )
+        if self.assumed.rates in ("likely positive", "either"):
+            own = self.reported(self.data | draws)["mortality"]
+            chances, piled = (own < 0).mean(axis=(0, 1)), checks.piles_up(own)
+            contradicted = chances > CONTRADICTED
+        elif self.assumed.rates == "positive":  # the pool has kept out those that contradict
+            contradicted = piled = np.zeros(len(pairs), bool)
         yield Diagnostic("p_contradiction", {"mortality": chances})
-        if contradicted := pairs[chances > CONTRADICTED].tolist():
-            # A rate by stage leans on its neighbours, so one contradiction spoils them all.
-            yield Flag("contradicts_steady_state", stages=[*contradicted, *self.hauls.stages])
-        if piled := pairs[checks.piles_up(rates)].tolist():
-            yield Flag("piles_up", stages=[*piled, *self.hauls.stages])
+        for code, marked in {"contradicts_steady_state": contradicted, "piles_up": piled}.items():
+            if marked.any():  # a rate by stage leans on its neighbours, so one spoils them all
+                yield Flag(code, stages=[*pairs[marked].tolist(), *self.hauls.stages])
+        if resting and not self.assumed.named:
+            yield from resting_notes(draws, resting)
         pairs = np.append(pairs, self.coords["stage"][len(self.hauls.stages) :])  # and any males
         yield Flag("poor_fit", stages=pairs[checks.poorly_fitted(self, draws, rng)].tolist())
         yield Flag("very_patchy", stages=pairs[checks.very_patchy(self, draws)].tolist())
@@ -158,9 +170,11 @@ class VerticalModel(GenerativeModel):
         for _ in range(200):
             draws = super().draw_priors(size, rng)
             with np.errstate(invalid="ignore"):
-                possible = np.isfinite(log_ratios(self._at_mean_durations(draws))).all(axis=(1, 2))
+                possible = np.isfinite(active_ratios(self._at_mean_durations(draws))).all(
+                    axis=(1, 2)
+                )
             kept.append({name: each[possible] for name, each in draws.items()})
-            if sum(len(each["excess"]) for each in kept) >= size:
+            if sum(len(each["concentration"]) for each in kept) >= size:
                 return {n: np.concatenate([each[n] for each in kept])[:size] for n in draws}
         raise Unfittable(
             "Under this prior, the adults' mortality hardly ever outweighs the fall in recruitment."
@@ -168,15 +182,39 @@ class VerticalModel(GenerativeModel):
         )
 
     def prior_ranges(self) -> list[PriorRange]:
-        ranges = super().prior_ranges()
-        ends = _rates(self.data | {"excess": self.priors["excess"].ranges.T})
-        for i, (lower, upper) in enumerate(ends.T):
-            ranges[i] = ranges[i]._replace(lower=lower, upper=upper)
-        return ranges
+        """The rates' come first, in their own units."""
+        name = "excess" if "excess" in self.priors else OLDEST
+        labels, prior = self.coords["stage" if self.assumed.by_stage else "pair"], self.priors[name]
+        ends = rates({"knee": 0.0, **self.data, "excess": prior.ranges.reshape(-1, 2).T})
+        others = [each for each in super().prior_ranges() if each.parameter != prior.option]
+        return [
+            PriorRange(prior.option, n, *x) for n, x in zip(labels, ends.T, strict=False)
+        ] + others
+
+    @property
+    def _has_errors(self) -> bool:
+        return any(name in self.priors for name in (*ADDITIVE, OLDEST, "resting_log_odds"))
 
     @cached_property
     def _approximations(self) -> Arrays:
-        return coordinates.approximations(self.hauls, self.data, self.priors)
+        """Of the chain of pairs, without any stage that stands beside it."""
+        size, errors = len(self.hauls.stages), error_variance(self.hauls, self.assumed.errors)
+        own: dict[str, Array] = {
+            n: self.data[n][..., :size] for n in ("present", "factor_of") if n in self.data
+        }
+        return {
+            **own,
+            **coordinates.approximations(self.hauls, self.data | own, self.priors, errors),
+        }
+
+    @cached_property
+    def _shear(self) -> Shear:
+        variance = self.hauls.ratio_variance + self._approximations["errors"]
+        return Shear.of(self.hauls, self.priors, self._at_mean_durations({}), variance)
+
+    def _given(self, values: Arrays) -> Arrays:
+        """What a step of `constrain` may read."""
+        return self._at_mean_durations({**self._approximations, **values})
 
     def _at_mean_durations(self, values: Arrays) -> Arrays:
         return {**self.data, **values, "durations": self.hauls.mean_durations[None]}
@@ -186,78 +224,17 @@ def make_model(
     hauls: Hauls, assumed: Assumptions, typical_shares: Floats | None = None
 ) -> VerticalModel:
     """In a pool, each stage's concentration is the one that it has at the `typical_shares`."""
-    days, juveniles = hauls.mean_durations, len(hauls.juveniles)
-    juvenile = np.minimum(np.arange(len(days)), juveniles - 1)  # the adult borrows its forerunner's
-    coords: dict[str, Any] = {"row": hauls.rows, "stage": hauls.stages, "pair": hauls.pairs}
-    coords |= {"juvenile": hauls.juveniles, "later": hauls.stages[1:]}
-    young, scale = np.arange(len(hauls.pairs)), days[juvenile]
-    dim = "stage" if assumed.by_stage else "pair"
-    if not assumed.by_stage:
-        scale = (scale[:-1] + scale[1:]) / 2
-
-    # The adults' numbers would be endless at a rate below minus the trend, so theirs stops there.
-    adults = (np.arange(len(scale)) == len(scale) - 1) & np.isinf(days[-1])
-    signed, either = assumed.sign != "positive", assumed.sign == "either"
-    floor = -max(hauls.trend, 0) * adults * signed
-    knee = ~adults * signed * (1 if either else _KNEE) / scale
-    losses = np.tile(-np.log(STAGE_SURVIVAL), (len(scale), 1))
-    losses[~adults & signed, 0] = -losses.max() if either else _LEAST_LOSS
-    ranges = MORTALITY.ranges(assumed.priors, coords[dim], losses / scale[:, None])
-    priors = {"excess": MORTALITY.between(excess_of(ranges.T, floor, knee).T, (dim,))}
-
-    # A stage that nobody counted is no part of the catch. With a share that only its prior bounds,
-    # it would scale all the others, and make a funnel with their concentration.
-    caught = np.where(counted_stages(hauls.abundance), hauls.catchability, _NEVER)
-    data: dict[str, Any] = {"durations": hauls.durations, "catchability": caught}
-    data |= {"floor": floor, "knee": knee, "young": young, "old": young + assumed.by_stage}
-    if assumed.trend_sd:
-        priors["trend"] = Prior(np.array(hauls.trend), np.array(assumed.trend_sd), log=False)
-    else:
-        data["trend"] = np.array(hauls.trend)
-    if np.any(hauls.steeper):
-        data["steeper"] = hauls.steeper
-    if assumed.duration_cv:
-        priors["duration_factor"] = Prior.factor(assumed.duration_cv, juveniles, "juvenile")
-        data["juvenile_index"] = juvenile
-    if assumed.recruitment_cv:
-        priors["recruitment_noise"] = Prior.standard(coords, "pair")
-        data["recruitment_bias"], data["recruitment_scale"] = ratio_noise(
-            days, hauls.rough_loss, assumed.recruitment_cv, assumed.recruitment_memory
-        )
-    observation = observed(hauls.abundance, hauls.counted, hauls.stages, assumed)
+    found = departures(hauls, assumed)
+    own = inputs_of(hauls, assumed, found)
+    observation = observed(hauls.abundance, hauls.counted, hauls.stages, assumed.priors)
     if typical_shares is not None and STAGE_FACTOR.name in observation.priors:
-        priors[TAYLOR_EXPONENT.name] = TAYLOR_EXPONENT.prior(assumed.priors)
-        data |= {"typical_shares": typical_shares, "each_haul": np.array(1 / len(hauls.rows))}
-    return VerticalModel(observation, priors, data, coords, hauls, assumed.by_stage)
+        own.priors[TAYLOR_EXPONENT.name] = TAYLOR_EXPONENT.prior(assumed.priors)
+        own.data.update(typical_shares=typical_shares, each_haul=np.array(1 / len(hauls.rows)))
+    return VerticalModel(observation, own.priors, own.data, own.coords, hauls, assumed, found)
 
 
 def observed(
-    abundance: Floats, counted: Floats | None, stages: list[str], assumed: Assumptions
+    abundance: Floats, counted: Floats | None, stages: list[str], stated: Priors
 ) -> Observation:
-    shared = observe_shares(abundance, counted, assumed.priors)
-    patchy = assumed.patchy and len(stages) > 2
-    return patchy_by_stage(shared, stages[1:], assumed.priors) if patchy else shared
-
-
-def _rates(values: Arrays) -> Array:
-    return signed_rate(values["excess"], values["floor"], values["knee"])
-
-
-def true_durations(values: Arrays, xp: Namespace = NUMPY) -> Array:
-    """By haul and stage."""
-    given = values["durations"]
-    if "duration_factor" not in values:
-        return given
-    factor = values["duration_factor"][..., values["juvenile_index"]][..., None, :]
-    adult = xp.isinf(given)
-    return xp.where(adult, given, xp.where(adult, 1.0, given) * factor)  # no gradient through inf
-
-
-def log_ratios(values: Arrays, xp: Namespace = NUMPY) -> Array:
-    """By haul and pair."""
-    loss = _rates(values) + values["trend"][..., None]
-    if "steeper" in values:
-        loss = loss + values["steeper"]
-    young, old = (loss[..., values[which]][..., None, :] for which in ("young", "old"))
-    durations = true_durations(values, xp)
-    return log_ratio(young, old, durations[..., :-1], durations[..., 1:], xp)
+    shared = observe_shares(abundance, counted, stated)
+    return patchy_by_stage(shared, stages[1:], stated) if len(stages) > 2 else shared

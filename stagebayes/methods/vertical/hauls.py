@@ -7,12 +7,14 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from stagebayes.methods._shared.outliers import Cells, outlying_cells, without_cells
 from stagebayes.methods._shared.stages import pair_names
-from stagebayes.methods._shared.steady_state import solve_loss
+from stagebayes.methods._shared.steady_state import log_ratio, solve_loss
 from stagebayes.methods.vertical.breeding import Breeding
 from stagebayes.summary.remarks import Flag, Remark
 
 _OF_ONE_RATIO = ("contradicts_steady_state", "estimators_differ", "samples_left_out")
+_USUAL_SCATTER = 0.03  # a share's variance over its mean, for hauls that cannot show it
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,25 @@ class Hauls:
     def mean_durations(self) -> NDArray[np.float64]:
         return self.durations.mean(axis=0)
 
+    @property
+    def usual_duration(self) -> float:
+        """The juveniles' mean, which gives the typical errors their unit of time."""
+        return float(self.mean_durations[: len(self.juveniles)].mean())
+
+    @cached_property
+    def outlying(self) -> Cells:
+        pace = np.log(self.durations[:, :1] / self.mean_durations[0])
+        return outlying_cells(self.abundance, self.counted, np.hstack([np.ones_like(pace), pace]))
+
+    def without_outliers(self) -> Self:
+        if not self.outlying.any():
+            return self
+        males = self.breeding and self.breeding.males
+        every = self.abundance if males is None else np.column_stack([self.abundance, males])
+        cells = np.pad(self.outlying, [(0, 0), (0, every.shape[1] - len(self.stages))])
+        left, counted = without_cells(every, self.counted, cells)
+        return replace(self, abundance=left[:, : len(self.stages)], counted=counted)
+
     def caught_as(self, catchability: NDArray[np.float64]) -> Self:
         """Any males are caught better or worse by as much as the females."""
         own, by = self.breeding, catchability[-1] / self.catchability[-1]
@@ -61,7 +82,7 @@ class Hauls:
     @cached_property
     def rough_shares(self) -> NDArray[np.float64]:
         """The hauls' mean. A stage that was never caught gets half an animal in all."""
-        each = np.ma.masked_invalid(self.abundance / np.nansum(self.abundance, 1, keepdims=True))
+        each = self._shares
         shares = each.mean(axis=0).filled(each.mean())  # any will do for one that was not counted
         return np.maximum(shares, each[each > 0].min() / len(each) / 2)
 
@@ -69,6 +90,26 @@ class Hauls:
     def rough_ratios(self) -> NDArray[np.float64]:
         true = self.rough_shares / self.catchability
         return true[:-1] / true[1:]
+
+    @cached_property
+    def ratio_variance(self) -> NDArray[np.float64]:
+        """Of the log of each rough ratio, from how the hauls' shares scatter."""
+        each, shares = self._shares, self.rough_shares
+        scatter = (each.var(axis=0, ddof=1) / shares).filled(0) if len(each) > 1 else 0 * shares
+        scatter = np.maximum(scatter, scatter.mean() or _USUAL_SCATTER)
+        relative = scatter / shares / each.count(axis=0).clip(1e-3)
+        return relative[:-1] + relative[1:]
+
+    @cached_property
+    def rough_slope(self) -> NDArray[np.float64]:
+        """Of each log ratio in its pair's loss."""
+        days, step = self.mean_durations, 1e-4 / self.mean_durations[:-1]
+        higher = log_ratio(self.rough_loss + step, self.rough_loss + step, days[:-1], days[1:])
+        return (higher - np.log(self.rough_ratios)) / step
+
+    @property
+    def _shares(self) -> np.ma.MaskedArray:
+        return np.ma.masked_invalid(self.abundance / np.nansum(self.abundance, 1, keepdims=True))
 
     @cached_property
     def rough_loss(self) -> NDArray[np.float64]:

@@ -2,37 +2,37 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from stagebayes._checks import InputError, by_stage, names, no_effect, number
 from stagebayes._numeric import Floats
+from stagebayes.bayes.components.errors import SHARED, TYPICAL_MEMORY, TYPICAL_TREND_SD
+from stagebayes.bayes.components.rates import STEP
+from stagebayes.bayes.components.recruitment import NOISE_FACTOR, learnt_noise
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, TRENDS, Alternative
 from stagebayes.core.contract import Data
 from stagebayes.core.groups import Unusable
-from stagebayes.core.method import Method
 from stagebayes.core.options import option
 from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
 from stagebayes.core.registry import register
 from stagebayes.data.cautions import Caution, sample_cautions
 from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.data.development import (
-    Development,
     as_development,
     durations_at,
     given_durations,
 )
 from stagebayes.data.hints import Hints
 from stagebayes.data.regressors import Regressors
-from stagebayes.io.files import Source
-from stagebayes.methods._shared.durations import Durations
+from stagebayes.methods._shared.from_hauls import FromHauls, error_option
+from stagebayes.methods._shared.outliers import outlier_remarks
 from stagebayes.methods._shared.simulation import each_stage
 from stagebayes.methods._shared.stages import (
-    Catchability,
     catchabilities,
-    catchability_option,
     counted_stages,
     other_catchabilities,
     pair_names,
@@ -46,9 +46,15 @@ from stagebayes.methods.vertical.breeding_classical import with_breeding
 from stagebayes.methods.vertical.breeding_model import make_breeding_model
 from stagebayes.methods.vertical.breeding_options import BreedingOptions
 from stagebayes.methods.vertical.classical import ESTIMATORS, classical
-from stagebayes.methods.vertical.generative import Assumptions, VerticalModel, make_model
+from stagebayes.methods.vertical.generative import VerticalModel, make_model
 from stagebayes.methods.vertical.hauls import Hauls
 from stagebayes.methods.vertical.individuals import simulate_individuals
+from stagebayes.methods.vertical.inputs import (
+    Assumptions,
+    RatePrior,
+    departures,
+    recruitment_errors,
+)
 from stagebayes.methods.vertical.quantities import PRIORS
 from stagebayes.methods.vertical.simulate import Bred, simulate_hauls
 from stagebayes.methods.vertical.unsteady import trend_cautions
@@ -56,15 +62,16 @@ from stagebayes.results.simulation import Simulation
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import Key
 from stagebayes.summary.rates import Pooling, Rate
-from stagebayes.summary.remarks import Remark
+from stagebayes.summary.remarks import Flag, Remark
 
 _RESOLUTIONS = ("pair", "stage")
 _UNEVEN = 0.5  # the CV of daily recruitment in the paper's Fig. 3A
+_DAYS_IN_A_STAGE = 6  # steps of the typical recruitment, which must not depend on the unit of time
 
 
 @register
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Vertical(Method[StageCounts, Hauls]):
+class Vertical(FromHauls[Hauls]):
     """Mortality from the stage composition of replicate hauls (Aksnes & Ohman 1996).
 
     Rates are per unit of the durations, usually a day.
@@ -76,20 +83,28 @@ class Vertical(Method[StageCounts, Hauls]):
     temperature, development
         In place of `durations`: the column of temperatures in °C, and "calanus-finmarchicus", a
         `Belehradek`, a `DevelopmentTable`, or a file of either.
-    duration_cv
-        The uncertainty of each stage's duration, as a CV. It widens the posterior only.
+    assumptions
+        "typical" gives the posterior errors of typical size, lets neighbouring rates borrow from
+        one another, and allows some chance of diapause. "exact" does none of these. Any of the
+        options down to `resting` overrides it; the model card gives their typical values.
+    duration_cv, shared_duration_cv, individual_cv
+        As CVs: each duration's own error, one common to all, and the variation between animals.
     trend, trend_sd
         Recruitment grows as exp(trend × time). Give one trend, or one for each stage but the last,
-        which its pair then uses. The SD is of an error in them all, and widens the posterior only.
+        which its pair then uses. The SD is of an error in them all.
     recruitment_cv, recruitment_memory
         How much recruitment varies from day to day, and for how many days a high or a low lasts.
-        All the hauls share that history. It widens the posterior only.
-    patchiness
-        In the posterior, each "stage" has its own, or one is "shared".
-    catchability
-        How well the gear catches a stage, relative to 1.
+        All the hauls share that history.
+    catchability, catchability_cv
+        How well the gear catches a stage, relative to 1; and the error in each stage's over that of
+        the stage before.
+    resting
+        The stages in which a share rests in diapause, which is then reported; or "none".
+    outliers
+        Whether the posterior should "omit" or "keep" a cell that is far out of line.
     estimator
         The classical "mean" of each haul's own estimate, or one estimate from the "pooled" hauls.
+        "auto" takes the mean, unless zeros would cost a pair over a tenth of its hauls.
     resolution
         One mortality for each "pair" of stages, or a posterior for each "stage" as well, with
         each pair's combined mortality.
@@ -102,10 +117,11 @@ class Vertical(Method[StageCounts, Hauls]):
         The females' share at the last moult, and its SD. The SD widens the posterior only. For eggs
         without `sexes`, it is their share of the adults: 1 if the last stage is females alone.
     interval
-        Classical: "bca", "t", "jackknife" or "percentile".
+        Classical: "bca", "t", "jackknife" or "percentile". "auto" is BCa, expanded for under 30
+        hauls; and t for under 5.
     priors
-        Central 95% ranges of "mortality" (one, or one for each pair or stage), "concentration",
-        "concentration_factor", "detection" and "male_factor"; and in a pool, "taylor_exponent".
+        Central 95% ranges of "mortality" (one, or one for each pair or stage), "mortality_step",
+        and the others that the model card lists.
 
     Examples
     --------
@@ -118,24 +134,20 @@ class Vertical(Method[StageCounts, Hauls]):
     Aksnes & Ohman (1996), Limnol. Oceanogr. 41:1461–1469.
     """
 
-    catchability: Catchability = catchability_option()
-    durations: Mapping[str, float] | None = option(None, "by_stage", "Duration of each juvenile.")
-    temperature: str | None = option(None, "text", "Column of temperatures, in °C.")
-    development: Development | Source | None = option(
-        None, "file", "calanus-finmarchicus, or a file of coefficients or durations."
-    )
-    duration_cv: float = option(0.0, "number", "Uncertainty of each duration, as a CV.", "bayes")
     trend: float | Mapping[str, float] = option(
         0.0, "number_or_by_stage", "Growth rate of recruitment."
     )
-    trend_sd: float = option(0.0, "number", "Uncertainty of the trend, as an SD.", "bayes")
-    recruitment_cv: float = option(0.0, "number", "Variation of daily recruitment.", "bayes")
-    recruitment_memory: float = option(1.0, "number", "Days that a high or a low lasts.", "bayes")
-    patchiness: Literal["stage", "shared"] = option(
-        "stage", ("stage", "shared"), "Each stage's own, or one for all.", "bayes"
+    trend_sd: float | None = error_option("trend_sd", "Uncertainty of the trend, as an SD.")
+    recruitment_cv: float | None = error_option("recruitment_cv", "CV of daily recruitment.")
+    recruitment_memory: float | None = option(
+        None,
+        "number",
+        "Days that a high or a low lasts.",
+        "bayes",
+        partial(number, sign="positive"),
     )
-    estimator: Literal["mean", "pooled"] = option(
-        "mean", tuple(ESTIMATORS), "Classical estimator.", "classical"
+    estimator: Literal["auto", "mean", "pooled"] = option(
+        "auto", ("auto", *ESTIMATORS), "Classical estimator.", "classical"
     )
     resolution: Literal["pair", "stage"] = option(
         "pair", _RESOLUTIONS, "Of the posterior.", "bayes"
@@ -156,7 +168,7 @@ class Vertical(Method[StageCounts, Hauls]):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._keep(**self._durations.checked()._asdict(), **self._breeding.checked()._asdict())
+        self._keep(**self._breeding.checked()._asdict())
         if self.sexes and self.resolution == "stage":
             raise InputError(
                 'sexes takes the last juveniles to die as the females do. Set resolution to "pair".'
@@ -168,11 +180,7 @@ class Vertical(Method[StageCounts, Hauls]):
                 "resolution, egg_production and sexes."
             )
         self._keep(
-            duration_cv=number("duration_cv", self.duration_cv, "non-negative"),
-            trend=by_stage("trend", self.trend, "any") if several else number("trend", self.trend),
-            trend_sd=number("trend_sd", self.trend_sd, "non-negative"),
-            recruitment_cv=number("recruitment_cv", self.recruitment_cv, "non-negative"),
-            recruitment_memory=number("recruitment_memory", self.recruitment_memory, "positive"),
+            trend=by_stage("trend", self.trend, "any") if several else number("trend", self.trend)
         )
 
     @takes_pool
@@ -192,6 +200,8 @@ class Vertical(Method[StageCounts, Hauls]):
         seed: int | None = None,
     ) -> Simulation:
         """Hauls from a population with this method's durations, recruitment and catchability.
+
+        They have none of the typical errors. Recruitment varies only if `recruitment_cv` is given.
 
         Parameters
         ----------
@@ -243,7 +253,7 @@ class Vertical(Method[StageCounts, Hauls]):
             mortality,
             by_stage=self.resolution == "stage",
             trends=self._trends(list(stages)),
-            recruitment=(self.recruitment_cv, self.recruitment_memory),
+            recruitment=(self.recruitment_cv or 0.0, self.recruitment_memory or 1.0),
             catchability=catchabilities(self.catchability, [*stages, *(self.sexes or ())[1:]]),
             breeding=Bred(
                 self._breeding,
@@ -278,20 +288,7 @@ class Vertical(Method[StageCounts, Hauls]):
         return self._breeding.with_sexes(stages)[:-1] if self.sexes else list(stages)
 
     def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
-        notes = []
-        if (self.duration_cv or self.trend_sd) and "classical" in engines:
-            notes.append("The classical engine takes the durations and the trend as exact.")
-        if not self.recruitment_cv:
-            notes.append(
-                "The intervals take recruitment as steady, which the hauls cannot check. If it "
-                "varies from day to day, they are too narrow: give recruitment_cv."
-            )
-        elif "classical" in engines:
-            notes.append("The classical interval takes recruitment as steady.")
-        if self._breeding and "classical" in engines:
-            notes.append(
-                "The classical engine takes any egg production and the sex ratio as exact."
-            )
+        notes = super()._notes(counts, engines)
         if self.egg_production is not None:
             females = (
                 f'"{self.sexes[0]}"' if self.sexes else f"{self.sex_ratio:.0%} of the last stage"
@@ -312,14 +309,13 @@ class Vertical(Method[StageCounts, Hauls]):
 
     def _idle(self, counts: StageCounts, engines: Sequence[str]) -> dict[str, Any]:
         return {
-            "recruitment_memory": not self.recruitment_cv and "recruitment_cv is 0",
+            "recruitment_memory": not self._resolved()["recruitment_cv"] and "recruitment_cv is 0",
             "egg_production_cv": self.egg_production is None and "there is no egg_production",
             **dict.fromkeys(
                 ("sex_ratio", "sex_ratio_sd"),
                 not self._breeding and "there is neither egg_production nor sexes",
             ),
             **({"sex_ratio_sd": "sex_ratio is 1"} if self.sex_ratio == 1 else {}),
-            "patchiness": len(counts.stages) == 2 and "two stages have one patchiness between them",
         }
 
     def _cautions(self, counts: StageCounts) -> list[Caution]:
@@ -329,6 +325,7 @@ class Vertical(Method[StageCounts, Hauls]):
         return [*found, *self._durations.cautions(chain), *unsteady]
 
     def _unusable(self, counts: StageCounts) -> Unusable:
+        self._resting(self._breeding.chain(counts).stages, [])  # a misspelt stage fails the call
         return {
             **unusable_samples(counts, self.catchability),
             "only one stage has a number": np.isfinite(counts.values).sum(axis=1) == 1,
@@ -365,25 +362,42 @@ class Vertical(Method[StageCounts, Hauls]):
         )
 
     def _make_model(self, design: Hauls) -> VerticalModel:
+        design = self._screened(design)
         if design.breeding:
             sd = self.sex_ratio_sd * (self.sex_ratio < 1)
-            return make_breeding_model(design, self._assumed, self.egg_production_cv, sd)
-        return make_model(design, self._assumed)
+            return make_breeding_model(design, self._assumed(design), self.egg_production_cv, sd)
+        return make_model(design, self._assumed(design))
+
+    def _assumed(self, design: Hauls, rates: RatePrior | None = None) -> Assumptions:
+        unit, eggs = design.usual_duration, self.egg_production is not None
+        memory, day = self.recruitment_memory or 1.0, 1.0
+        if self.recruitment_memory is None and self._typical:
+            memory, day = TYPICAL_MEMORY * unit, unit / _DAYS_IN_A_STAGE
+        sd = TYPICAL_TREND_SD / unit * self._typical if self.trend_sd is None else self.trend_sd
+        cv = self._resolved()["recruitment_cv"]
+        errors = self._errors(design.stages, design.juveniles)
+        errors |= recruitment_errors(design, cv, memory, day, sd)
+        if rates == "positive" and self.recruitment_cv is None and cv:
+            errors |= learnt_noise()
+        resting = self._resting(design.stages, design.juveniles[eggs:])
+        rates = rates or ("borrowing" if self._borrows else "likely positive")
+        own = rates, self._borrows, errors, resting, self.resting is not None, self._typical
+        return Assumptions(self.resolution == "stage", *own, self.priors)
 
     @property
-    def _assumed(self) -> Assumptions:
-        return Assumptions(
-            by_stage=self.resolution == "stage",
-            patchy=self.patchiness == "stage",
-            duration_cv=self.duration_cv,
-            trend_sd=self.trend_sd,
-            recruitment_cv=self.recruitment_cv,
-            recruitment_memory=self.recruitment_memory,
-            priors=self.priors,
-        )
+    def _borrows(self) -> bool:
+        """Priors by stage say more than the neighbours could, and eggs are unlike the rest."""
+        apart = isinstance(self.priors.get("mortality"), Mapping) or self.egg_production is not None
+        sizes = self._resolved()
+        blurred = any(sizes[name] for name in ("duration_cv", "catchability_cv", "recruitment_cv"))
+        return ((self._typical and blurred) or STEP.name in self.priors) and not apart
 
     def _remarks(self, design: Hauls) -> Iterator[Remark]:
-        return map(design.extended, absent_stages(design))
+        own = list(absent_stages(design))
+        if self.outliers == "omit":
+            cells = design.outlying, design.abundance, design.rows, design.stages, design.pairs
+            own += outlier_remarks(*cells)
+        return map(design.extended, own)
 
     def _pooling(self, counts: StageCounts, designs: Mapping[str, Hauls]) -> Pooling:
         if self._breeding:
@@ -393,22 +407,32 @@ class Vertical(Method[StageCounts, Hauls]):
         rates = [Rate("mortality", "excess")]
         if self.resolution == "stage":  # the classical engine still has only the pairs
             rates = [Rate("stage_mortality", "excess"), Rate("mortality", "")]
-        # An error in the durations or the trend is in every group, so it cannot average out.
-        shared = ("concentration_factor", "taylor_exponent", "duration_factor", "trend")
-        return Pooling(
+        # An error in a stated trend is in every group. The typical one is each group's own.
+        trend = ["trend"] * (self.trend_sd is not None)
+        pooling = Pooling(
             rates,
-            shared=shared,
-            below_zero="contradicts_steady_state",
+            borrowed=("concentration", "detection", "resting_log_odds"),
+            shared=("concentration_factor", "taylor_exponent", NOISE_FACTOR, *trend, *SHARED),
             biasing={"samples_left_out": "zeros_left_out"},
         )
+        if not self._borrows:
+            return pooling._replace(below_zero="contradicts_steady_state")
+        # With errors in every ratio, an estimate below zero is not enough to keep a group out.
+        flags = {}
+        for group, own in zip(designs, map(self._screened, designs.values()), strict=True):
+            if (marked := departures(own, self._assumed(own, "positive")).contradicted).any():
+                pairs = np.array(own.pairs)[marked].tolist()
+                flags[group] = Flag("contradicts_steady_state", stages=pairs)
+        return pooling._replace(neighbours=True, at_fault=lambda _: flags)
 
     def _pooled_models(self, designs: Mapping[str, Hauls]) -> Mapping[str, VerticalModel]:
-        positive = replace(self._assumed, sign="positive")
+        designs = {group: self._screened(own) for group, own in designs.items()}
         typical = np.mean([own.rough_shares for own in designs.values()], axis=0)
-        return {group: make_model(own, positive, typical) for group, own in designs.items()}
+        return {g: make_model(x, self._assumed(x, "positive"), typical) for g, x in designs.items()}
 
     def _contradicting_model(self, design: Hauls) -> VerticalModel:
-        return make_model(design, replace(self._assumed, sign="either"))
+        design = self._screened(design)
+        return make_model(design, self._assumed(design, None if self._borrows else "either"))
 
     def _pool_remarks(
         self, counts: StageCounts, regressors: Regressors, quantities: Sequence[str]
@@ -428,7 +452,7 @@ class Vertical(Method[StageCounts, Hauls]):
         for change, by in TRENDS.items():
             yield Alternative("trend", change, design=replace(design, trend=design.trend + by))
         yield from other_catchabilities(design.catchability, design.caught_as)
-        cv = max(2 * self.recruitment_cv, _UNEVEN)
+        cv = max(2 * self._resolved()["recruitment_cv"], _UNEVEN)
         uneven = replace(self, recruitment_cv=cv)
         yield Alternative("recruitment", f"CV {cv:g}", method=uneven, only="bayes")
 
@@ -439,7 +463,3 @@ class Vertical(Method[StageCounts, Hauls]):
     @property
     def _breeding(self) -> BreedingOptions:
         return BreedingOptions(*(getattr(self, name) for name in BreedingOptions._fields))
-
-    @property
-    def _durations(self) -> Durations:
-        return Durations(self.durations, self.temperature, self.development)

@@ -1,5 +1,7 @@
 """What the vertical life table estimates, and the priors that a user may state."""
 
+from stagebayes.bayes.components.catch import RESTING, RESTING_SHARE
+from stagebayes.bayes.components.rates import STEP
 from stagebayes.bayes.observation import SAMPLING_PRIORS, STAGE_FACTOR
 from stagebayes.bayes.prior_options import PriorOption
 from stagebayes.summary.quantities import POSITIVE, Quantity, declared
@@ -14,6 +16,7 @@ QUANTITIES = declared(
     ),
     Quantity("adult_mortality", ("sex",), "of the females, and of the males", "per day", POSITIVE),
     Quantity("egg_mortality", (), "from the eggs that are laid and found", "per day", POSITIVE),
+    RESTING_SHARE,
     Quantity("share", ("stage",), "of the catch, at the mean durations", summarised=False),
 )
 
@@ -22,4 +25,4 @@ TAYLOR_EXPONENT = PriorOption(
     "taylor_exponent", "how a stage's variance follows its share in a pool", (1, 2), support="any"
 )
 MALE_FACTOR = PriorOption("male_factor", "the males' mortality over the females'", (0.1, 20))
-PRIORS = (MORTALITY, *SAMPLING_PRIORS, STAGE_FACTOR, TAYLOR_EXPONENT, MALE_FACTOR)
+PRIORS = (MORTALITY, STEP, RESTING, *SAMPLING_PRIORS, STAGE_FACTOR, TAYLOR_EXPONENT, MALE_FACTOR)

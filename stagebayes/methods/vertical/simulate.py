@@ -10,12 +10,12 @@ import scipy
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, number, one_of, whole_number
+from stagebayes.bayes.components.recruitment import ratio_noise
 from stagebayes.data.counts import Kind
 from stagebayes.data.reading import read_counts
 from stagebayes.methods._shared.simulation import each_stage
 from stagebayes.methods._shared.stages import pair_names
 from stagebayes.methods.vertical.breeding_options import BreedingOptions
-from stagebayes.methods.vertical.recruitment import ratio_noise
 from stagebayes.results.simulation import Simulation, truth_table
 from stagebayes.summary.quantities import Key
 

@@ -1,0 +1,46 @@
+"""The errors that a posterior assumes: their typical sizes, and the variables that hold them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from stagebayes._numeric import NUMPY, Floats
+
+# The sources of these are in models/vertical/README.md.
+TYPICAL = {
+    "duration_cv": 0.1,
+    "shared_duration_cv": 0.15,
+    "individual_cv": 0.16,
+    "catchability_cv": 0.1,
+    "recruitment_cv": 0.4,
+}
+# These two are in units of the juveniles' mean duration, so that days and weeks give one answer.
+TYPICAL_MEMORY, TYPICAL_TREND_SD = 1.0, 0.06
+
+
+class Error(NamedTuple):
+    """A variable of the posterior, as a `source` in the budget.
+
+    `linear` takes it to the scale on which the rates follow it most nearly in a straight line.
+    Groups that are analysed together have the same error, if it is `shared`.
+    """
+
+    source: str
+    linear: Callable[[Floats], Floats] = np.log
+    shared: bool = False
+
+
+ERRORS = {
+    "shared_duration_factor": Error("shared_duration", shared=True),
+    "duration_factor": Error("duration", shared=True),
+    "catchability_factor": Error("catchability", shared=True),
+    "recruitment_noise": Error("recruitment", np.asarray),
+    "trend": Error("trend", np.asarray),
+    "resting_log_odds": Error("resting", NUMPY.softplus),
+    "resting_exchange": Error("resting", np.asarray),
+    "anomaly": Error("contradiction", np.asarray),
+    "production_factor": Error("egg_production"),
+    "sex_ratio": Error("sex_ratio"),
+}
+SHARED = tuple(name for name, each in ERRORS.items() if each.shared)

@@ -1,0 +1,109 @@
+"""The options of the methods that estimate mortality from hauls and stated durations."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any, Literal
+
+from stagebayes._checks import InputError, names, number, one_of
+from stagebayes.bayes.components.catch import catchability_errors
+from stagebayes.bayes.components.durations import duration_errors
+from stagebayes.bayes.components.errors import TYPICAL
+from stagebayes.bayes.components.inputs import Inputs
+from stagebayes.bootstrap.intervals import INTERVALS, IntervalKind
+from stagebayes.core.contract import Design
+from stagebayes.core.method import Method
+from stagebayes.core.options import option
+from stagebayes.data.counts import StageCounts
+from stagebayes.data.development import Development
+from stagebayes.io.files import Source
+from stagebayes.io.names import PHASE, spelled, stage_rank
+from stagebayes.methods._shared.durations import Durations
+from stagebayes.methods._shared.stages import Catchability, catchability_option
+
+# What a result that was saved without these options had assumed
+WITHOUT_ERRORS = {"assumptions": "exact", "outliers": "keep"} | dict.fromkeys(
+    ("shared_duration_cv", "individual_cv", "catchability_cv"), 0.0
+)
+_YOUNG = {(PHASE["nauplius"], i) for i in range(7)} | {(PHASE["copepodite"], i) for i in (1, 2, 3)}
+
+
+def error_option(name: str, help: str) -> Any:
+    """For the size of an error, which `assumptions` sets unless it is given."""
+    typical = f"  [typical: {TYPICAL[name]:g}]" if name in TYPICAL else ""
+    return option(None, "number", help + typical, "bayes", partial(number, sign="non-negative"))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FromHauls(Method[StageCounts, Design]):
+    interval: IntervalKind = option("auto", INTERVALS, "The classical interval.", "classical")
+    catchability: Catchability = catchability_option()
+    durations: Mapping[str, float] | None = option(None, "by_stage", "Duration of each juvenile.")
+    temperature: str | None = option(None, "text", "Column of temperatures, in °C.")
+    development: Development | Source | None = option(
+        None, "file", "calanus-finmarchicus, or a file of coefficients or durations."
+    )
+    assumptions: Literal["typical", "exact"] = option(
+        "typical", ("typical", "exact"), "Errors of typical size in them, or none.", "bayes"
+    )
+    duration_cv: float | None = error_option("duration_cv", "Each duration's own error, as a CV.")
+    shared_duration_cv: float | None = error_option(
+        "shared_duration_cv", "An error common to all durations, as a CV."
+    )
+    individual_cv: float | None = error_option("individual_cv", "CV of durations between animals.")
+    catchability_cv: float | None = error_option(
+        "catchability_cv", "Error in a stage's catchability over the one before."
+    )
+    resting: Sequence[str] | None = option(
+        None, "names", "Stages in which a share rests in diapause, or none.", "bayes", names
+    )
+    outliers: Literal["omit", "keep"] = option(
+        "omit", ("omit", "keep"), "Cells far out of line with the other hauls.", "bayes"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._keep(**self._durations.checked()._asdict())
+
+    @property
+    def _durations(self) -> Durations:
+        return Durations(self.durations, self.temperature, self.development)
+
+    @property
+    def _typical(self) -> bool:
+        return self.assumptions == "typical"
+
+    def _resolved(self) -> dict[str, Any]:
+        own = {each.name: getattr(self, each.name) for each in fields(self) if each.name in TYPICAL}
+        return {n: TYPICAL[n] * self._typical if cv is None else cv for n, cv in own.items()}
+
+    def _screened(self, design: Any) -> Design:
+        """As the posterior takes it."""
+        return design.without_outliers() if self.outliers == "omit" else design
+
+    def _errors(self, stages: Sequence[str], juveniles: Sequence[str]) -> Inputs:
+        """In the durations and in catchability."""
+        cv = self._resolved()
+        sizes = cv["duration_cv"], cv["shared_duration_cv"], cv["individual_cv"]
+        return duration_errors(juveniles, *sizes) | catchability_errors(
+            stages, cv["catchability_cv"]
+        )
+
+    def _resting(self, stages: Sequence[str], juveniles: Sequence[str]) -> list[str]:
+        """The stages that were named; or by default the last juvenile, unless its name is young."""
+        if self.resting is None:
+            return [
+                stage for stage in juveniles[-1:] if stage_rank(stage) not in _YOUNG
+            ] * self._typical
+        if list(self.resting) == ["none"] and "none" not in stages:
+            return []
+        named = [one_of("resting", spelled(each, stages) or each, stages) for each in self.resting]
+        if len({*named}) < len(named):
+            raise InputError("resting names a stage twice. Give each stage once.")
+        return [stage for stage in stages if stage in named]
+
+    def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
+        said = "The classical intervals show sampling error only."
+        if "bayes" in engines and any(self._resolved().values()):
+            said += " The posterior also allows for errors in the method's assumptions."
+        return [said] * ("classical" in engines)
