@@ -19,7 +19,7 @@ extensions = [
     "sphinx_external_toc",
 ]
 external_toc_path = "docs/contents.yml"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "models/*/*.md", "notebooks/*"]
+include_patterns = ["README.md", "C*.md", "docs/*.md", "models/*/*.md", "notebooks/*"]
 
 myst_enable_extensions = ["deflist", "dollarmath"]
 myst_heading_anchors = 3

@@ -38,6 +38,7 @@ subtrees:
       - file: docs/comparison
       - file: docs/performance
       - file: docs/references
+      - file: CHANGELOG
   - caption: For maintainers
     entries:
       - file: CONTRIBUTING
