@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -30,6 +31,8 @@ HERE = Path(__file__).parent
 SURVEYS = release.SURVEYS
 DURATIONS = {"C1": 3, "C2": 3.5, "C3": 4.5, "C4": 6.5, "C5": 12}
 VERTICAL = sb.Vertical(durations=DURATIONS)
+# The peers' vertical model has no assumed errors, so posteriors are compared without them.
+LIKE_THE_PEERS = {"vertical": {"assumptions": "exact"}}
 QUIET = {"seed": 1, "progress": False}
 # A child's peak memory starts at its parent's, so a small process stands between.
 LAUNCHER = """import resource, subprocess, sys
@@ -68,7 +71,9 @@ def process(*arguments, caches=None):
 def demo(method, **options):
     analysis = Analysis.from_toml(sb.example(method).with_suffix(".toml"))
     reading = {n: v for n, v in analysis.options.items() if n in analysis.method._reading()}
-    return analysis._method.sample(analysis.file, **reading, **QUIET, **options)
+    return replace(analysis._method, **LIKE_THE_PEERS.get(method, {})).sample(
+        analysis.file, **reading, **QUIET, **options
+    )
 
 
 def gap(draws, mean, sd, ess):

@@ -10,7 +10,7 @@ from stagebayes._numeric import Floats
 from stagebayes.bayes.components.errors import ERRORS
 from stagebayes.summary.quantities import DRAW
 
-_DRAWS_FOR_EACH = 10  # with fewer for each error, a regression on them would be mostly noise
+_DRAWS_FOR_EACH = 20  # with fewer for each error, a regression on them would be mostly noise
 
 
 def as_columns(draws: xr.DataArray) -> Floats:
@@ -28,8 +28,12 @@ def errors_of(posterior: xr.Dataset, names: Iterable[str]) -> dict[str, Floats]:
 
 def explained(draws: Floats, by: Floats) -> Floats:
     """The part of the draws that is linear in the columns of `by`."""
+    return (by - by.mean(axis=0)) @ _slopes(draws, by)
+
+
+def _slopes(draws: Floats, by: Floats) -> Floats:
     centred = by - by.mean(axis=0)
-    return centred @ np.linalg.lstsq(centred, draws)[0]
+    return np.linalg.lstsq(centred.T @ centred, centred.T @ draws)[0]
 
 
 class Drawn(NamedTuple):
@@ -59,5 +63,10 @@ class Drawn(NamedTuple):
         return self._at(common), other._at(common)
 
     def _at(self, errors: Floats) -> Floats:
-        slopes = np.linalg.lstsq(self.errors - self.errors.mean(axis=0), self.values)[0]
-        return self.values + (errors - self.errors) @ slopes
+        def terms(own: Floats) -> Floats:
+            """The first error, a factor on all the durations, multiplies the others' effects."""
+            centred = own - self.errors.mean(axis=0)
+            return np.hstack([centred, centred * centred[:, :1]])
+
+        now = terms(self.errors)
+        return self.values + (terms(errors) - now) @ _slopes(self.values, now)

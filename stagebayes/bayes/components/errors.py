@@ -9,11 +9,11 @@ from stagebayes._numeric import NUMPY, Floats
 
 # The sources of these are in models/vertical/README.md.
 TYPICAL = {
-    "duration_cv": 0.1,
+    "duration_cv": 0.08,
     "shared_duration_cv": 0.15,
     "individual_cv": 0.16,
-    "catchability_cv": 0.1,
-    "recruitment_cv": 0.4,
+    "catchability_cv": 0.05,
+    "recruitment_cv": 0.3,
 }
 # These two are in units of the juveniles' mean duration, so that days and weeks give one answer.
 TYPICAL_MEMORY, TYPICAL_TREND_SD = 1.0, 0.06

@@ -15,7 +15,7 @@ from stagebayes.bayes.prior_options import PriorOption, Priors
 from stagebayes.bayes.priors import Prior
 from stagebayes.bayes.smooth import partly_centred
 
-STEP = PriorOption("mortality_step", "the SD of log mortality between neighbours", (0.2, 1.5))
+STEP = PriorOption("mortality_step", "the SD of log mortality between neighbours", (0.1, 3.0))
 OLDEST, INNOVATIONS = "oldest_mortality", "mortality_innovations"
 
 

@@ -9,7 +9,7 @@ from stagebayes._numeric import NUMPY, Array, Arrays, Floats, Namespace
 from stagebayes.bayes.components.inputs import Inputs
 from stagebayes.bayes.priors import Prior
 
-NOISE_FACTOR, _NOISE_RANGE = "recruitment_noise_factor", (0.4, 2.5)
+NOISE_FACTOR, _NOISE_RANGE = "recruitment_noise_factor", (1 / 3, 3.0)
 _MOST_BINS = 20_000
 _ADULT_LIVES = 6.0  # adults older than so many mean lives are too few to matter
 _TREND_LASTS = 10.0  # times the juveniles' mean duration

@@ -20,7 +20,7 @@ _FALSE_ALARMS = 0.05  # of tables whose log ratios are normal
 _LEAST_FACTOR = 4.0
 _POISSON_SDS = 5.0  # a few animals more or fewer are never an outlier, whatever their ratio
 _BORROWED_DF = 6.0
-_MOST_HAULS, _MOST_NAMED = 5, 6
+_MOST_HAULS = 5  # more than that are the population, and not slips
 
 
 def outlying_cells(abundance: Floats, counted: Floats | None, design: Floats) -> Cells:
@@ -38,7 +38,7 @@ def outlying_cells(abundance: Floats, counted: Floats | None, design: Floats) ->
     found = np.zeros(abundance.shape, bool)
     while found.any(axis=1).sum() < _MOST_HAULS:
         others = np.nansum(np.where(found, 0, abundance), axis=1, keepdims=True) - abundance
-        cell = _worst(np.where(found, np.nan, logs), animals, design, others > 0)
+        cell = _worst(np.where(found, np.nan, logs), animals, design, others > 0, found.any(axis=1))
         if cell is None:
             break
         haul, stage = cell
@@ -72,8 +72,8 @@ def outlier_remarks(
         named.append(f"row {rows[haul]}{'' if more else cell}")
     if named:
         yield (
-            f"{WARNING}far out of line with the other hauls: {'; '.join(named[:_MOST_NAMED])}. "
-            "The posterior takes such cells as missing, and the classical estimate uses them."
+            f"{WARNING}These are far out of line with the other hauls: {'; '.join(named)}. The "
+            "posterior takes such cells as missing, and the classical estimate uses them."
         )
         touched = (cells[:, :-1] | cells[:, 1:]).any(axis=0)
         marked = np.array(pairs)[touched].tolist()
@@ -81,8 +81,9 @@ def outlier_remarks(
 
 
 def _worst(
-    logs: Floats, animals: Floats | None, design: Floats, testable: Cells
+    logs: Floats, animals: Floats | None, design: Floats, testable: Cells, suspect: Cells
 ) -> tuple[int, int] | None:
+    """A haul that is already `suspect` needs no correction for the other hauls' tests."""
     residuals, leverage, df = _residuals(logs, design)
     testable = testable & np.isfinite(residuals) & (leverage < 0.99)
     # What is left of each stage's squares, and of its degrees of freedom, without each haul
@@ -97,7 +98,8 @@ def _worst(
         if animals is not None:  # the log of a few animals scatters more than the stage's usual
             variance = np.fmax(variance, 1 / (animals + 0.5))
         t = abs(deleted) * np.sqrt((1 - leverage) / variance.clip(1e-12))
-        chance = 2 * stdtr(df + borrowed, -t) * testable.sum()
+        tests = np.where(suspect, testable.sum(axis=1), testable.sum())[:, None]
+        chance = 2 * stdtr(df + borrowed, -t) * tests
     far = testable & (chance < _FALSE_ALARMS) & (abs(deleted) > np.log(_LEAST_FACTOR))
     if animals is not None:
         expected = np.exp(np.nan_to_num(logs) - deleted)

@@ -11,7 +11,12 @@ from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.priors import BetaPrior, Prior
 from stagebayes.bayes.target import Sampling
 from stagebayes.methods.vertical.breeding import egg_loss, male_loss
-from stagebayes.methods.vertical.equations import active_ratios, as_published, true_durations
+from stagebayes.methods.vertical.equations import (
+    active_ratios,
+    as_published,
+    caught_ratios,
+    true_durations,
+)
 from stagebayes.methods.vertical.generative import (
     CONTRADICTED,
     VerticalModel,
@@ -44,7 +49,7 @@ class BreedingModel(VerticalModel):
 
     def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
         found, values = super().reported(values, xp), self._at_mean_durations(values)
-        ratios, days = active_ratios(values, xp)[..., 0, :], true_durations(values, xp)[..., 0, :]
+        days = true_durations(values, xp)[..., 0, :]
         ratio, stated, trend = values["sex_ratio"], values["stated_sex_ratio"], values["trend"]
         if MALE_FACTOR.name in self.priors:
             plain = active_ratios(as_published(values), xp)[..., 0, -1]
@@ -55,6 +60,9 @@ class BreedingModel(VerticalModel):
             found["mortality"] = xp.concatenate([found["mortality"][..., :-1], both[0]], axis=-1)
             found["adult_mortality"], ratio = xp.concatenate(both, axis=-1), stated
         if "production" in self.data:
+            # These eggs are of these females, whatever the stages between have been through.
+            present = {name: x for name, x in values.items() if name != "catchability_factor"}
+            ratios = caught_ratios(present, xp)[..., 0, :]
             laid = ratio * values["production"] * values["production_factor"]
             found["egg_mortality"] = (
                 egg_loss(xp.exp(ratios.sum(axis=-1)), laid, days[..., 0], xp) - trend

@@ -44,7 +44,8 @@ CONTRADICTED = 0.9  # the probability of a rate below zero that counts as a cont
 _UNSEEN = 1e-4  # a share so small that no haul could show its scatter
 _MANY_HAULS = 300  # with fewer, NUTS takes only seconds
 _ALONG_A_RIDGE = Tuning(400, 0.95, 2, pilot=True)  # rates by stage trade off with their neighbours
-_WITH_ERRORS, _IN_A_POOL = Tuning(300, 0.92, 1), Tuning(300, 0.94, 1)
+_WITH_ERRORS = Tuning(300, 0.95, 1)
+_IN_A_POOL = Tuning(300, 0.94, 1)  # from 0.95 a pool is wary of walls, and its spreads mix slowly
 
 
 @dataclass(frozen=True)

@@ -71,9 +71,11 @@ def departures(hauls: Hauls, assumed: Assumptions) -> Departures:
         least = np.nan_to_num(
             log_ratio(trend, trend, days[:-1], days[1:]), nan=-np.inf, neginf=-np.inf
         )
-    variance = hauls.ratio_variance + error_variance(hauls, assumed.errors)
-    counted = counted_stages(hauls.abundance)
-    chances = ndtr((least - np.log(hauls.rough_ratios)) / np.sqrt(variance))
+    # Sampling error is taken midway to that least ratio, or a stage that is missing could hide.
+    ratios, counted = np.log(hauls.rough_ratios), counted_stages(hauls.abundance)
+    midway = np.cosh(least.clip(ratios - 20) / 2) / np.cosh(ratios / 2)
+    variance = hauls.ratio_variance * midway + error_variance(hauls, assumed.errors)
+    chances = ndtr((least - ratios) / np.sqrt(variance))
     chances *= counted[:-1] & counted[1:]
 
     resting, expected, late = assumed.resting, assumed.named, hauls.juveniles[1:][-2:]

@@ -24,7 +24,7 @@ ADDITIVE = ("catchability_factor", "recruitment_noise")  # each can absorb any m
 SHEARED = ("anomaly", "duration_factor", *ADDITIVE)
 _NUDGE = 1e-5
 # Data that say little of a rate still bound it from above. Steps must suit that bound's curvature.
-_AT_THE_WALL = 4.0
+_AT_THE_WALL = 3.0
 _NEIGHBOURS_CV = 0.6  # how far a rough rate is trusted to lie from the mean of them all
 
 
