@@ -86,7 +86,7 @@ def test_two_nets(run, engine):
     said = run(command, text, engine)
     assert '"C3" and "C4" never share a sample' in said.warnings
     assert all(said.flagged("suspect_data"))
-    joined = run(f"{command} --sample parentEventID", text, engine).estimates()
+    joined = run(f"{command} --sample parentEventID --assumptions exact", text, engine).estimates()
     assert joined == pytest.approx(
         [0.126, 0.102, 0.130], abs=1e-3 if engine == "classical" else 5e-3
     )
@@ -172,7 +172,8 @@ def test_a_row_of_units(run):
 
 def test_a_stage_that_was_not_counted_costs_only_its_pair(run):
     text = pd.concat([ALPHA.assign(year=2001), ALPHA.assign(year=2002, C1=[400, 420, 390])])
-    rows = run("vertical --durations C1=3,C4=5,C5=10 --by year", text, "both").rows("mortality")
+    command = "vertical --durations C1=3,C4=5,C5=10 --by year --assumptions exact"
+    rows = run(command, text, "both").rows("mortality")
     first = rows[rows["group"] == "2001"]
     assert list(first["estimate"]) == pytest.approx(
         [np.nan, np.nan, 0.2, 0.2, 0.18, 0.18], abs=0.01, nan_ok=True

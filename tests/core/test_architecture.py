@@ -54,7 +54,7 @@ def test_the_worlds_simulators_share_no_code_with_the_models():
     simulators = {name for name in MODULES if name.startswith("stagebayes.worlds.")}
     simulators -= {"stagebayes.worlds.catalogue", "stagebayes.worlds.world"}
     used = set().union(*map(imported, simulators))
-    assert used - simulators == {"stagebayes._numeric", "stagebayes.worlds.forms"}
+    assert used - simulators == {"stagebayes._numeric"}
 
 
 def test_a_methods_card_says_what_raises_each_of_its_flags():

@@ -53,13 +53,14 @@ def test_a_catch_regressions_t_interval_is_the_textbooks():
     assert limits(method.bootstrap(sb.example("catchcurve"))) == pytest.approx(expected)
 
 
-def test_few_hauls_are_said_to_make_bca_narrow():
+def test_very_few_hauls_are_flagged_only_if_a_bootstrap_interval_is_asked_for():
     def said(hauls, **options):
-        return any("run narrow" in note for note in VERTICAL.bootstrap(hauls, **options).notes)
+        return "few_samples" in VERTICAL.bootstrap(hauls, **options).flags
 
-    assert said(HAULS)
-    assert not said(HAULS, interval="t")
-    assert not said(pd.concat([HAULS, HAULS[:2]]))
+    assert said(HAULS[:4], interval="bca")
+    assert not said(HAULS[:4])
+    assert not said(HAULS[:4], interval="t")
+    assert not said(HAULS[:5], interval="bca")
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -57,6 +57,8 @@ VALUES = {
     "encoding": "utf-16",
     "event": "other",
     "exposure": "other",
+    "assumptions": "exact",
+    "catchability_cv": "0.3",
     "fecundity": "other",
     "figures": "pdf",
     "forecast": "2",
@@ -68,6 +70,7 @@ VALUES = {
     "header": "2",
     "include": "log_likelihood",
     "individual": "other",
+    "individual_cv": "0.4",
     "inflow": "",
     "integrate": "other,site",
     "interval": "t",
@@ -85,7 +88,7 @@ VALUES = {
     "not_counted": "FIRST:other>5",
     "offspring": "other",
     "on": "site",
-    "patchiness": "shared",
+    "outliers": "keep",
     "pool": "~1",
     "preadult": "20",
     "r": "0.1",
@@ -100,6 +103,7 @@ VALUES = {
     "resamples": "2500",
     "resolution": "stage",
     "sample": "site",
+    "resting": "SECOND",
     "sampling": "census",
     "seed": "2",
     "selectivity": "logistic",
@@ -109,6 +113,7 @@ VALUES = {
     "sex_ratio_sd": "0.1",
     "sexes": "C5,adult",
     "shared": "FIRST,SECOND",
+    "shared_duration_cv": "0.3",
     "sheet": "one",
     "smooth": "",
     "smoothing": "1",
@@ -150,7 +155,7 @@ def flags(name, others):
 
 def value_of(flag, name):
     if flag.name == "estimator":
-        return flag.type.choices[1]
+        return flag.type.choices[-1 if name == "vertical" else 1]
     if flag.name == "priors":
         return f"{PRIORS.get(name, 'mortality')}=0.3:0.6"
     return VALUES[flag.name]

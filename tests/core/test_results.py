@@ -91,6 +91,16 @@ def test_format_1_opens_whole():
     assert len(stored.plot("composition").axes) == 2
 
 
+def test_a_result_with_one_patchiness_for_all_stages_opens_with_its_report():
+    stored = sb.load(STORED / "format-1-shared-patchiness.nc")
+    assert stored.options["patchiness"] == "shared"
+    assert stored.summary()["estimate"].tolist() == pytest.approx([0.0162, 0.0755], abs=0.003)
+    assert set(stored.budget()["source"]) == {"sampling"}
+    page = stored.report()
+    assert "assumptions were exact" in page
+    assert "−20%" in page
+
+
 def test_foreign_and_future_files_are_refused(tmp_path):
     with pytest.raises(sb.InputError, match="not a stagebayes result"):
         sb.load(sb.example())

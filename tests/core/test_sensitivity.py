@@ -1,5 +1,7 @@
 """Sensitivity, against the equations and against whole refits."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,7 @@ from tests.core.test_contract import CASES
 from tests.vertical.hauls import DURATIONS, STAGES, patchy_hauls
 
 HAULS = patchy_hauls(np.full(5, 0.1), np.random.default_rng(0), 30)
-VERTICAL = sb.Vertical(durations=DURATIONS)
+VERTICAL = sb.Vertical(durations=DURATIONS, assumptions="exact")
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +34,7 @@ def test_durations_scale_the_rates_and_a_trend_shifts_them(result, engine, noise
 
 def test_uneven_recruitment_widens_the_posterior_as_a_whole_refit_does(result):
     short = under(result.sensitivity(), "recruitment", "CV 0.5")
-    whole = sb.Vertical(durations=DURATIONS, recruitment_cv=0.5).sample(HAULS, seed=2).summary()
+    whole = replace(VERTICAL, recruitment_cv=0.5).sample(HAULS, seed=2).summary()
     widths = [(rows["upper"] - rows["lower"]).to_numpy() for rows in (short, whole)]
     np.testing.assert_allclose(*widths, rtol=0.25)
 

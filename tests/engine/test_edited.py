@@ -146,7 +146,7 @@ def test_the_built_model_of_the_wilkinson_basin_is_the_one_fitted(field_data):
     )
     assert standard_errors_apart(first, second).max() < 4
     assert list(first.summary()["flags"]) == list(second.summary()["flags"])
-    assert flagged(second.summary(), "contradicts_steady_state").sum() == 2
+    assert any('"CV" is too common' in note for note in second.notes)
 
 
 @pytest.mark.parametrize("name", CASES)

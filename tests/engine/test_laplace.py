@@ -17,7 +17,7 @@ from stagebayes.bayes.target import Batched, Coordinates, Declined, Sampling, Ta
 from stagebayes.worlds import hauls
 from tests.scoring import coverage, with_truth
 
-VERTICAL = sb.Vertical(durations=hauls.DURATIONS)
+VERTICAL = sb.Vertical(durations=hauls.DURATIONS, assumptions="exact")
 QUIET = {"seed": 1, "progress": False}
 SAMPLING = Sampling(4000, 4, 1, 0.9, "laplace")
 

@@ -59,9 +59,13 @@ def short_pulse(rng, shift):
     }
 
 
+# These programmes keep every assumption.
+AS_PUBLISHED = sb.Vertical(
+    durations=hauls.DURATIONS, assumptions="exact", estimator="mean", interval="bca"
+)
 TIMED = {"time": "time"}
 KINDS = {
-    "vertical": Kind(sb.Vertical(durations=hauls.DURATIONS), "mortality", few_hauls, 60),
+    "vertical": Kind(AS_PUBLISHED, "mortality", few_hauls, 60),
     "catchcurve": Kind(sb.CatchCurve(ages=(0, 20)), "Z", small_catch, 15, {"catch": "catch"}),
     "lifetable": Kind(sb.LifeTable(), "qx", small_cohort, 15, {"alive": "alive"}),
     "cohort": Kind(sb.Cohort(mortality="shared"), "duration", sparse_season, 8, TIMED),

@@ -140,7 +140,9 @@ def test_pymc_gives_the_same_posterior_from_the_built_model():
 
 @pytest.fixture(scope="module")
 def atlantic(field_data):
-    vertical = sb.Vertical(temperature="T0_50", development="calanus-finmarchicus")
+    vertical = sb.Vertical(
+        temperature="T0_50", development="calanus-finmarchicus", assumptions="exact"
+    )
     result = vertical.sample(
         field_data("azmp_calanus.csv"),
         stages=[f"Cfin_C{numeral}" for numeral in ("I", "II", "III", "IV", "V", "VI")],

@@ -14,6 +14,7 @@ from stagebayes.bayes.pooling.coordinates import PoolCoordinates, Usual
 from stagebayes.bayes.pooling.hierarchy import DF
 from stagebayes.bayes.pooling.members import Seen
 from stagebayes.bayes.pooling.refreshing import refreshed
+from stagebayes.worlds.field_hauls import many_sites
 from stagebayes.worlds.hauls import survey
 from tests.pooling.programmes import EFFECT, KINDS, programme, verb
 from tests.scoring import coverage, engines, flagged, rmse, with_truth
@@ -77,7 +78,7 @@ def test_the_likelihood_of_a_pool_finds_how_scatter_follows_a_stages_share(world
         "dirichlet": lambda m: patchy_hauls(np.full(5, m), rng, 300, 1000),
         "lognormal": lambda m: survey(rng, mortality=m, hauls=300, animals=1000)[0],
     }[world]
-    method = sb.Vertical(durations=DURATIONS)
+    method = sb.Vertical(durations=DURATIONS, assumptions="exact")
     designs = {m: method._design(sb.read_counts(hauls(m))) for m in rates}
     models = method._pooled_models(designs)
 
@@ -159,7 +160,7 @@ def pooled():
     frame, truths = programme("vertical", 2, groups=12)
     frame = frame.drop(index=[0, 1])
     frame.loc[frame["survey"] == 12, "C5"] *= 30
-    method = sb.Vertical(durations={"C3": 4.5, "C4": 6.5, "C5": 12})
+    method = sb.Vertical(durations={"C3": 4.5, "C4": 6.5, "C5": 12}, assumptions="exact")
     options = {"stages": STAGES, "by": "survey", "level": 0.9, "seed": 1, "progress": False}
     return method.compare(frame, pool="~ temperature", resamples=500, **options), truths
 
@@ -179,6 +180,21 @@ def test_thin_groups_borrow_and_a_contradiction_is_kept_out(pooled):
     effect = bayes.query("quantity == 'mortality:temperature'").iloc[0]
     assert (effect["group"], effect["stage"]) == ("", "")
     assert effect["lower"] < EFFECT < effect["upper"]
+
+
+def test_with_typical_errors_a_resting_stage_stays_in_and_shared_errors_cancel_in_the_effect():
+    frame, truth = many_sites(np.random.default_rng(0), sites=12, effect=0.4)
+    frame.loc[frame["site"] == "s01", "C5"] *= 6
+    frame.loc[frame["site"] == "s02", "C1"] //= 30
+    call = {"stages": list(frame)[2:], "by": "site", "level": 0.9, "seed": 1, "progress": False}
+    result = sb.Vertical(durations=DURATIONS).sample(frame, pool="~ x", **call)
+    rows = result.summary()
+    assert set(rows.loc[flagged(rows, "not_pooled"), "group"]) == {"s02"}
+    assert not flagged(rows, "not_converged").any()
+    assert coverage(with_truth(rows[rows["group"] == ""], truth)) > 0.8
+    shares = result.budget().query("group == '' and source == 'shared_duration'")
+    shares = shares.groupby("quantity")["share"].max()
+    assert shares["mortality:x"] < 0.02 < 0.2 < shares["mortality"]
 
 
 def test_a_contrast_uses_the_joint_draws(pooled):

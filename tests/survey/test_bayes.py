@@ -22,7 +22,9 @@ DAYS = {"A": 5, "B": 12}
 def test_the_numbers_are_the_integral_of_recruitment_times_survival(slower):
     days = np.linspace(100, 160, 7)
     frame = pd.DataFrame({"day": days, "A": 9, "B": 8, "adult": 7})
-    model = sb.Survey(durations=DAYS, duration_cv=0.1)._models(frame, {"time": "day"})[""]
+    model = sb.Survey(durations=DAYS, duration_cv=0.1, assumptions="exact")._models(
+        frame, {"time": "day"}
+    )[""]
     values = {name: np.zeros(prior.shape) for name, prior in model.priors.items()}
     values |= {
         "trend": np.array([0.04]),
@@ -157,7 +159,10 @@ def test_simulated_individuals_are_in_a_steady_state_if_recruitment_is_flat():
 @pytest.fixture(scope="module")
 def fitted():
     method = sb.Survey(
-        durations={"A": 5, "B": 7, "C": 10}, abundance="~ s(lon, lat, k=8)", mortality="~ fish"
+        durations={"A": 5, "B": 7, "C": 10},
+        abundance="~ s(lon, lat, k=8)",
+        mortality="~ fish",
+        assumptions="exact",
     )
     world = {"places": 0.7, "drift": 0.4, "effects": {"fish": 0.25}, "years": 4}
     data, truth = method.simulate(mortality=[0.12, 0.09, 0.07], seed=1, **world)
@@ -194,8 +199,25 @@ def test_every_figure_is_drawn_from_a_saved_result(fitted, tmp_path):
         plt.close(figure)
 
 
-@pytest.mark.parametrize(("diapause", "marked"), [(True, {"C5", "C4/C5"}), (False, set())])
-def test_a_share_at_rest_gets_a_warning_on_the_rates_that_it_lowers(diapause, marked):
-    frame, reading, _ = simulated(0, years=4, hauls=40, mortality=0.1, diapause=diapause)
-    rows = survey().sample(frame, **reading, seed=1, progress=False).summary()
-    assert set(rows.loc[flagged(rows, "may_rest"), "stage"]) == marked
+@pytest.fixture(scope="module")
+def in_diapause():
+    frame, reading, truth = simulated(0, years=3, hauls=30, mortality=0.1, diapause=True)
+    frame.loc[50, "C2"] *= 30
+    return survey(resting="C5").sample(frame, **reading, seed=1, progress=False), truth
+
+
+def test_a_share_at_rest_is_reported_and_leaves_the_active_animals_rates(in_diapause):
+    result, truth = in_diapause
+    rows = result.summary()
+    assert coverage(with_truth(rows[rows["quantity"] == "mortality"], truth)) == 1
+    assert rows.loc[rows["quantity"] == "resting_share", "stage"].tolist() == ["C5"]
+    shares = result.budget().query("quantity == 'mortality' and source == 'resting'")["share"]
+    assert shares.iloc[-1] > 3 * shares.iloc[0]
+
+
+def test_a_mistyped_count_is_named_and_place_is_allowed_for(in_diapause):
+    result, _ = in_diapause
+    assert any('other hauls: row 50, "C2"' in note for note in result.notes)
+    assert np.isnan(result.idata["observed_data"]["abundance"].sel(row=50, stage="C2"))
+    titles = [axes.get_title("left") for axes in result.plot("effects").axes]
+    assert {"abundance: lon, lat", "timing: lon, lat"} <= {*titles}

@@ -92,11 +92,51 @@ def test_places_that_were_each_visited_once_cannot_show_the_trend():
     assert flagged(rates(frame, abundance="~ bay"), "trend_assumed").all()
 
 
-def test_cruises_that_move_are_flagged_until_place_is_in_the_formula():
+def test_cruises_that_move_are_flagged_only_if_the_formula_leaves_place_out():
     frame, reading, _ = simulated(0, moving=True)
-    assert "place_ignored" in survey().estimate(frame, **reading).flags
-    assert "place_ignored" not in survey(abundance="~ s(lon, lat)").estimate(frame, **reading).flags
-    assert "place_ignored" not in survey().estimate(simulated(0)[0], **reading).flags
+    default, placed, plain = (
+        survey(abundance=own).estimate(frame, **reading) for own in ("auto", "~ s(lon, lat)", "~ 1")
+    )
+    pd.testing.assert_frame_equal(default.summary(), placed.summary())
+    assert ("place_ignored" in default.flags, "place_ignored" in plain.flags) == (False, True)
+    assert "place_ignored" not in survey(abundance="~ 1").estimate(simulated(0)[0], **reading).flags
+
+
+@pytest.mark.parametrize("abundance", ["auto", "~ s(lon, lat)"])
+@pytest.mark.parametrize(("east", "cut"), [(180, 180), (0, 360)])
+def test_longitudes_may_cross_the_place_where_they_are_cut(abundance, east, cut):
+    frame, reading, _ = simulated(0, moving=True)
+    moved = frame.assign(lon=(frame["lon"] + east - cut) % 360 + cut - 360)
+    assert np.ptp(moved["lon"]) > 350
+    here, there = (survey(abundance=abundance).estimate(x, **reading) for x in (frame, moved))
+    np.testing.assert_allclose(there.summary()["estimate"], here.summary()["estimate"], rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("where", "said"),
+    [
+        ({"lon": 3.0, "lat": 60.0}, None),
+        ({"lon": np.tile([3.0, 4, 5, 6], 10), "lat": 60.0}, 'of "lon".'),
+        ({"lon": np.tile([3.0, 4], 20), "lat": np.tile([60.0, 63], 20)}, 'of "lat".'),
+        ({"lon": np.tile([3, 4, 6, np.nan], 10), "lat": np.tile([60, 63, 61, 62], 10)}, "The 10 h"),
+    ],
+    ids=["one station", "a transect", "two stations", "some missing"],
+)
+def test_any_positions_will_do_for_the_default(where, said):
+    frame = exact(np.repeat(range(100, 160, 6), 4), **where)
+    result = sb.Survey(durations=DAYS).estimate(frame, time="day", stages=list(DAYS))
+    assert result.summary()["estimate"].tolist() == pytest.approx([0.1, 0.1], abs=1e-4)
+    notes = [note for note in result.notes if "between places" in note]
+    assert [said in note for note in notes] == [True] * bool(said)
+
+
+def test_ages_count_from_the_egg_so_a_pair_is_the_same_whichever_stages_are_listed():
+    frame, reading, _ = simulated(0)
+    every, last = (
+        survey().estimate(frame, **reading | {"stages": own}).summary()["estimate"].iloc[-1]
+        for own in (reading["stages"], ["C4", "C5"])
+    )
+    assert last == pytest.approx(every, rel=1e-6)
 
 
 def test_an_effect_is_on_log_mortality_for_one_unit():
@@ -174,14 +214,3 @@ def test_bad_input_gets_one_clear_error(options, reading, said):
     frame = exact(range(100, 160, 3), net="fine")
     with pytest.raises(sb.InputError, match=said):
         sb.Survey(durations=DAYS, **options).estimate(frame, **{"time": "day", **reading})
-
-
-def test_a_stage_that_may_rest_in_diapause_gets_a_note():
-    def said(last):
-        names = dict(zip(DAYS, ["CIII", "CIV", last], strict=True))
-        survey = sb.Survey(durations={names[stage]: days for stage, days in DAYS.items()})
-        frame = exact(range(100, 160, 5)).rename(columns=names)
-        notes = survey.estimate(frame, time="day", stages=list(names.values())).notes
-        return any("diapause" in note for note in notes)
-
-    assert (said("CV"), said("late")) == (True, False)

@@ -1,25 +1,25 @@
 """Patchy stages, uneven recruitment, absent stages and contradictions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
-from stagebayes.methods.vertical.recruitment import ratio_noise
 
 import stagebayes as sb
+from stagebayes.bayes.components.recruitment import ratio_noise
 from stagebayes.worlds.hauls import survey
 from tests.scoring import engines, flagged
 from tests.vertical.hauls import DURATIONS, patchy_hauls
 
-VERTICAL = sb.Vertical(durations=DURATIONS)
+VERTICAL = sb.Vertical(durations=DURATIONS, assumptions="exact", estimator="mean", outliers="keep")
 
 
 def test_patchy_adults_leave_the_young_pairs_narrow():
     patchy = [0.2] * 4 + [1.2] * 2
     hauls, _ = survey(np.random.default_rng(0), hauls=40, animals=300, patchiness=patchy)
-    own, shared = (
-        sb.Vertical(durations=DURATIONS, patchiness=each).sample(hauls, seed=1).summary()[:3]
-        for each in ("stage", "shared")
-    )
+    alike = replace(VERTICAL, priors={"concentration_factor": (0.999, 1.001)})
+    own, shared = (each.sample(hauls, seed=1).summary()[:3] for each in (VERTICAL, alike))
     assert ((own["upper"] - own["lower"]) < 0.75 * (shared["upper"] - shared["lower"])).all()
 
 
@@ -65,10 +65,10 @@ def test_the_noise_from_recruitment_is_that_of_simulated_histories(memory):
     np.testing.assert_allclose(np.linalg.norm(scale, axis=1), ratios.std(axis=0), rtol=0.12)
 
 
-def test_steady_recruitment_is_said_to_be_assumed():
+def test_the_classical_interval_is_said_to_show_sampling_error_only():
     hauls = patchy_hauls(np.full(5, 0.1), np.random.default_rng(0))
-    assert any("take recruitment as steady" in note for note in VERTICAL.estimate(hauls).notes)
-    idle = sb.Vertical(durations=DURATIONS, recruitment_memory=5).sample(hauls, draws=20)
+    assert any("sampling error only" in note for note in VERTICAL.bootstrap(hauls).notes)
+    idle = replace(VERTICAL, recruitment_memory=5).sample(hauls, draws=20)
     assert any("recruitment_memory has no effect" in note for note in idle.notes)
 
 
@@ -94,7 +94,11 @@ def test_a_stage_that_was_not_counted_between_two_others_is_bridged():
 def test_the_probability_of_a_contradiction_follows_the_evidence():
     def chance(old):
         hauls = pd.DataFrame({"A": [100] * 6, "B": [old] * 6})
-        rows = sb.Vertical(durations={"A": 4, "B": 4}).sample(hauls, seed=1).summary()
+        rows = (
+            sb.Vertical(durations={"A": 4, "B": 4}, assumptions="exact")
+            .sample(hauls, seed=1)
+            .summary()
+        )
         return rows["p_contradiction"][0], flagged(rows, "contradicts_steady_state")[0]
 
     assert chance(70) == (pytest.approx(0, abs=0.01), False)

@@ -1,5 +1,7 @@
 """The posterior, against quadrature and against truths that the model's code did not make."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,7 +20,9 @@ from tests.vertical.hauls import (
 )
 
 RATES = np.array([0.15, 0.1, 0.06, 0.04, 0.08])
-VERTICAL = sb.Vertical(durations=DURATIONS)
+# test_errors.py has the typical errors.
+Exact = partial(sb.Vertical, assumptions="exact")
+VERTICAL = Exact(durations=DURATIONS)
 
 
 def hauls(count=8, **options):
@@ -37,7 +41,7 @@ def converged(result):
 def test_posterior_agrees_with_quadrature():
     young, old = np.array([12, 30, 0, 21, 9]), np.array([20, 14, 11, 25, 30])
     priors = {"mortality": (0.01, 1.0), "concentration": (2, 200)}
-    vertical = sb.Vertical(durations={"A": 4}, priors=priors)
+    vertical = Exact(durations={"A": 4}, priors=priors)
     result = vertical.sample(pd.DataFrame({"A": young, "adult": old}), seed=1, draws=4000)
 
     log_m, log_c = np.meshgrid(np.linspace(-6, 0.5, 500), np.linspace(-2, 9, 200), indexing="ij")
@@ -56,16 +60,20 @@ def test_posterior_agrees_with_quadrature():
 def test_many_hauls_recover_the_rates_through_catchability_and_trend():
     shares = steady_shares(RATES + 0.02) * [0.5, 0.8, 1, 1, 1, 1]
     caught = np.random.default_rng(0).multinomial(2000, shares / shares.sum(), 40)
-    vertical = sb.Vertical(durations=DURATIONS, trend=0.02, catchability={"C1": 0.5, "C2": 0.8})
+    vertical = Exact(durations=DURATIONS, trend=0.02, catchability={"C1": 0.5, "C2": 0.8})
     result = vertical.sample(pd.DataFrame(caught, columns=STAGES), seed=1)
     assert converged(result)
     assert (np.abs(draws(result).mean(0) - RATES) < 4 * draws(result).std(0)).all()
     assert draws(result).std(0).max() < 0.005
 
 
-def test_days_and_weeks_give_the_same_answer():
-    weeks = sb.Vertical(durations={stage: days / 7 for stage, days in DURATIONS.items()})
-    daily, weekly = (each.compare(hauls(), seed=1) for each in (VERTICAL, weeks))
+@pytest.mark.parametrize("assumptions", ["exact", "typical"])
+def test_days_and_weeks_give_the_same_answer(assumptions):
+    weeks = {stage: days / 7 for stage, days in DURATIONS.items()}
+    daily, weekly = (
+        sb.Vertical(durations=each, assumptions=assumptions).compare(hauls(), seed=1)
+        for each in (DURATIONS, weeks)
+    )
     np.testing.assert_allclose(weekly.priors["upper"][:5], 7 * daily.priors["upper"][:5])
     (bayes, classical), (bayes_7, classical_7) = engines(daily.summary()), engines(weekly.summary())
     np.testing.assert_allclose(classical_7["lower"], 7 * classical["lower"], rtol=1e-6)
@@ -112,18 +120,18 @@ def test_a_contradiction_is_flagged_and_spares_its_neighbours():
 
 def test_uncertain_durations_and_trend_set_a_floor_to_the_interval():
     precise = hauls(40, animals=3000, concentration=1e5)
-    result = sb.Vertical(durations=DURATIONS, duration_cv=0.1).sample(precise, seed=1)
+    result = Exact(durations=DURATIONS, duration_cv=0.1).sample(precise, seed=1)
     assert converged(result)
     # The last rate is log(1 + ratio) / duration, so it takes on the duration's CV.
     assert np.log(draws(result)[:, -1]).std() == pytest.approx(0.1, rel=0.25)
 
-    result = sb.Vertical(durations=DURATIONS, trend_sd=0.01).sample(precise, seed=1)
+    result = Exact(durations=DURATIONS, trend_sd=0.01).sample(precise, seed=1)
     assert converged(result)
     assert draws(result)[:, -1].std() == pytest.approx(0.01, rel=0.15)
 
 
 def test_rates_by_stage_say_that_they_lean_on_the_prior():
-    result = sb.Vertical(durations=DURATIONS, resolution="stage").sample(hauls(30), seed=1)
+    result = Exact(durations=DURATIONS, resolution="stage").sample(hauls(30), seed=1)
     summary = result.summary()
     stages = summary[summary["quantity"] == "stage_mortality"]
     assert converged(result)
@@ -134,7 +142,7 @@ def test_rates_by_stage_say_that_they_lean_on_the_prior():
 
 
 def test_a_stated_prior_has_the_stated_range():
-    vertical = sb.Vertical(durations=DURATIONS, priors={"mortality": {"C2/C3": (0.01, 0.5)}})
+    vertical = Exact(durations=DURATIONS, priors={"mortality": {"C2/C3": (0.01, 0.5)}})
     row = vertical.prior_predictive(hauls(), seed=1, draws=10_000).summary().iloc[1]
     assert (row.lower, row.upper) == pytest.approx((0.01, 0.5), rel=0.06)
 
@@ -160,9 +168,10 @@ def test_groups_are_independent_of_the_cores_and_of_a_group_that_fails():
 
 
 def test_build_model_is_scipys_dirichlet_multinomial():
-    model = sb.Vertical(durations=DURATIONS, patchiness="shared").build_model(hauls())
+    model = VERTICAL.build_model(hauls())
     excess = (RATES + np.hypot(RATES, 2 * model["knee"].get_value())) / 2
     point = {"excess_log__": np.log(excess), "concentration_log__": np.log(20.0)}
+    point["concentration_factor_log__"] = np.zeros(5)
     ours = model.compile_fn(model.observedlogp, mode="FAST_COMPILE")(point)
     theirs = stats.dirichlet_multinomial.logpmf(hauls(), 20 * steady_shares(RATES), 150)
     assert ours == pytest.approx(theirs.sum(), abs=1e-3)
@@ -182,7 +191,7 @@ def test_arviz_takes_the_tree_as_it_is():
 
 
 def test_wilkinson_basin_contradicts_the_steady_state(field_data):
-    vertical = sb.Vertical(durations=WBTS_DURATIONS)
+    vertical = Exact(durations=WBTS_DURATIONS, estimator="mean")
     result = vertical.compare(field_data("wbts_calanus.csv"), seed=1, **WBTS)
     bayes, classical = engines(result.summary())
     assert converged(result)

@@ -60,7 +60,7 @@ def test_each_sex_gets_the_rate_of_its_equation():
 
 
 def test_both_engines_recover_what_individuals_did():
-    exact = {"egg_production_cv": 0, "sex_ratio_sd": 0}
+    exact = {"assumptions": "exact", "egg_production_cv": 0, "sex_ratio_sd": 0}
     method = sb.Vertical(durations=DAYS, egg_production=3, sexes=SEXES, **exact)
     frame = individuals(np.random.default_rng(0), hauls=40)
     rows = with_truth(method.compare(frame, **QUIET).summary(), TRUTH)
@@ -72,7 +72,7 @@ def test_both_engines_recover_what_individuals_did():
 def test_the_doubt_about_production_and_the_sex_ratio_widens_the_posterior():
     """With so many hauls it is nearly all the doubt, and follows from the equations."""
     frame = individuals(np.random.default_rng(1), hauls=150)
-    method = sb.Vertical(durations=DAYS, egg_production=3, sexes=SEXES)
+    method = sb.Vertical(durations=DAYS, egg_production=3, sexes=SEXES, assumptions="exact")
     draws = method.sample(frame, **QUIET).idata["posterior"]
     rng = np.random.default_rng(0)
     share, factor = rng.beta(49.5, 49.5, 100_000), rng.lognormal(0, np.sqrt(np.log(1.04)), 100_000)

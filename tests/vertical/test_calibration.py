@@ -10,6 +10,11 @@ from tests.vertical.hauls import DURATIONS, STAGES, patchy_hauls
 
 pytestmark = pytest.mark.calibration
 
+# These surveys keep every assumption.
+AS_PUBLISHED = sb.Vertical(
+    durations=DURATIONS, assumptions="exact", estimator="mean", interval="bca"
+)
+
 
 @pytest.fixture(scope="module")
 def surveys():
@@ -38,7 +43,7 @@ def report(name, bayes):
 
 
 def test_counts_cover_and_beat_the_bootstrap(surveys):
-    bayes, mean = engines(scored(sb.Vertical(durations=DURATIONS).compare, *surveys))
+    bayes, mean = engines(scored(AS_PUBLISHED.compare, *surveys))
     pooled = scored(sb.Vertical(durations=DURATIONS, estimator="pooled").bootstrap, *surveys)
     report("counts", bayes)
     for name, rows in {"mean": mean, "pooled": pooled}.items():
@@ -56,7 +61,7 @@ def test_densities_cover(surveys, counted):
     hauls, rates = surveys
     scale = np.random.default_rng(2).lognormal(3, 0.5, (len(hauls), 1))
     densities = (hauls[STAGES] * scale).assign(survey=hauls["survey"])
-    sample = sb.Vertical(durations=DURATIONS).sample
+    sample = AS_PUBLISHED.sample
     bayes = scored(sample, densities, rates, kind="densities", counted=counted)
     report(f"densities, counted {counted}", bayes)
     assert coverage(bayes) >= 0.84

@@ -43,7 +43,7 @@ def test_reference_values(durations, counts, mortality):
 
 def test_wilkinson_basin(field_data):
     counts = sb.read_counts(field_data("wbts_calanus.csv"), **WBTS)
-    mean = sb.Vertical(durations=WBTS_DURATIONS).estimate(counts).summary()
+    mean = sb.Vertical(durations=WBTS_DURATIONS, estimator="mean").estimate(counts).summary()
     np.testing.assert_allclose(mean["estimate"], WBTS_MEAN, atol=1e-6)
     assert list(mean["n"]) == [46, 46, 50, 78, 83]
     pooled = sb.Vertical(durations=WBTS_DURATIONS, estimator="pooled").estimate(counts).summary()
@@ -58,7 +58,7 @@ def test_interval_is_scipys_given_the_same_replicates(hauls, estimator):
             return solve(young.sum() / old.sum(), 3, 3.5)
         return np.mean([solve(ratio, 3, 3.5) for ratio in young / old])
 
-    vertical = sb.Vertical(durations=DURATIONS, estimator=estimator)
+    vertical = sb.Vertical(durations=DURATIONS, estimator=estimator, interval="bca")
     result = vertical.bootstrap(hauls, level=0.9, seed=1)
     replicates = result.idata["bootstrap"]["mortality"].sel(pair="C1/C2").values
     options = {"data": (hauls["C1"], hauls["C2"]), "statistic": statistic, "paired": True}
@@ -107,7 +107,7 @@ def test_identical_densities_get_no_interval_and_the_reason():
 
 def test_resamples_without_adults_are_counted():
     counts = pd.DataFrame({"A": [9, 12, 7, 10], "adult": [0, 0, 0, 4]})
-    row = first(sb.Vertical(durations={"A": 4}, estimator="pooled").bootstrap(counts, seed=1))
+    row = first(sb.Vertical(durations={"A": 4}, interval="bca").bootstrap(counts, seed=1))
     assert row.failed_share == pytest.approx(0.75**4, abs=0.02)
     assert row.lower < row.upper
     assert "undefined_resamples" in row["flags"]
@@ -144,7 +144,9 @@ def test_scaled_whole_numbers_are_flagged():
 
 def test_contrast_agrees_with_scipys_two_sample_bca(hauls):
     sites = hauls.assign(site=["north"] * 7 + ["south"] * 5)
-    result = sb.Vertical(durations=DURATIONS).bootstrap(sites, by="site", seed=1, resamples=40_000)
+    result = sb.Vertical(durations=DURATIONS, interval="bca").bootstrap(
+        sites, by="site", seed=1, resamples=40_000
+    )
     own = np.log1p(hauls["C5"] / hauls["adult"]) / 12
 
     def difference(north, south, axis):
@@ -165,7 +167,7 @@ def test_contrast_agrees_with_scipys_two_sample_bca(hauls):
         ({"durations": {"C1": 3}}, 'none for "C2"'),
         ({"durations": DURATIONS | {"C9": 1}}, '"C9" is not known'),
         ({"durations": DURATIONS, "catchability": {"C9": 0.5}}, '"C9" is not known'),
-        ({"durations": DURATIONS, "priors": {"death": (0.1, 1)}}, '"mortality", "concentration"'),
+        ({"durations": DURATIONS, "priors": {"death": (0.1, 1)}}, '"mortality", "mortality_step"'),
         ({"durations": DURATIONS, "priors": {"mortality": (1, 0.1)}}, "smaller number first"),
         ({"durations": DURATIONS, "estimator": "median"}, '"mean", "pooled"'),
     ],
@@ -173,3 +175,25 @@ def test_contrast_agrees_with_scipys_two_sample_bca(hauls):
 def test_bad_options_are_refused(hauls, options, message):
     with pytest.raises(sb.InputError, match=message):
         sb.Vertical(**options).estimate(hauls, stages=STAGES)
+
+
+@pytest.mark.parametrize("count", [4, 8, 30])
+def test_the_default_interval_is_t_expanded_bca_or_bca_by_the_number_of_hauls(count):
+    hauls = patchy_hauls(np.full(5, 0.05), np.random.default_rng(0), count)
+    method, call = sb.Vertical(durations=DURATIONS), {"seed": 1, "level": 0.9}
+    wider = 2 * stats.norm.cdf(np.sqrt(count / (count - 1)) * stats.t.ppf(0.95, count - 1)) - 1
+    like = {4: {"interval": "t"}, 8: {"interval": "bca", "level": wider}, 30: {"interval": "bca"}}
+    ours, theirs = (method.bootstrap(hauls, **call | own).summary() for own in ({}, like[count]))
+    np.testing.assert_allclose(ours[["lower", "upper"]], theirs[["lower", "upper"]])
+    assert list(ours["interval"]) == list(theirs["interval"])
+
+
+def test_a_pair_that_would_lose_over_a_tenth_of_its_hauls_is_pooled():
+    hauls = patchy_hauls(np.full(5, 0.05), np.random.default_rng(0), 10)
+    hauls.loc[:1, "adult"], hauls.loc[0, "C1"] = 0, 0
+    auto, mean, pooled = (
+        sb.Vertical(durations=DURATIONS, estimator=name).bootstrap(hauls, seed=1).summary()
+        for name in ("auto", "mean", "pooled")
+    )
+    numbers = ["estimate", "lower", "upper", "n"]
+    np.testing.assert_allclose(auto[numbers], pd.concat([mean[:4], pooled[4:]])[numbers])

@@ -26,7 +26,9 @@ def hauls():
 
 @pytest.mark.parametrize("doubts", [{}, {"trend_sd": 0.01, "duration_cv": 0.05}])
 def test_both_engines_take_each_pairs_own_trend_out(hauls, doubts):
-    result = sb.Vertical(durations=DURATIONS, trend=TRENDS, **doubts).compare(hauls, seed=1)
+    result = sb.Vertical(durations=DURATIONS, trend=TRENDS, assumptions="exact", **doubts).compare(
+        hauls, seed=1
+    )
     rows = result.summary()
     assert ((rows["lower"] < MORTALITY) & (rows["upper"] > MORTALITY)).all()
     assert (rows["upper"] - rows["lower"]).max() < 0.09  # the difference between the two trends

@@ -1,6 +1,5 @@
 """Claims that need each fit, which the stored summary does not keep. Use -s for the figures."""
 
-from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -31,14 +30,6 @@ def test_most_misses_beside_a_patchy_stage_carry_a_warning(request, estimator):
     covers, silent = old[["overall_coverage", "silent_misses"]].mean()
     print(f"\n{estimator}: the oldest pairs cover {covers:.2f}, and {silent:.2f} miss in silence")
     assert silent <= 0.2 * (1 - covers)
-
-
-def test_a_patchiness_for_each_stage_costs_little_where_one_would_do():
-    method = sb.WORLDS["vertical/even"].method
-    both = {"stage": method.sample, "shared": replace(method, patchiness="shared").sample}
-    own, shared = sb.Study("vertical/even", both).run().table()["interval_score"]
-    print(f"\nits interval score is {own / shared:.2f} times that with a shared patchiness")
-    assert own <= 1.1 * shared
 
 
 def test_a_very_high_mortality_is_covered_in_the_stages_that_are_caught():
