@@ -26,6 +26,12 @@ def expanded(level: float, df: float) -> float:
     return float(2 * ndtr(np.sqrt((df + 1) / df) * stdtrit(df, tails(level)[1])) - 1)
 
 
+def welch(errors: list[float], dfs: list[float]) -> tuple[float, float]:
+    """The standard error of a difference, and its degrees of freedom."""
+    variances = np.square(errors)
+    return variances.sum() ** 0.5, variances.sum() ** 2 / (variances**2 / dfs).sum()
+
+
 def percentile(replicates: NDArray, level: float) -> Interval:
     """BCa without its two corrections."""
     found = bca(np.nan, replicates, np.full(2, np.nan), level)

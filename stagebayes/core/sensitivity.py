@@ -33,6 +33,8 @@ from stagebayes.summary.rows import summarise
 
 _DRAWS, _CHAINS = 300, 2
 _ROUGH_R_HAT = 1.05  # so short a run is noisier than the gate allows, even when it is sound
+# These errors have alternatives of their own, so their priors are not moved.
+_VARIED = ("shared_duration_factor", "duration_factor", "catchability_factor")
 _NUMBERS = ["lower", "estimate", "upper"]
 
 
@@ -91,7 +93,7 @@ class _Refits:
         if self.engine != "bayes" or not isinstance(self._model, GenerativeModel):
             return
         draws, posterior, _ = self._original_fit
-        priors = {name: each for name, each in self._model.priors.items() if each.stated}
+        priors = {n: p for n, p in self._model.priors.items() if p.stated and n not in _VARIED}
         hold = Hold(priors, merge_chains(draws))
         keys, values = self._by_row(posterior)
         shifts = hold.shifts(values)

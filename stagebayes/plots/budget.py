@@ -22,6 +22,7 @@ _COLOURS = {
     "trend": "#F0E442",
     "resting": "#E69F00",
     "contradiction": "#D55E00",
+    "prior": "0.88",
     "egg_production": "0.1",
     "sex_ratio": "0.4",
 }

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from stagebayes._registered import ByMethod
-from stagebayes.bayes.components.errors import SHARED
 from stagebayes.summary.quantities import Quantities
 
 if TYPE_CHECKING:
@@ -22,7 +21,8 @@ class About:
     the results that were saved without it. A figure that `needs` a group of the ArviZ tree is
     offered only by results that have it. `tables` name the result's methods whose tables go into
     the report and the folder of output. `errors` are the posterior's variables that hold assumed
-    errors, and `composition` the one that endless sampling would fix.
+    errors, and `composition` the one that endless sampling would fix. With the errors, it
+    determines every quantity but the `unidentified` ones.
     """
 
     title: str
@@ -39,10 +39,7 @@ class About:
     tables: Sequence[str] = ()
     errors: Sequence[str] = ()
     composition: str = ""
-
-    @property
-    def shared_errors(self) -> list[str]:
-        return [name for name in self.errors if name in SHARED]
+    unidentified: Sequence[str] = ()
 
     @property
     def curves(self) -> list[str]:

@@ -12,7 +12,7 @@ import xarray as xr
 
 from stagebayes._checks import InputError
 from stagebayes._numeric import Floats
-from stagebayes.bayes.components.errors import ERRORS, SHARED
+from stagebayes.bayes.components.errors import ERRORS
 from stagebayes.results.assembly import one_group
 from stagebayes.results.errors import as_columns, errors_of, explained
 from stagebayes.summary.quantities import Key, draws_of
@@ -33,14 +33,13 @@ def budget(result: Any) -> pd.DataFrame:
         # A pool's overall rows depend on the errors that all its groups share.
         source = result._pools["bayes"].regressors.groups.index[0] if overall else group
         posterior = one_group(tree, source)["posterior"].dataset
-        errors = errors_of(
-            posterior, [n for n in about.errors if n in (*SHARED, "trend") or not overall]
-        )
+        errors = errors_of(posterior, result._shared_errors if overall else about.errors)
         known = None if overall or not about.composition else posterior.get(about.composition)
         holder = tree["posterior"].dataset if overall else posterior
         keys = [Key(*each) for each in own[list(Key._fields)].itertuples(index=False)]
         draws = np.column_stack([draws_of(holder[_stored(k, overall)], k) for k in keys])
-        shares = _shares(draws, errors, None if known is None else _log_ratios(known))
+        unidentified = np.isin([key.quantity for key in keys], about.unidentified)
+        shares = _shares(draws, errors, None if known is None else _log_ratios(known), unidentified)
         records += [(group, *key, n, x[i]) for i, key in enumerate(keys) for n, x in shares.items()]
     return pd.DataFrame(records, columns=COLUMNS)
 
@@ -53,15 +52,16 @@ def in_columns(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _shares(
-    draws: Floats, errors: Mapping[str, Floats], ratios: Floats | None
+    draws: Floats, errors: Mapping[str, Floats], ratios: Floats | None, unidentified: Floats
 ) -> dict[str, Floats]:
     """By source, for each column of `draws`.
 
     Sampling has what endless hauls would remove, since they would fix the log `ratios`. Without
-    those, it has what knowing every error would leave. The errors divide the rest in proportion to
-    what knowing each of them would remove.
+    those, it has what knowing every error would leave. What both would leave of an `unidentified`
+    quantity is the prior's. The errors divide the rest in proportion to what knowing each of them
+    would remove.
     """
-    if not errors:
+    if not errors and (ratios is None or not unidentified.any()):
         return {SAMPLING: np.ones(draws.shape[1])}
     draws = np.where(np.isfinite(draws), draws, np.nan)
     draws = np.nan_to_num(draws - np.nanmean(draws, axis=0))
@@ -72,15 +72,15 @@ def _shares(
     sources: dict[str, list[Floats]] = {}
     for name, each in errors.items():
         sources.setdefault(ERRORS[name].source, []).append(each)
-    if ratios is None:
-        sampling = 1 - variance(*errors.values())
-        gains = np.array([variance(*each) for each in sources.values()])
-    else:
-        sampling = variance(ratios)
-        gains = np.array([variance(ratios, *each) - sampling for each in sources.values()])
-    gains = gains.clip(1e-12)
-    parts = zip(sources, (1 - sampling) * gains / gains.sum(axis=0), strict=True)
-    return {SAMPLING: sampling, **dict(parts)}
+    found = {SAMPLING: 1 - variance(*errors.values()) if ratios is None else variance(ratios)}
+    if ratios is not None and unidentified.any():
+        found["prior"] = unidentified * (1 - variance(ratios, *errors.values()))
+    if not errors:
+        return found | {SAMPLING: 1 - found["prior"]}
+    given, already = ([], 0) if ratios is None else ([ratios], found[SAMPLING])
+    gains = np.array([variance(*given, *each) - already for each in sources.values()]).clip(1e-12)
+    left = (1 - sum(found.values())) * gains / gains.sum(axis=0)
+    return found | dict(zip(sources, left, strict=True))
 
 
 def _log_ratios(shares: xr.DataArray) -> Floats:

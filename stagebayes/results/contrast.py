@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from stagebayes.bootstrap.bca import Interval, bca
-from stagebayes.bootstrap.intervals import STUDENT, expanded, percentile, student
+from stagebayes.bootstrap.intervals import STUDENT, expanded, percentile, student, welch
 from stagebayes.results.assembly import DRAWN_IN, one_group, summary_row
 from stagebayes.results.errors import Drawn
 from stagebayes.results.flags import codes
@@ -56,10 +56,9 @@ def _classical(
     """`both` has the two groups' rows of the summary."""
     if kind not in (*STUDENT, "auto") or not hasattr(both, "se_a"):
         return _two_sample(row, trees, level, kind)
-    variances = np.square([both.se_a, both.se_b])
-    df = variances.sum() ** 2 / (variances**2 / [both.df_a, both.df_b]).sum()  # Welch's
+    error, df = welch([both.se_a, both.se_b], [both.df_a, both.df_b])
     if called := {both.interval_a, both.interval_b} & {*STUDENT}:
-        return student(row.estimate, variances.sum() ** 0.5, df, level, called.pop())
+        return student(row.estimate, error, df, level, called.pop())
     return _two_sample(row, trees, expanded(level, df), kind)
 
 

@@ -4,14 +4,15 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 from string import ascii_letters
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri, stdtr
 
 from stagebayes._numeric import Floats
-from stagebayes.bootstrap.intervals import standard_deviation
+from stagebayes.bootstrap.intervals import FEW, STUDENT, standard_deviation, welch
 from stagebayes.plots.style import doubts_among
 from stagebayes.results.assembly import DRAWN_IN, one_group
 from stagebayes.results.contrast import contrast
@@ -109,13 +110,24 @@ def _draws(rows: pd.DataFrame, tree: xr.DataTree, shared: Sequence[str]) -> pd.S
 def _chances(rows: pd.DataFrame) -> _ByPair:
     """For one quantity's pairs: twice the share of differences that are on the rarer side of 0."""
     found = {}
-    drawn = [(row.group, row.draws) for row in rows.itertuples() if row.draws is not None]
-    for (a, one), (b, other) in combinations(drawn, 2):
-        first, second = one.paired(other)
+    for a, b in combinations((row for row in rows.itertuples() if row.draws is not None), 2):
+        first, second = a.draws.paired(b.draws)
         defined = ~np.isnan(first) & ~np.isnan(second)
         if defined.mean() >= 0.5:
-            found[a, b] = _chance(first[defined], second[defined])
+            found[a.group, b.group] = _for_few(_chance(first[defined], second[defined]), a, b)
     return found
+
+
+def _for_few(chance: float, a: Any, b: Any) -> float:
+    """From few units, it is widened as the two rows' intervals are."""
+    if not hasattr(a, "df") or not np.isfinite([a.df, b.df, a.se, b.se]).all() or not a.se + b.se:
+        return chance
+    error, df = welch([a.se, b.se], [a.df, b.df])
+    if {a.interval, b.interval} & {*STUDENT}:
+        return float(2 * stdtr(df, -abs(a.estimate - b.estimate) / error))
+    return (
+        float(2 * stdtr(df, ndtri(chance / 2) * np.sqrt(df / (df + 1)))) if df < FEW - 1 else chance
+    )
 
 
 def _chance(first: Floats, second: Floats) -> float:

@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from stagebayes._checks import InputError, names, number, one_of, whole_number
+from stagebayes.bayes.components.errors import SHARED
 from stagebayes.data.counts import AgeCounts, StageCounts
 from stagebayes.data.reared.individuals import KIND, Individuals
 from stagebayes.io.cells import as_text
@@ -365,7 +366,7 @@ class Result:
         if a == b:
             raise InputError(f'A contrast needs two different groups, and both are "{a}".')
         kind = self._record.options.get("interval", "bca")
-        summary, shared = self._tables["summary"], self._about.shared_errors
+        summary, shared = self._tables["summary"], self._shared_errors
         return contrast(summary, self.idata, a, b, self.level, kind, shared)
 
     def pairwise(self, quantity: str | Sequence[str] | None = None) -> pd.DataFrame:
@@ -380,7 +381,8 @@ class Result:
         -------
         DataFrame
             A row for each quantity, engine and pair `a` − `b`, whose interval is of that pair
-            alone. `p` is twice the share of resamples or draws on the rarer side of zero.
+            alone. `p` is twice the share of resamples or draws on the rarer side of zero,
+            widened for few units as their intervals are.
             `p_adjusted` allows for the number of pairs, by the `adjustment` that is named. Two
             groups share a letter unless that is below 1 − `level`.
 
@@ -397,9 +399,7 @@ class Result:
         if len(self.groups) < 2:
             raise InputError("Pairs need two groups or more. Make them with the by option.")
         kind = self._record.options.get("interval", "bca")
-        return pairwise(
-            self._compared(quantity), self.idata, self.level, kind, self._about.shared_errors
-        )
+        return pairwise(self._compared(quantity), self.idata, self.level, kind, self._shared_errors)
 
     def means(self, quantity: str | Sequence[str] | None = None) -> pd.DataFrame:
         """Each estimate ± its standard error, with the letters of `pairwise`, as papers print it.
@@ -422,7 +422,7 @@ class Result:
         >>> list(result.means(["R0", "r"]))
         ['bean', 'maize']
         """
-        return means(self._compared(quantity), self.idata, self.level, self._about.shared_errors)
+        return means(self._compared(quantity), self.idata, self.level, self._shared_errors)
 
     def project(self, days: int | None = None, start: float = 10) -> pd.DataFrame:
         """The expected numbers in each stage, if a two-sex table's rates were to go on unchanged.
@@ -636,6 +636,12 @@ class Result:
     @property
     def _pools(self) -> Mapping[str, FittedPool]:
         return fitted_pools(self.idata)
+
+    @property
+    def _shared_errors(self) -> list[str]:
+        """An error in a stated trend is in every group. The typical one is each group's own."""
+        stated = ["trend"] * bool(self._record.options.get("trend_sd"))
+        return [name for name in self._about.errors if name in (*SHARED, *stated)]
 
     @cached_property
     def _budget(self) -> pd.DataFrame:

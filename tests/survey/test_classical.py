@@ -130,6 +130,13 @@ def test_any_positions_will_do_for_the_default(where, said):
     assert [said in note for note in notes] == [True] * bool(said)
 
 
+def test_a_haul_with_a_mistyped_effort_is_named():
+    frame, reading, _ = simulated(0)
+    assert not any("out of line" in note for note in survey().estimate(frame, **reading).notes)
+    frame.loc[50, "effort"] /= 1000
+    assert any("hauls: row 50. " in note for note in survey().estimate(frame, **reading).notes)
+
+
 def test_ages_count_from_the_egg_so_a_pair_is_the_same_whichever_stages_are_listed():
     frame, reading, _ = simulated(0)
     every, last = (

@@ -44,6 +44,22 @@ def test_more_hauls_leave_sampling_a_smaller_share():
     assert (shares(EXACT.sample(hauls(8), seed=1)) == 1).all(axis=None)
 
 
+def test_no_number_of_hauls_would_fix_a_rate_by_stage():
+    budget = replace(EXACT, resolution="stage").sample(hauls(100), seed=1).budget()
+    prior = budget[budget["source"] == "prior"].groupby("quantity")["share"]
+    assert prior.max()["mortality"] == 0
+    assert prior.median()["stage_mortality"] > 0.7
+
+
+@pytest.mark.parametrize("count", [3, 8])
+def test_classical_letters_agree_with_the_intervals_from_few_hauls(count):
+    sites = pd.concat(hauls(count, seed=seed).assign(site=seed) for seed in range(6))
+    rows = VERTICAL.bootstrap(sites, by="site", level=0.9, seed=1).pairwise()
+    apart = (rows["lower"] > 0) | (rows["upper"] < 0)
+    assert apart.any()
+    assert (apart == (rows["p"] < 0.1)).mean() > 0.95
+
+
 def test_a_saved_result_has_it_in_its_report_and_a_classical_one_refuses(tmp_path):
     sites = pd.concat([hauls(6).assign(site="$a_1$"), hauls(4, seed=1).assign(site="<b>")])
     result = VERTICAL.sample(sites, by="site", seed=1)

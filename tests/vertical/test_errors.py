@@ -146,6 +146,21 @@ def test_an_outlying_cell_is_named_and_does_not_move_the_posterior(factors, name
     assert (abs(kept["estimate"].values - then["estimate"]) > 0.15 * widths(then)).any()
 
 
+def test_missing_cells_neither_invent_diapause_nor_hide_a_contradiction():
+    healthy, piled = hauls(40, 0.12).astype(float), hauls(20).astype(float)
+    healthy.iloc[4:, :4], piled["C3"] = np.nan, piled["C3"] * 6
+    piled.iloc[5:, 2:] = np.nan
+    assert not any("diapause" in note for note in VERTICAL.sample(healthy, seed=1).notes)
+    rows = VERTICAL.sample(piled, seed=1).summary()
+    assert list(flagged(rows, "contradicts_steady_state")) == [0, 1, 0, 0, 0]
+
+
+def test_a_young_copepodite_is_never_taken_to_rest():
+    young = hauls()[["C1", "C2", "C3", "C4"]].assign(C3=lambda own: own["C3"] * 6)
+    result = sb.Vertical(durations={name: DURATIONS[name] for name in young}).sample(young, seed=1)
+    assert list(flagged(result.summary(), "contradicts_steady_state")) == [0, 1, 0]
+
+
 def test_patchy_hauls_seldom_have_an_outlying_cell():
     tables = [field(np.random.default_rng(seed), hauls=30)[0] for seed in range(60)]
     named = [any("out of line" in n for n in VERTICAL.estimate(each).notes) for each in tables]

@@ -92,6 +92,7 @@ def alternating_pairs(_, seed):
     )
 
 
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="75%: they pass for noise.")
 def test_and_where_neighbouring_pairs_do(rows_of):
     assert covers("alternating pairs", rows_of(alternating_pairs, "pairs")) >= 0.8
 

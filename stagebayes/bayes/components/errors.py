@@ -40,7 +40,7 @@ ERRORS = {
     "resting_log_odds": Error("resting", NUMPY.softplus),
     "resting_exchange": Error("resting", np.asarray),
     "anomaly": Error("contradiction", np.asarray),
-    "production_factor": Error("egg_production"),
-    "sex_ratio": Error("sex_ratio"),
+    "production_factor": Error("egg_production", shared=True),
+    "sex_ratio": Error("sex_ratio", shared=True),
 }
 SHARED = tuple(name for name, each in ERRORS.items() if each.shared)

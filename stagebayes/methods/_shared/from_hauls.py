@@ -17,15 +17,14 @@ from stagebayes.core.options import option
 from stagebayes.data.counts import StageCounts
 from stagebayes.data.development import Development
 from stagebayes.io.files import Source
-from stagebayes.io.names import PHASE, spelled, stage_rank
+from stagebayes.io.names import spelled
 from stagebayes.methods._shared.durations import Durations
-from stagebayes.methods._shared.stages import Catchability, catchability_option
+from stagebayes.methods._shared.stages import Catchability, can_rest, catchability_option
 
 # What a result that was saved without these options had assumed
 WITHOUT_ERRORS = {"assumptions": "exact", "outliers": "keep"} | dict.fromkeys(
     ("shared_duration_cv", "individual_cv", "catchability_cv"), 0.0
 )
-_YOUNG = {(PHASE["nauplius"], i) for i in range(7)} | {(PHASE["copepodite"], i) for i in (1, 2, 3)}
 
 
 def error_option(name: str, help: str) -> Any:
@@ -92,9 +91,7 @@ class FromHauls(Method[StageCounts, Design]):
     def _resting(self, stages: Sequence[str], juveniles: Sequence[str]) -> list[str]:
         """The stages that were named; or by default the last juvenile, unless its name is young."""
         if self.resting is None:
-            return [
-                stage for stage in juveniles[-1:] if stage_rank(stage) not in _YOUNG
-            ] * self._typical
+            return [stage for stage in juveniles[-1:] if can_rest(stage)] * self._typical
         if list(self.resting) == ["none"] and "none" not in stages:
             return []
         named = [one_of("resting", spelled(each, stages) or each, stages) for each in self.resting]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtr
 
 from stagebayes._checks import WARNING
-from stagebayes._numeric import Floats
+from stagebayes._numeric import Array, Floats
 from stagebayes.summary.remarks import Flag, Remark
 
 Cells = NDArray[np.bool_]
@@ -81,7 +81,7 @@ def outlier_remarks(
 
 
 def _worst(
-    logs: Floats, animals: Floats | None, design: Floats, testable: Cells, suspect: Cells
+    logs: Floats, animals: Floats | None, design: Floats, testable: Cells, suspect: Array
 ) -> tuple[int, int] | None:
     """A haul that is already `suspect` needs no correction for the other hauls' tests."""
     residuals, leverage, df = _residuals(logs, design)

@@ -12,9 +12,15 @@ from stagebayes.core.alternatives import OFF, Alternative
 from stagebayes.core.groups import Unusable
 from stagebayes.core.options import option
 from stagebayes.data.counts import StageCounts
-from stagebayes.io.names import spelled
+from stagebayes.io.names import PHASE, spelled, stage_rank
 
 Catchability = Mapping[str, float] | None
+_YOUNG = {(PHASE["nauplius"], i) for i in range(7)} | {(PHASE["copepodite"], i) for i in (1, 2, 3)}
+
+
+def can_rest(stage: str) -> bool:
+    """Unless its name is that of a young copepod."""
+    return stage_rank(stage) not in _YOUNG
 
 
 def catchability_option() -> Any:

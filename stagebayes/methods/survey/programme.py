@@ -62,7 +62,12 @@ class Programme:
             days = (series.times - series.times.mean()) / (series.times.std() or 1)
             cruises = np.hstack([np.eye(self.years.max() + 1)[self.years], np.vander(days, 5)])
         design = np.column_stack([cruises, np.log(self.durations[:, 0])])
-        return outlying_cells(series.abundance, series.counted, design)
+        cells = outlying_cells(series.abundance, series.counted, design)
+        # Numbers count here as well as shares, so a haul's total is tested, and a wild one is lost.
+        totals = np.where(cells, np.nan, series.abundance).sum(axis=1)
+        levels = np.column_stack([totals, series.effort])
+        wild = outlying_cells(levels, None, design).any(axis=1) | (cells.sum(axis=1) > 1)
+        return np.where(wild[:, None], np.isfinite(series.abundance), cells)
 
     def without_outliers(self) -> Self:
         series = self.series

@@ -86,5 +86,6 @@ ABOUT = About(
     formerly={**WITHOUT_ERRORS, "recruitment_cv": 0.0},
     errors=list(ERRORS),
     composition="share",
+    unidentified=["stage_mortality", "combined_mortality"],
     references=["Aksnes & Ohman (1996), Limnol. Oceanogr. 41:1461–1469."],
 )

@@ -14,6 +14,7 @@ from stagebayes.methods.vertical.breeding import Breeding
 from stagebayes.summary.remarks import Flag, Remark
 
 _OF_ONE_RATIO = ("contradicts_steady_state", "estimators_differ", "samples_left_out")
+_ROUNDS = 300
 _USUAL_SCATTER = 0.03  # a share's variance over its mean, for hauls that cannot show it
 
 
@@ -97,8 +98,9 @@ class Hauls:
         each, shares = self._shares, self.rough_shares
         scatter = (each.var(axis=0, ddof=1) / shares).filled(0) if len(each) > 1 else 0 * shares
         scatter = np.maximum(scatter, scatter.mean() or _USUAL_SCATTER)
-        relative = scatter / shares / each.count(axis=0).clip(1e-3)
-        return relative[:-1] + relative[1:]
+        both = np.isfinite(self.abundance[:, :-1] + self.abundance[:, 1:]).sum(axis=0)
+        relative = scatter / shares
+        return (relative[:-1] + relative[1:]) / both.clip(1e-3)
 
     @cached_property
     def rough_slope(self) -> NDArray[np.float64]:
@@ -107,9 +109,16 @@ class Hauls:
         higher = log_ratio(self.rough_loss + step, self.rough_loss + step, days[:-1], days[1:])
         return (higher - np.log(self.rough_ratios)) / step
 
-    @property
+    @cached_property
     def _shares(self) -> np.ma.MaskedArray:
-        return np.ma.masked_invalid(self.abundance / np.nansum(self.abundance, 1, keepdims=True))
+        """By iterative proportional fitting, where a haul lacks some of the stages."""
+        each = np.ma.masked_invalid(self.abundance / np.nansum(self.abundance, 1, keepdims=True))
+        known, present = each.filled(0), np.isfinite(self.abundance)
+        part = np.ones((len(each), 1))
+        for _ in range(_ROUNDS * (present != present[0]).any()):
+            means = (known * part).sum(axis=0) / present.sum(axis=0).clip(1)
+            part = (present @ means / means.sum())[:, None]
+        return each * part
 
     @cached_property
     def rough_loss(self) -> NDArray[np.float64]:

@@ -13,7 +13,7 @@ from stagebayes.bayes.components.inputs import Inputs
 from stagebayes.bayes.components.rates import borrowing_rates
 from stagebayes.bayes.prior_options import Priors
 from stagebayes.bayes.priors import STAGE_SURVIVAL, Prior
-from stagebayes.methods._shared.stages import counted_stages
+from stagebayes.methods._shared.stages import can_rest, counted_stages
 from stagebayes.methods._shared.steady_state import log_ratio
 from stagebayes.methods.vertical.equations import excess_of
 from stagebayes.methods.vertical.hauls import Hauls
@@ -78,7 +78,11 @@ def departures(hauls: Hauls, assumed: Assumptions) -> Departures:
     chances = ndtr((least - ratios) / np.sqrt(variance))
     chances *= counted[:-1] & counted[1:]
 
-    resting, expected, late = assumed.resting, assumed.named, hauls.juveniles[1:][-2:]
+    resting, expected, late = (
+        assumed.resting,
+        assumed.named,
+        [*filter(can_rest, hauls.juveniles[1:][-2:])],
+    )
     piled = [stage for stage in late if chances[hauls.stages.index(stage) - 1] > _PILES_UP]
     if resting and piled and not assumed.named and assumed.rates != "positive":
         resting, expected = late, True
