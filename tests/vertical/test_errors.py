@@ -84,6 +84,15 @@ def test_each_rate_has_the_stated_prior_and_neighbours_differ_by_the_step():
     assert np.diff(logs).std(axis=0) == pytest.approx(np.full(4, 0.3), rel=0.03)
 
 
+def test_too_few_rates_to_show_their_spread_do_not_borrow():
+    def borrows(*stages):
+        method = sb.Vertical(durations={stage: DURATIONS[stage] for stage in stages})
+        priors = method.prior_predictive(hauls(), stages=[*stages, "adult"], draws=10).priors
+        return "mortality_step" in set(priors["parameter"])
+
+    assert (borrows("C3", "C4", "C5"), borrows("C2", "C3", "C4", "C5")) == (False, True)
+
+
 def test_the_step_follows_how_much_the_rates_differ():
     def step(rates):
         data = patchy_hauls(np.array(rates), np.random.default_rng(0), 30, 2000)
@@ -156,7 +165,7 @@ def test_missing_cells_neither_invent_diapause_nor_hide_a_contradiction():
 
 
 def test_a_young_copepodite_is_never_taken_to_rest():
-    young = hauls()[["C1", "C2", "C3", "C4"]].assign(C3=lambda own: own["C3"] * 6)
+    young = hauls()[["C1", "C2", "C3", "C4"]].assign(C3=lambda own: own["C3"] * 12)
     result = sb.Vertical(durations={name: DURATIONS[name] for name in young}).sample(young, seed=1)
     assert list(flagged(result.summary(), "contradicts_steady_state")) == [0, 1, 0]
 

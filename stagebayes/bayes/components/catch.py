@@ -15,6 +15,7 @@ RESTING = PriorOption("resting_share", "of a stage, in diapause", (0.01, 0.95), 
 RESTING_SHARE = Quantity(
     "resting_share", ("resting_stage",), "of a stage's animals, in diapause", valid=SHARE
 )
+COMMON = "common_resting_log_odds"
 _MAY_REST = (4e-5, 0.9)  # one chance in five that over a fifth rest
 _EXCHANGE = 0.7
 _OF_A_RATIO = 4.0  # roughly the precision that the rates and other errors leave a log ratio
@@ -59,13 +60,19 @@ def resting_animals(
     )
 
 
+def common_resting(resting: Sequence[str], stated: Priors, *, expected: bool) -> Inputs:
+    """For a pool: a share that rests in every group, beside any further share in each."""
+    own = resting_animals(resting, resting, stated, expected=expected, exchange=False).priors
+    return Inputs({COMMON: own["resting_log_odds"]} if own else {})
+
+
 def log_catch(values: Arrays, xp: Namespace = NUMPY) -> Array:
     """By stage, the log of what is caught over what the stated catchability gives; or None."""
     parts = []
     if "catchability_factor" in values:
         parts.append(xp.log(values["catchability_factor"]) @ values["caught_from"])
     if "resting_log_odds" in values:
-        surplus = xp.softplus(values["resting_log_odds"])  # the log of all over the active
+        surplus = _surplus(values, xp)
         parts.append(surplus @ values["rests_in"])
         if "resting_exchange" in values:
             parts.append(
@@ -76,12 +83,18 @@ def log_catch(values: Arrays, xp: Namespace = NUMPY) -> Array:
 
 def placed_exchange(point: Array, values: Arrays) -> tuple[Array, Array]:
     """`resting_exchange` at the sampler's coordinate, partly centred; and the log Jacobian."""
-    scale = _EXCHANGE * NUMPY.softplus(values["resting_log_odds"])
+    scale = _EXCHANGE * _surplus(values, NUMPY)
     return partly_centred(point, scale, _OF_A_RATIO * values["rests_before"].any(axis=1))
 
 
 def resting_share(values: Arrays, xp: Namespace = NUMPY) -> Array:
-    return xp.sigmoid(values["resting_log_odds"])
+    return -xp.expm1(-_surplus(values, xp))
+
+
+def _surplus(values: Arrays, xp: Namespace) -> Array:
+    """The log of all the animals over the active ones."""
+    own = xp.softplus(values["resting_log_odds"])
+    return own + xp.softplus(values[COMMON]) if COMMON in values else own
 
 
 def resting_notes(draws: Arrays, stages: Sequence[str]) -> list[str]:

@@ -38,6 +38,7 @@ ERRORS = {
     "recruitment_noise": Error("recruitment", np.asarray),
     "trend": Error("trend", np.asarray),
     "resting_log_odds": Error("resting", NUMPY.softplus),
+    "common_resting_log_odds": Error("resting", NUMPY.softplus, shared=True),
     "resting_exchange": Error("resting", np.asarray),
     "anomaly": Error("contradiction", np.asarray),
     "production_factor": Error("egg_production", shared=True),

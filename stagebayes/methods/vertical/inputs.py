@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from stagebayes._numeric import Floats
 from stagebayes.bayes.components import recruitment
-from stagebayes.bayes.components.catch import resting_animals
+from stagebayes.bayes.components.catch import common_resting, resting_animals
 from stagebayes.bayes.components.inputs import Inputs
 from stagebayes.bayes.components.rates import borrowing_rates
 from stagebayes.bayes.prior_options import Priors
@@ -78,13 +78,12 @@ def departures(hauls: Hauls, assumed: Assumptions) -> Departures:
     chances = ndtr((least - ratios) / np.sqrt(variance))
     chances *= counted[:-1] & counted[1:]
 
-    resting, expected, late = (
-        assumed.resting,
-        assumed.named,
-        [*filter(can_rest, hauls.juveniles[1:][-2:])],
-    )
+    resting, late = assumed.resting, [*filter(can_rest, hauls.juveniles[1:][-2:])]
     piled = [stage for stage in late if chances[hauls.stages.index(stage) - 1] > _PILES_UP]
-    if resting and piled and not assumed.named and assumed.rates != "positive":
+    expected = assumed.named
+    if assumed.rates == "positive":  # a pool's groups need the same stages, and a common share
+        expected = bool({*piled} & {*resting})
+    elif resting and piled and not assumed.named:
         resting, expected = late, True
     contradicted = (chances > _CONTRADICTS) & ~np.isin(hauls.stages[1:], resting)
     follows = np.append(False, contradicted[:-1]) & ~contradicted
@@ -122,6 +121,8 @@ def inputs_of(hauls: Hauls, assumed: Assumptions, found: Departures) -> Inputs:
         expected=found.expected,
         exchange=assumed.typical,
     )
+    if assumed.rates == "positive":
+        resting |= common_resting(assumed.resting, assumed.priors, expected=assumed.named)
     whole = design | _rates(hauls, assumed, days[data["juvenile_index"]]) | assumed.errors | resting
     return whole | _anomalies(hauls, found) if assumed.rates == "borrowing" else whole
 
@@ -145,7 +146,7 @@ def _rates(hauls: Hauls, assumed: Assumptions, scale: Floats) -> Inputs:
     losses = np.tile(-np.log(STAGE_SURVIVAL), (len(scale), 1))
     if assumed.borrows:  # rates that resemble one another need one range
         losses = np.outer(scale, losses[0] / [scale.max(), scale.min()])
-    if assumed.rates == "borrowing" and len(labels) > 1:
+    if assumed.rates == "borrowing":
         floor = Inputs(data={"floor": -min(hauls.trend, 0) * adults})
         return floor | borrowing_rates(
             labels, MORTALITY.prior(assumed.priors, losses[0] / scale[0]), assumed.priors

@@ -66,6 +66,7 @@ from stagebayes.summary.remarks import Flag, Remark
 
 _RESOLUTIONS = ("pair", "stage")
 _UNEVEN = 0.5  # the CV of daily recruitment in the paper's Fig. 3A
+_FEWEST_STEPS = 3  # between neighbouring rates, from which their spread can be estimated
 _DAYS_IN_A_STAGE = 6  # steps of the typical recruitment, which must not depend on the unit of time
 
 
@@ -380,17 +381,24 @@ class Vertical(FromHauls[Hauls]):
         if rates == "positive" and self.recruitment_cv is None and cv:
             errors |= learnt_noise()
         resting = self._resting(design.stages, design.juveniles[eggs:])
-        rates = rates or ("borrowing" if self._borrows else "likely positive")
-        own = rates, self._borrows, errors, resting, self.resting is not None, self._typical
+        rates = rates or ("borrowing" if self._borrows(design) else "likely positive")
+        own = rates, self._borrows(design), errors, resting, self.resting is not None, self._typical
         return Assumptions(self.resolution == "stage", *own, self.priors)
 
     @property
-    def _borrows(self) -> bool:
-        """Priors by stage say more than the neighbours could, and eggs are unlike the rest."""
-        apart = isinstance(self.priors.get("mortality"), Mapping) or self.egg_production is not None
+    def _blurred(self) -> bool:
+        """Whether every ratio has an error."""
         sizes = self._resolved()
-        blurred = any(sizes[name] for name in ("duration_cv", "catchability_cv", "recruitment_cv"))
-        return ((self._typical and blurred) or STEP.name in self.priors) and not apart
+        return any(sizes[name] for name in ("duration_cv", "catchability_cv", "recruitment_cv"))
+
+    def _borrows(self, design: Hauls) -> bool:
+        """Priors by stage say more than the neighbours could, and eggs are unlike the rest."""
+        if isinstance(self.priors.get("mortality"), Mapping) or self.egg_production is not None:
+            return False
+        steps = len(design.pairs) - (self.resolution == "pair")
+        if STEP.name in self.priors:
+            return steps > 0
+        return self._typical and self._blurred and steps >= _FEWEST_STEPS
 
     def _remarks(self, design: Hauls) -> Iterator[Remark]:
         own = list(absent_stages(design))
@@ -411,11 +419,11 @@ class Vertical(FromHauls[Hauls]):
         trend = ["trend"] * (self.trend_sd is not None)
         pooling = Pooling(
             rates,
-            borrowed=("concentration", "detection", "resting_log_odds"),
             shared=("concentration_factor", "taylor_exponent", NOISE_FACTOR, *trend, *SHARED),
             biasing={"samples_left_out": "zeros_left_out"},
         )
-        if not self._borrows:
+        pooling = pooling._replace(neighbours=self._borrows(next(iter(designs.values()))))
+        if not self._blurred:
             return pooling._replace(below_zero="contradicts_steady_state")
         # With errors in every ratio, an estimate below zero is not enough to keep a group out.
         flags = {}
@@ -423,7 +431,7 @@ class Vertical(FromHauls[Hauls]):
             if (marked := departures(own, self._assumed(own, "positive")).contradicted).any():
                 pairs = np.array(own.pairs)[marked].tolist()
                 flags[group] = Flag("contradicts_steady_state", stages=pairs)
-        return pooling._replace(neighbours=True, at_fault=lambda _: flags)
+        return pooling._replace(at_fault=lambda _: flags)
 
     def _pooled_models(self, designs: Mapping[str, Hauls]) -> Mapping[str, VerticalModel]:
         designs = {group: self._screened(own) for group, own in designs.items()}
@@ -432,7 +440,9 @@ class Vertical(FromHauls[Hauls]):
 
     def _contradicting_model(self, design: Hauls) -> VerticalModel:
         design = self._screened(design)
-        return make_model(design, self._assumed(design, None if self._borrows else "either"))
+        return make_model(
+            design, self._assumed(design, None if self._borrows(design) else "either")
+        )
 
     def _pool_remarks(
         self, counts: StageCounts, regressors: Regressors, quantities: Sequence[str]
