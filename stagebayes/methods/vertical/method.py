@@ -421,8 +421,8 @@ class Vertical(FromHauls[Hauls]):
             rates,
             shared=("concentration_factor", "taylor_exponent", NOISE_FACTOR, *trend, *SHARED),
             biasing={"samples_left_out": "zeros_left_out"},
+            neighbours=any(map(self._borrows, designs.values())),
         )
-        pooling = pooling._replace(neighbours=self._borrows(next(iter(designs.values()))))
         if not self._blurred:
             return pooling._replace(below_zero="contradicts_steady_state")
         # With errors in every ratio, an estimate below zero is not enough to keep a group out.
