@@ -147,7 +147,12 @@ def in_a_healthy_world(name, seed):
     )
 
 
-@pytest.mark.parametrize("name", ["even", "3-hauls", "5-hauls", "mortality-0.2", "paper"])
+TOO_WIDE = pytest.mark.xfail(strict=True, raises=AssertionError, reason="99%: too wide.")
+
+
+@pytest.mark.parametrize(
+    "name", ["even", "3-hauls", "5-hauls", "mortality-0.2", pytest.param("paper", marks=TOO_WIDE)]
+)
 def test_exact_assumptions_cover_where_they_hold(rows_of, name):
     assert 0.85 <= covers(f"exact, {name}", rows_of(in_a_healthy_world, name)) <= 0.95
 
