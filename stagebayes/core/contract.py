@@ -124,6 +124,11 @@ class Contract(ABC, Generic[Counts, Design]):
         """Signs that one group's samples are not what this method takes them for."""
         return []
 
+    @property
+    def _assumes_errors(self) -> bool:
+        """Whether the posterior includes errors that the classical interval leaves out."""
+        return False
+
     def _notes(self, counts: Counts, engines: Sequence[str]) -> list[str]:
         """What the user should know about these options with these data."""
         return []

@@ -208,7 +208,8 @@ class Run:
         # A group's own estimate and its pooled one are meant to differ.
         if {"classical", "bayes"} <= {*found} and not (self._pool and group in together):
             usual = _EDITED if self.call.model else about.difference
-            said = disagreements(found["classical"].rows, found["bayes"].rows, usual)
+            both = found["classical"].rows, found["bayes"].rows
+            said = disagreements(*both, usual, self.method._assumes_errors)
             found = {
                 engine: Summarised(answer.remarked(said), with_flags(rows, said))
                 for engine, (answer, rows) in found.items()

@@ -30,13 +30,15 @@ _CAUSES = {
 }
 
 
-def disagreements(classical: Sequence[Row], bayes: Sequence[Row], otherwise: str) -> list[Remark]:
+def disagreements(
+    classical: Sequence[Row], bayes: Sequence[Row], otherwise: str, assumed_errors: bool
+) -> list[Remark]:
     """A flag for both rows of each such pair. `otherwise` is the cause where no flag shows one."""
     posterior = {repr(row.key): row for row in bayes}
     by_cause: dict[str, list[Row]] = {}
     for row in classical:
         other = posterior.get(repr(row.key))
-        if other is None or not disagree(row, other):
+        if other is None or not _disagree(row, other, assumed_errors):
             continue
         flags = {flag for each in (row, other) for flag in (*each.flags, *each.interval.flags)}
         causes = [words for codes, words in _CAUSES.items() if flags & {*codes}]
@@ -49,10 +51,14 @@ def disagreements(classical: Sequence[Row], bayes: Sequence[Row], otherwise: str
     return [Flag("engines_disagree", where=lambda row: repr(row.key) in keys), *notes]
 
 
-def disagree(first: Row, second: Row) -> bool:
-    """The intervals do not overlap, or one estimate is a whole width outside the other's."""
-    a, b = first.interval, second.interval
-    return a.lower > b.upper or b.lower > a.upper or _far(first, second) or _far(second, first)
+def _disagree(classical: Row, bayes: Row, assumed_errors: bool) -> bool:
+    """The intervals do not overlap, or one estimate is a whole width outside the other's.
+
+    Sampling error alone is no yardstick for a posterior that has assumed errors too.
+    """
+    a, b = classical.interval, bayes.interval
+    far = _far(classical, bayes) or (not assumed_errors and _far(bayes, classical))
+    return a.lower > b.upper or b.lower > a.upper or far
 
 
 def _far(row: Row, other: Row) -> bool:

@@ -112,7 +112,8 @@ class Pool:
             own[engine] = Summarised(answer, rows)
         if not {"classical", "bayes"} <= {*own}:
             return own
-        said = disagreements(own["classical"].rows, own["bayes"].rows, _DIFFERENCE)
+        both = own["classical"].rows, own["bayes"].rows
+        said = disagreements(*both, _DIFFERENCE, self.method._assumes_errors)
         return {
             e: Summarised(a.remarked(said), with_flags(rows, said)) for e, (a, rows) in own.items()
         }

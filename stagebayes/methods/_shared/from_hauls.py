@@ -99,8 +99,12 @@ class FromHauls(Method[StageCounts, Design]):
             raise InputError("resting names a stage twice. Give each stage once.")
         return [stage for stage in stages if stage in named]
 
+    @property
+    def _assumes_errors(self) -> bool:
+        return any(self._resolved().values())
+
     def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
         said = "The classical intervals show sampling error only."
-        if "bayes" in engines and any(self._resolved().values()):
+        if "bayes" in engines and self._assumes_errors:
             said += " The posterior also allows for errors in the method's assumptions."
         return [said] * ("classical" in engines)
