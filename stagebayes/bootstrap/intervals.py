@@ -44,7 +44,7 @@ def student(estimate: float, error: float, df: float, level: float, kind: str) -
     limits = estimate + error * stdtrit(df, tails(level))
     if all_tied(limits):
         return Interval(flags=("no_variation",))
-    return Interval(limits[0], limits[1], kind)
+    return Interval(limits[0], limits[1], kind, failed_share=0.0)
 
 
 def standard_deviation(replicates: NDArray) -> NDArray[np.float64]:

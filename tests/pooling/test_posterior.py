@@ -195,8 +195,8 @@ def test_with_typical_errors_a_resting_stage_stays_in_and_shared_errors_cancel_i
     shares = result.budget().query("group == '' and source == 'shared_duration'")
     shares = shares.groupby("quantity")["share"].max()
     assert shares["mortality:x"] < 0.02 < 0.2 < shares["mortality"]
-    # LOO's effective number of parameters, against five rates, an effect and the spreads.
-    assert result.loo().p_loo < 15
+    # Above 1, LOO's weights have no mean.
+    assert np.median(result.loo().pareto_k) < 1
 
 
 def test_a_contrast_uses_the_joint_draws(pooled):

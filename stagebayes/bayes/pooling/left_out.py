@@ -14,9 +14,9 @@ from stagebayes.bayes.pooling.hierarchy import Hierarchy
 from stagebayes.bayes.pooling.members import Member
 from stagebayes.bayes.sampler import merge_chains
 
-_PROPOSALS, _FOR_EACH_VARIABLE, _PROPOSAL_DF, _BATCH = (1000, 3000), 300, 12, 100
-# The wider one reaches where a draw from the tail of the hierarchy puts the group.
-_WIDTHS = (1, 2)
+_PROPOSAL_DF, _BATCH, _CAP = 12, 100, 0.9
+# By width. The wider one reaches where a draw from the tail of the hierarchy puts the group.
+_FOR_ALL_DRAWS, _FOR_EACH_DRAW = {1: 1000, 2: 1000}, {1: 64}
 
 
 def marginal_log_likelihood(
@@ -29,33 +29,40 @@ def marginal_log_likelihood(
 ) -> Floats:
     """By chain and draw, by importance sampling from Student's ts that are fitted to its `points`.
 
-    The variables that all groups share are held at their posterior means. An error in a duration
-    moves every rate, so the rates' draws are adjusted to those means as well.
+    Variables that all groups share, such as an error in a duration, move the likelihood. Each
+    draw then needs its own proposals, which are centred by a regression on those variables. They
+    are few, so the draw itself is one: that makes the reciprocal, which LOO uses, unbiased.
     """
     shape, points = points.shape[:2], np.concatenate(points)
-    held, centre = member.shared, points.mean(axis=0)
-    spread = np.cov(_adjusted(points[:, held:], points[:, :held]).T)
-    # Only the pooled variables need the wider reach. The others follow them.
-    pooled = spread[: len(member.present) - held]
-    reach = pooled.T @ np.linalg.solve(pooled[:, : len(pooled)], pooled)
-    shapes = [spread + (width**2 - 1) * reach for width in _WIDTHS]
-    proposals = [scipy.stats.multivariate_t(centre[held:], s, _PROPOSAL_DF, True) for s in shapes]
-    count = np.clip(_FOR_EACH_VARIABLE * len(spread), *_PROPOSALS)
-    drawn = np.concatenate([p.rvs(count, rng).reshape(count, -1) for p in proposals])
-    tried = np.column_stack([np.tile(centre[:held], (len(drawn), 1)), drawn])
-    weights = member.log_likelihood(tried) - logsumexp([p.logpdf(drawn) for p in proposals], axis=0)
+    shared, own = np.hsplit(points, [member.shared])
+    given = np.column_stack([np.ones(len(points)), shared])
+    centres = given @ np.linalg.lstsq(given, own)[0]
+    spread = np.cov((own - centres).T)
+    counts = _FOR_EACH_DRAW if member.shared else _FOR_ALL_DRAWS
+    proposals = {
+        scipy.stats.multivariate_t(None, width**2 * spread, _PROPOSAL_DF, True): count
+        for width, count in counts.items()
+    }
 
+    def proposed(rows: slice) -> tuple[Floats, Floats]:
+        """The points and their log weights, by draw and proposal."""
+        size = len(points[rows])
+        steps = np.hstack([p.rvs(size * n, rng).reshape(size, n, -1) for p, n in proposals.items()])
+        if member.shared:
+            steps[:, 0] = (own - centres)[rows]
+        held = np.repeat(shared[rows, None], steps.shape[1], axis=1)
+        tried = np.dstack([held, centres[rows, None] + steps])
+        steps, flat = np.concatenate(steps), np.concatenate(tried)
+        density = logsumexp([np.log(n) + p.logpdf(steps) for p, n in proposals.items()], axis=0)
+        return tried, (member.log_likelihood(flat) - density).reshape(size, -1)
+
+    common = None if member.shared else proposed(slice(1))
     above, found = merge_chains(hierarchy.above(draws)), []
-    for each in hierarchy.pooled:
-        for name in (f"{each.name}_{part}" for part in ("typical", "effects", "levels")):
-            above[name] = _adjusted(above[name], points[:, :held])
     for start in range(0, len(points), _BATCH):
-        some = {name: each[start : start + _BATCH, None] for name, each in above.items()}
+        rows = slice(start, start + _BATCH)
+        tried, weights = common or proposed(rows)
+        some = {name: each[rows, None] for name, each in above.items()}
         found.append(logsumexp(weights + GroupPrior.at(hierarchy, group, tried, some).logp, axis=1))
-    return np.concatenate(found).reshape(shape) - np.log(count)
-
-
-def _adjusted(draws: Floats, given: Floats) -> Floats:
-    """Less their linear regression on `given`, by row (Beaumont, Zhang & Balding 2002)."""
-    given = given - given.mean(axis=0)
-    return draws - given @ np.linalg.lstsq(given, draws)[0]
+    logs = np.concatenate(found).reshape(shape)
+    # A draw that outweighs its proposals adds nothing to the reciprocal, but would inflate p_loo.
+    return logs.clip(max=np.quantile(logs, _CAP)) if member.shared else logs
