@@ -147,3 +147,13 @@ def test_a_stage_that_piles_up_marks_both_of_its_pairs(world, marked):
     frame, _ = survey(np.random.default_rng(1), hauls=12, **world)
     rows = VERTICAL.sample(frame, seed=1).summary()
     assert rows.loc[flagged(rows, "piles_up"), "stage"].tolist() == marked
+
+
+@pytest.mark.parametrize(
+    ("option", "said"),
+    [({"trend_sd": 0.01}, True), ({"resting": "C5"}, True), ({"resting": "none"}, False)],
+)
+def test_one_stated_error_is_enough_for_the_note_on_what_the_posterior_allows(option, said):
+    hauls = patchy_hauls(np.full(5, 0.1), np.random.default_rng(0))
+    notes = replace(VERTICAL, **option).compare(hauls, seed=1, draws=20).notes
+    assert any("also allows for errors" in note for note in notes) == said

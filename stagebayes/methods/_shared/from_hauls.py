@@ -101,7 +101,7 @@ class FromHauls(Method[StageCounts, Design]):
 
     @property
     def _assumes_errors(self) -> bool:
-        return any(self._resolved().values())
+        return any(self._resolved().values()) or list(self.resting or []) not in ([], ["none"])
 
     def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
         said = "The classical intervals show sampling error only."

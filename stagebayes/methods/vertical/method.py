@@ -1,22 +1,18 @@
-"""The options of the vertical life table, and the wiring of its parts."""
+"""The vertical life table: the wiring of its parts."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from stagebayes._checks import InputError, by_stage, names, no_effect, number
-from stagebayes._numeric import Floats
-from stagebayes.bayes.components.errors import SHARED, TYPICAL_MEMORY, TYPICAL_TREND_SD
-from stagebayes.bayes.components.rates import STEP
-from stagebayes.bayes.components.recruitment import NOISE_FACTOR, learnt_noise
+from stagebayes._checks import InputError, names, no_effect, number
+from stagebayes.bayes.components.errors import SHARED
+from stagebayes.bayes.components.recruitment import NOISE_FACTOR
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, TRENDS, Alternative
 from stagebayes.core.contract import Data
 from stagebayes.core.groups import Unusable
-from stagebayes.core.options import option
 from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
 from stagebayes.core.registry import register
 from stagebayes.data.cautions import Caution, sample_cautions
@@ -28,9 +24,7 @@ from stagebayes.data.development import (
 )
 from stagebayes.data.hints import Hints
 from stagebayes.data.regressors import Regressors
-from stagebayes.methods._shared.from_hauls import FromHauls, error_option
 from stagebayes.methods._shared.outliers import outlier_remarks
-from stagebayes.methods._shared.simulation import each_stage
 from stagebayes.methods._shared.stages import (
     catchabilities,
     counted_stages,
@@ -44,17 +38,14 @@ from stagebayes.methods.vertical.about import ABOUT
 from stagebayes.methods.vertical.absences import absent_stages
 from stagebayes.methods.vertical.breeding_classical import with_breeding
 from stagebayes.methods.vertical.breeding_model import make_breeding_model
-from stagebayes.methods.vertical.breeding_options import BreedingOptions
-from stagebayes.methods.vertical.classical import ESTIMATORS, classical
+from stagebayes.methods.vertical.classical import classical
 from stagebayes.methods.vertical.generative import VerticalModel, make_model
 from stagebayes.methods.vertical.hauls import Hauls
 from stagebayes.methods.vertical.individuals import simulate_individuals
 from stagebayes.methods.vertical.inputs import (
-    Assumptions,
-    RatePrior,
     departures,
-    recruitment_errors,
 )
+from stagebayes.methods.vertical.options import VerticalOptions
 from stagebayes.methods.vertical.quantities import PRIORS
 from stagebayes.methods.vertical.simulate import Bred, simulate_hauls
 from stagebayes.methods.vertical.unsteady import trend_cautions
@@ -64,15 +55,12 @@ from stagebayes.summary.quantities import Key
 from stagebayes.summary.rates import Pooling, Rate
 from stagebayes.summary.remarks import Flag, Remark
 
-_RESOLUTIONS = ("pair", "stage")
 _UNEVEN = 0.5  # the CV of daily recruitment in the paper's Fig. 3A
-_FEWEST_STEPS = 3  # between neighbouring rates, from which their spread can be estimated
-_DAYS_IN_A_STAGE = 6  # steps of the typical recruitment, which must not depend on the unit of time
 
 
 @register
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Vertical(FromHauls[Hauls]):
+class Vertical(VerticalOptions):
     """Mortality from the stage composition of replicate hauls (Aksnes & Ohman 1996).
 
     Rates are per unit of the durations, usually a day.
@@ -135,54 +123,11 @@ class Vertical(FromHauls[Hauls]):
     Aksnes & Ohman (1996), Limnol. Oceanogr. 41:1461–1469.
     """
 
-    trend: float | Mapping[str, float] = option(
-        0.0, "number_or_by_stage", "Growth rate of recruitment."
-    )
-    trend_sd: float | None = error_option("trend_sd", "Uncertainty of the trend, as an SD.")
-    recruitment_cv: float | None = error_option("recruitment_cv", "CV of daily recruitment.")
-    recruitment_memory: float | None = option(
-        None,
-        "number",
-        "Days that a high or a low lasts.",
-        "bayes",
-        partial(number, sign="positive"),
-    )
-    estimator: Literal["auto", "mean", "pooled"] = option(
-        "auto", ("auto", *ESTIMATORS), "Classical estimator.", "classical"
-    )
-    resolution: Literal["pair", "stage"] = option(
-        "pair", _RESOLUTIONS, "Of the posterior.", "bayes"
-    )
-    egg_production: float | str | None = option(
-        None, "number_or_column", "Eggs a female a day. The first stage is then the egg."
-    )
-    egg_production_cv: float = option(0.2, "number", "Its uncertainty, as a CV.", "bayes")
-    sexes: Sequence[str] | None = option(None, "names", "Columns of adult females and males.")
-    sex_ratio: float = option(0.5, "number", "The females' share at the last moult.")
-    sex_ratio_sd: float = option(0.05, "number", "Its uncertainty, as an SD.", "bayes")
-
     _name = "vertical"
     _about = ABOUT
     _prior_options = PRIORS
 
     simulate_individuals = staticmethod(simulate_individuals)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._keep(**self._breeding.checked()._asdict())
-        if self.sexes and self.resolution == "stage":
-            raise InputError(
-                'sexes takes the last juveniles to die as the females do. Set resolution to "pair".'
-            )
-        several = hasattr(self.trend, "items")
-        if several and (self.resolution == "stage" or self._breeding):
-            raise InputError(
-                "A trend for each stage holds for its pair alone. Give one trend, or leave out "
-                "resolution, egg_production and sexes."
-            )
-        self._keep(
-            trend=by_stage("trend", self.trend, "any") if several else number("trend", self.trend)
-        )
 
     @takes_pool
     def simulate(
@@ -308,17 +253,6 @@ class Vertical(FromHauls[Hauls]):
             notes.append("The classical engine uses counted only if the hauls do not differ.")
         return notes
 
-    def _idle(self, counts: StageCounts, engines: Sequence[str]) -> dict[str, Any]:
-        return {
-            "recruitment_memory": not self._resolved()["recruitment_cv"] and "recruitment_cv is 0",
-            "egg_production_cv": self.egg_production is None and "there is no egg_production",
-            **dict.fromkeys(
-                ("sex_ratio", "sex_ratio_sd"),
-                not self._breeding and "there is neither egg_production nor sexes",
-            ),
-            **({"sex_ratio_sd": "sex_ratio is 1"} if self.sex_ratio == 1 else {}),
-        }
-
     def _cautions(self, counts: StageCounts) -> list[Caution]:
         chain = self._breeding.chain(counts)
         found = [*self._breeding.cautions(chain), *sample_cautions(chain, timed=False)]
@@ -369,37 +303,6 @@ class Vertical(FromHauls[Hauls]):
             return make_breeding_model(design, self._assumed(design), self.egg_production_cv, sd)
         return make_model(design, self._assumed(design))
 
-    def _assumed(self, design: Hauls, rates: RatePrior | None = None) -> Assumptions:
-        unit, eggs = design.usual_duration, self.egg_production is not None
-        memory, day = self.recruitment_memory or 1.0, 1.0
-        if self.recruitment_memory is None and self._typical:
-            memory, day = TYPICAL_MEMORY * unit, unit / _DAYS_IN_A_STAGE
-        sd = TYPICAL_TREND_SD / unit * self._typical if self.trend_sd is None else self.trend_sd
-        cv = self._resolved()["recruitment_cv"]
-        errors = self._errors(design.stages, design.juveniles)
-        errors |= recruitment_errors(design, cv, memory, day, sd)
-        if rates == "positive" and self.recruitment_cv is None and cv:
-            errors |= learnt_noise()
-        resting = self._resting(design.stages, design.juveniles[eggs:])
-        rates = rates or ("borrowing" if self._borrows(design) else "likely positive")
-        own = rates, self._borrows(design), errors, resting, self.resting is not None, self._typical
-        return Assumptions(self.resolution == "stage", *own, self.priors)
-
-    @property
-    def _blurred(self) -> bool:
-        """Whether every ratio has an error."""
-        sizes = self._resolved()
-        return any(sizes[name] for name in ("duration_cv", "catchability_cv", "recruitment_cv"))
-
-    def _borrows(self, design: Hauls) -> bool:
-        """Priors by stage say more than the neighbours could, and eggs are unlike the rest."""
-        if isinstance(self.priors.get("mortality"), Mapping) or self.egg_production is not None:
-            return False
-        steps = len(design.pairs) - (self.resolution == "pair")
-        if STEP.name in self.priors:
-            return steps > 0
-        return self._typical and self._blurred and steps >= _FEWEST_STEPS
-
     def _remarks(self, design: Hauls) -> Iterator[Remark]:
         own = list(absent_stages(design))
         if self.outliers == "omit":
@@ -423,7 +326,7 @@ class Vertical(FromHauls[Hauls]):
             biasing={"samples_left_out": "zeros_left_out"},
             neighbours=any(map(self._borrows, designs.values())),
         )
-        if not self._blurred:
+        if not self._ratios_have_errors:
             return pooling._replace(below_zero="contradicts_steady_state")
         # With errors in every ratio, an estimate below zero is not enough to keep a group out.
         flags = {}
@@ -465,11 +368,3 @@ class Vertical(FromHauls[Hauls]):
         cv = max(2 * self._resolved()["recruitment_cv"], _UNEVEN)
         uneven = replace(self, recruitment_cv=cv)
         yield Alternative("recruitment", f"CV {cv:g}", method=uneven, only="bayes")
-
-    def _trends(self, stages: Sequence[str]) -> Floats:
-        """By pair: that of recruitment to its younger stage (eq. 15)."""
-        return each_stage("trend", self.trend, stages[:-1], "any")
-
-    @property
-    def _breeding(self) -> BreedingOptions:
-        return BreedingOptions(*(getattr(self, name) for name in BreedingOptions._fields))
