@@ -199,16 +199,6 @@ class GenerativeModel(ABC):
             "cell_log_likelihood": self._by_row(draws, cells),
         }
 
-    def log_terms(self, draws: Draws) -> list[NDArray]:
-        """Those of the log density, for a model that has no `latent` variables."""
-        # With each stage's samples side by side in memory, NumPy's inner loops are long ones.
-        data = {name: np.asarray(each, order="F") for name, each in self.data.items()}
-        if not np.ptp(data["animals"]):  # whatever follows from it is then worked out once
-            data["animals"] = data["animals"][:1]
-        parameters = self.parameters(data | draws)
-        samples = self.observation.likelihood.logp(data["observed"], *parameters)
-        return [samples, *(prior.logp(draws[name]) for name, prior in self.priors.items())]
-
     def log_prior(self, draws: Draws) -> xr.Dataset:
         """Of the stated priors alone. The others are a model's structure, such as its waves."""
         stated = {name: prior for name, prior in self.priors.items() if prior.stated}

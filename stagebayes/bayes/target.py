@@ -95,14 +95,15 @@ def named(flat: Array, like: Draws) -> dict[str, Array]:
     return found
 
 
-class Batched(NamedTuple):
-    """The `terms` of the log density, in NumPy, for variables with a leading axis.
+class Factors(NamedTuple):
+    """A posterior as the terms of its `log_prior`, and a likelihood that depends on `predictors`.
 
-    The data have so many `cells`. If they are `large`, the posterior is probably nearly normal.
+    Both are functions of the variables. If the data are `large`, the log likelihood is probably
+    nearly quadratic in the predictors, which lie along the last axis.
     """
 
-    terms: Callable[[Draws], list[Floats]]
-    cells: int
+    log_prior: Callable[[Arrays], list[Array]]
+    predictors: Callable[[Arrays], Array]
     large: bool
 
 
@@ -127,7 +128,7 @@ class Target:
     build: Callable[[], Any]
     coordinates: Coordinates | None = None
     template: Template | None = None
-    batched: Batched | None = None
+    factors: Factors | None = None
 
 
 class Chains(NamedTuple):

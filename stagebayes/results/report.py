@@ -177,8 +177,8 @@ def _samplers(stats: Any, summary: pd.DataFrame) -> dict[str, str]:
         nuts = f"NUTS (Hoffman & Gelman 2014) in {stats.attrs.get('inference_library', 'nutpie')}"
         found[nuts] = "Hoffman & Gelman (2014), J. Mach. Learn. Res. 15:1593–1623."
     if "laplace" in ran:
-        independent = "independence Metropolis–Hastings about the mode (Tierney 1994)"
-        found[independent] = "Tierney (1994), Ann. Stat. 22:1701–1728."
+        corrected = "a normal approximation, corrected by importance weights (Vehtari et al. 2024)"
+        found[corrected] = "Vehtari et al. (2024), J. Mach. Learn. Res. 25(72):1–58."
     return found
 
 

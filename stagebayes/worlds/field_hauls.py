@@ -32,6 +32,7 @@ _LEVEL = (0.04, 0.15)
 _ROUGHNESS = (0.1, 0.3)
 _JAGGED = (0.015, 0.3)  # over sixteenfold wide, so that one of the two moves always fits
 _SITE_SD = 0.25
+_WARMTH = np.linspace(0.6, 1.6, 11)
 
 _PER_DAY = 20
 _HISTORY_DAYS = 800
@@ -118,6 +119,26 @@ def many_sites(
     truth = _truth(typical, durations)
     truth["mortality:x", "", None] = float(effect)
     return pd.concat(frames, ignore_index=True)[["site", "x", *STAGES]], truth
+
+
+def warm_and_cold(
+    rng: Generator, *, hauls: int = 100, animals: int = 150, **fixed: float
+) -> Simulated:
+    """Take hauls in waters of different `temperature`, to which the durations are in inverse ratio.
+
+    The stated durations are those at 10 degrees. Mortality rises as a power of temperature, which
+    is drawn from 0 to 1. The truth is the rates at the hauls' mean durations.
+    """
+    sizes = error_sizes(rng, **fixed)
+    durations, daily, power = _durations(rng, sizes), _rates(rng, "smooth"), rng.random()
+    warmth, history = rng.choice(_WARMTH, hauls), rng.integers(2**32)
+    counts = np.empty((hauls, len(STAGES)), int)
+    for each in np.unique(warmth):
+        stock = _stock(np.random.default_rng(history), daily * each**power, durations / each, sizes)
+        counts[warmth == each] = catch(rng, stock, np.sum(warmth == each), animals, sizes)
+    slowness = np.mean(1 / warmth)
+    frame = pd.DataFrame(counts, columns=STAGES).assign(temperature=10 * warmth)
+    return frame, _truth(daily / slowness**power, durations * slowness)
 
 
 def error_sizes(rng: Generator, **fixed: float) -> dict[str, float]:

@@ -4,18 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import stats
-from scipy.special import softmax
 
 import stagebayes as sb
 from stagebayes.bayes.backends import laplace
-from stagebayes.bayes.backends.fast.tracing import TracedTarget
-from stagebayes.bayes.backends.offers import Offers, Weighed
 from stagebayes.bayes.sampler import draw
-from stagebayes.bayes.target import Batched, Coordinates, Declined, Sampling, Target
-from stagebayes.worlds import hauls
+from stagebayes.bayes.target import Coordinates, Declined, Factors, Sampling, Target
+from stagebayes.worlds import field_hauls, hauls
 from tests.scoring import coverage, with_truth
+from tests.vertical.hauls import BY_TEMPERATURE
 
 VERTICAL = sb.Vertical(durations=hauls.DURATIONS, assumptions="exact")
 QUIET = {"seed": 1, "progress": False}
@@ -27,9 +26,16 @@ def survey(count, seed=1):
     return hauls.survey(np.random.default_rng(seed), hauls=count, patchiness=patchiness)[0]
 
 
-def target_of(logp, size):
+def target_of(log_likelihood, size):
+    """With a flat prior."""
+
+    def build():
+        with pm.Model() as model:
+            pm.Potential("data", log_likelihood(pm.Flat("x", shape=size)))
+        return model
+
     own = Coordinates([{"x": np.zeros(size)}], lambda point: (dict(point), []))
-    return Target(lambda: None, own, batched=Batched(lambda v: [logp(v["x"])], 1, True))
+    return Target(build, own, factors=Factors(lambda _: [], lambda v: v["x"], True))
 
 
 @pytest.fixture(scope="module")
@@ -38,56 +44,49 @@ def large():
 
 
 def test_the_draws_have_a_skewed_posteriors_own_tails_and_not_those_of_a_normal():
-    known = stats.loggamma([3, 5, 20])
-    found = draw(target_of(known.logpdf, 3), SAMPLING, np.random.default_rng(1))["x"]
+    shapes = np.array([10, 20, 40])
+    target = target_of(lambda x: shapes * x - pm.math.exp(x), 3)
+    found = draw(target, SAMPLING, np.random.default_rng(1))["x"]
     for share in (0.025, 0.5, 0.975):
-        below = (found < known.ppf(share)).mean(axis=(0, 1))
+        below = (found < stats.loggamma(shapes).ppf(share)).mean(axis=(0, 1))
         assert below == pytest.approx(share, abs=4 * np.sqrt(share * (1 - share) / 5000))
-
-
-def test_sifted_offers_follow_the_density_that_they_state():
-    known, rng = stats.loggamma(2), np.random.default_rng(1)
-    offers = Offers.about(np.zeros(1), np.eye(1))
-    points, offered = offers.draw(600, rng)
-    offers = offers.improved(Weighed(points, offered, known.logpdf(points[:, 0])))
-    points, offered = offers.draw(20_000, rng)
-    # Weighed towards quite another distribution, they must have that one's moments.
-    weights = softmax(stats.norm.logpdf(points[:, 0], -0.5, 0.6) - offered)
-    assert weights @ points[:, 0] == pytest.approx(-0.5, abs=0.03)
-    assert weights @ (points[:, 0] + 0.5) ** 2 == pytest.approx(0.36, abs=0.03)
-    assert Weighed(points, offered, known.logpdf(points[:, 0])).effective > 0.95 * len(points)
 
 
 def test_it_declines_a_funnel():
     def funnel(x):
-        return stats.norm.logpdf(x[:, 0], 0, 3) + stats.norm.logpdf(
-            x[:, 1:], 0, np.exp(x[:, :1] / 2)
-        ).sum(axis=1)
+        return -(x[0] ** 2) / 18 - (x[1:] ** 2 * pm.math.exp(-x[0]) + x[0]).sum() / 2
 
     with pytest.raises(Declined, match=r"far from normal|no clear peak"):
         laplace.LaplaceSampler(target_of(funnel, 8), SAMPLING).run(0, np.random.default_rng(1))
 
 
-@pytest.mark.parametrize(
-    ("options", "reading"),
-    [
-        ({}, {}),
-        ({"duration_cv": 0.1, "trend_sd": 0.01, "recruitment_cv": 0.3}, {"kind": "densities"}),
-    ],
-)
-def test_its_density_is_the_one_that_nuts_samples(options, reading):
-    target = replace(VERTICAL, **options)._models(survey(8), reading)[""].target()
-    density = TracedTarget(target).density
-    points = np.random.default_rng(1).normal(0, 0.5, (20, density.centre.size))
-    apart = laplace.LaplaceSampler(target, SAMPLING)._logp(points) - density.at_each(points)
-    assert np.ptp(apart) < 1e-6
+@pytest.mark.parametrize("kind", ["counts", "densities"])
+def test_the_likelihood_is_nearly_a_function_of_the_predictors_alone(kind):
+    frame, _ = field_hauls.warm_and_cold(np.random.default_rng(1), hauls=1000)
+    target = BY_TEMPERATURE._models(frame, {"kind": kind})[""].target()
+    sampler = laplace.LaplaceSampler(target, replace(SAMPLING, draws=200))
+    kept = sampler.run(0, np.random.default_rng(1)).variables["oldest_mortality"]
+    assert len(np.unique(kept)) > 0.8 * kept.size
+
+
+def test_it_agrees_with_nuts_where_the_assumed_errors_are_far_from_normal():
+    frame, _ = field_hauls.warm_and_cold(np.random.default_rng(2), hauls=300)
+    fits = [BY_TEMPERATURE.sample(frame, backend=each, **QUIET) for each in ("auto", "fast")]
+    assert [(each.backend, "not_converged" in each.flags) for each in fits] == [
+        ("laplace", False),
+        ("fast", False),
+    ]
+    ours, theirs = (each.summary() for each in fits)
+    width = theirs["upper"] - theirs["lower"]
+    for column, most in {"estimate": 0.05, "lower": 0.1, "upper": 0.1}.items():
+        assert ((ours[column] - theirs[column]).abs() < most * width).all()
 
 
 def test_a_large_survey_takes_this_road_and_says_so(large):
     assert (large.backend, "not_converged" in large.flags) == ("laplace", False)
     assert any("Pareto k" in note for note in large.notes)
     page = large.report(sensitivity="none")
-    assert ("Tierney" in page, "NUTS (" in page) == (True, False)
+    assert "corrected by importance weights" in page
     assert large.to_arviz()["posterior"]["mortality"].sizes["draw"] == 1000
 
 
@@ -127,7 +126,7 @@ def test_groups_may_take_different_roads(tmp_path):
     result = sb.load(path)
     ran = result.summary().groupby("group")["backend"].first().to_dict()
     assert (result.backend, ran) == ("auto", {"many": "laplace", "few": "fast"})
-    assert "2014) in nutpie, or by independence" in result.report(sensitivity="none")
+    assert "2014) in nutpie, or by a normal approximation" in result.report(sensitivity="none")
     assert not fitted.to_arviz()["sample_stats"]["diverging"].any()
 
 

@@ -3,8 +3,12 @@
 import numpy as np
 import pandas as pd
 
+import stagebayes as sb
+
 DURATIONS = {"C1": 3, "C2": 3.5, "C3": 4.5, "C4": 6.5, "C5": 12}
 STAGES = [*DURATIONS, "adult"]
+_AGES = dict(zip(STAGES, 10 * np.cumsum([1, *DURATIONS.values()]), strict=True))
+BY_TEMPERATURE = sb.Vertical(temperature="temperature", development=sb.Belehradek(_AGES, 0, -1))
 
 WBTS = {
     "stages": ["CI", "CII", "CIII", "CIV", "CV", "adult_female+adult_male"],

@@ -11,7 +11,7 @@ from stagebayes.worlds import field_hauls, surveys
 from tests.kept import kept_rows
 from tests.scoring import coverage, flagged, interval_score, shares, with_truth
 from tests.vertical import life_histories
-from tests.vertical.hauls import DURATIONS, STAGES, patchy_hauls
+from tests.vertical.hauls import BY_TEMPERATURE, DURATIONS, STAGES, patchy_hauls
 
 pytestmark = pytest.mark.calibration
 
@@ -102,6 +102,15 @@ def test_the_pairs_of_a_resting_stage_cover(rows_of, name, least):
     rows = rows_of(in_a_field, name)
     covers(f"{name}, all rows", rows)
     assert covers(name, rows[rows["stage"].isin(["C4/C5", "C5/adult"])]) >= least
+
+
+def at_many_temperatures(_, seed):
+    data, truth = field_hauls.warm_and_cold(stream(seed), hauls=300)
+    return with_truth(fitted(BY_TEMPERATURE, data, seed).summary(), truth)
+
+
+def test_it_covers_where_mortality_rises_with_each_hauls_temperature(rows_of):
+    assert 0.85 <= covers("warm and cold", rows_of(at_many_temperatures, "warm")) <= 0.96
 
 
 def between_sites(_, seed):

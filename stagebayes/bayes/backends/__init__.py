@@ -14,7 +14,7 @@ T = TypeVar("T")
 def with_sampler(work: Callable[[Sampler], T], target: Target, sampling: Sampling) -> T:
     """Do the `work` with the back end that was asked for, or the quickest that does not decline."""
     asked, notes = sampling.backend, []
-    if asked == "laplace" or (asked == "auto" and target.batched and target.batched.large):
+    if asked == "laplace" or (asked == "auto" and target.factors and target.factors.large):
         try:
             return work(LaplaceSampler(target, sampling))
         except Declined as why:

@@ -1,161 +1,136 @@
-"""Draws from a posterior that is nearly normal, as one from hundreds of samples is.
+"""NUTS for hundreds of samples, with a normal approximation in place of their likelihood.
 
-The mode and its curvature (Laplace's approximation) give the first `Offers`. Each chain is offered
-independent points, and takes or leaves them by the rule of Metropolis and Hastings (Tierney 1994).
-So the draws are from the posterior itself, and the usual gate applies. The points need no gradient,
-and can be weighed in batches, by NumPy.
+Such a likelihood is costly, but its log is nearly quadratic in a few predictors. The cheap priors
+stay as they are. The true density is then needed once for each draw, and not for each step.
+Importance resampling makes the draws those of the true posterior, and the usual criteria apply.
 """
 
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
-import scipy
 from scipy.special import softmax
 
-from stagebayes._numeric import Draws, Floats
-from stagebayes.bayes.backends.offers import Offers, Weighed
-from stagebayes.bayes.target import (
-    ATTEMPTS,
-    LEARNING,
-    Chains,
-    Declined,
-    Sampling,
-    Target,
-    flattened,
-    named,
-)
+from stagebayes._numeric import Array, Floats
+from stagebayes.bayes.backends.fast.density import Density
+from stagebayes.bayes.backends.fast.sampler import FastSampler, nuts_draws
+from stagebayes.bayes.backends.fast.tape import Tape
+from stagebayes.bayes.target import Declined, Sampling, Target, Tuning, named
 
-MAX_PARETO_K = 0.7  # beyond it, the offers miss part of the posterior (Vehtari et al. 2024)
-_NUDGE, _STEP = 1e-6, 1e-3  # for a slope, and for a curvature
-_PILOT, _PILOTS, _FEWEST = 600, 3, 100
-_GOOD, _HOPELESS = 0.5, 0.15  # the effective share of a pilot's points
-_BATCH = 120_000  # cells at a time, which the processor's cache can hold
-_Track = Callable[[int, int], None]
+MAX_PARETO_K = 0.7  # beyond it, the draws miss part of the posterior (Vehtari et al. 2024)
+_FEWEST = 100  # draws, from which that can be estimated
+_LEAST_EFFICIENCY = 0.1  # the weights' effective sample size, as a share
+_POINTS = 3  # for each coefficient of the quadratic
+_NEAR = 0.3  # posterior SDs about the mode, for its first fit
+_PILOT = Tuning(100, 0.9, thin=1, depth=6, jitter=1.0)
+_BATCH = 100
 
 
-def _untracked(done: int, total: int) -> None:
-    pass
-
-
-class LaplaceSampler:
-    backend, library, extends = "laplace", "", True
+class LaplaceSampler(FastSampler):
+    backend = "laplace"
 
     def __init__(self, target: Target, sampling: Sampling) -> None:
-        if not (target.batched and target.coordinates):
+        if target.factors is None:
             raise Declined("it is for the vertical method's own model alone")
         if sampling.chains * sampling.draws < _FEWEST:
             raise Declined(f"its check needs {_FEWEST} draws in all")
-        # Once it has freed a block as large, glibc stops handing each batch's memory back.
-        np.empty(32 * _BATCH)
-        self.notes: list[str] = []
-        self._batched, self._coordinates = target.batched, target.coordinates
-        self._sampling = sampling
-        self._latest: tuple[Offers, Weighed]
+        super().__init__(target, sampling)
+        self._factors, size = target.factors, self._density.centre.size
+        self._prior = self._with(lambda _: 0.0).whitened(np.zeros(size), np.empty((0, 0)))
+        self._known: tuple[Floats, Floats] | None = None  # points, and their true log densities
 
-    def run(self, attempt: int, rng: np.random.Generator) -> Chains:
-        """Each attempt learns from the last one's points, and makes more offers for each draw."""
-        sampling, thin = self._sampling, 1 + 2 * attempt
-        sampling.begin(LEARNING)
-        offers = Offers.improved(*self._latest) if attempt else self._piloted(rng)
-        sampling.begin(ATTEMPTS[attempt])
-        shape = sampling.chains, sampling.draws * thin
-        weighed = self._weighed(offers, shape[0] * shape[1], rng, sampling.track)
-        points, logp, weights = weighed.points, weighed.logp, weighed.log_weights
-        if not (k := _pareto_k(weights)) <= MAX_PARETO_K:
-            raise Declined(f"the posterior is far from normal (its Pareto k is {k:.2f})")
-        self._latest = offers, weighed
-        self.notes = [f"The posterior is nearly normal (Pareto k {k:.2f}), so NUTS was not needed."]
-        kept, chances = _chains(weights, shape, rng)
-        stats = {"diverging": np.zeros(shape, bool), "lp": logp[kept], "acceptance_rate": chances}
-        return Chains(self._variables(points[kept])[0], stats).thinned(thin)
+    def _sample(
+        self, sampling: Sampling, tuning: Tuning, rng: np.random.Generator
+    ) -> tuple[Floats, dict[str, Floats]]:
+        self._known = self._known or self._piloted(rng)
+        z, stats = nuts_draws(self._approximation(*self._known), sampling, tuning, rng)
+        if sampling is not self._sampling:  # a short run, to learn the posterior's shape
+            return z, stats
+        self._known = self._evaluated(np.concatenate(z))
+        exact = self._known[1].reshape(z.shape[:2])
+        log_weights = exact - stats["lp"]
+        _require_efficiency(log_weights, _LEAST_EFFICIENCY)
+        if not (k := _pareto_k(log_weights.ravel())) <= MAX_PARETO_K:
+            raise Declined(f"the likelihood is far from normal (its Pareto k is {k:.2f})")
+        self.notes = [f"A normal approximation to the likelihood was corrected (Pareto k {k:.2f})."]
+        kept = np.arange(len(z))[:, None], [_resampled(each, rng) for each in log_weights]
+        return z[kept], stats | {"lp": exact[kept]}
 
-    def _at_the_mode(self) -> tuple[Floats, Floats]:
-        """The mode, and the inverse of the curvature there."""
-        start = flattened(self._coordinates.starts[0])
-        nudges = _NUDGE * np.eye(len(start) + 1, len(start), -1)
+    def _piloted(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Points from a short run, whose own approximation is fitted near the mode."""
+        centre = self._density.centre
+        predictors = len(self._factors.predictors(self._traced.variables(centre)))
+        count = _POINTS * (predictors + 1) * (predictors + 2) // 2
+        first = self._approximation(*self._evaluated(rng.normal(0, _NEAR, (count, centre.size))))
+        z, stats = nuts_draws(first, replace(self._sampling, draws=count, chains=1), _PILOT, rng)
+        points, exact = self._evaluated(z[0])
+        _require_efficiency(exact - stats["lp"], _LEAST_EFFICIENCY / 2)
+        return points, exact
 
-        def cost(at: Floats) -> tuple[float, Floats]:
-            found = -np.maximum(self._logp(at + nudges), -1e30)
-            return found[0], (found[1:] - found[0]) / _NUDGE
+    def _approximation(self, points: Floats, exact: Floats) -> Density:
+        """The priors, and a quadratic that is fitted to the log likelihood by least squares."""
+        if not np.isfinite(exact).all():
+            raise Declined("the likelihood has no clear peak")
+        predictors = self._factors.predictors(self._traced.variables(points))
+        return self._with(_concave_quadratic(predictors, exact - self._prior.at_each(points)))
 
-        options = {"gtol": 1, "maxiter": 200}
-        mode = scipy.optimize.minimize(cost, start, jac=True, method="BFGS", options=options).x
-        values, axes = np.linalg.eigh(-_hessian(self._logp, mode))
-        if values.min() <= 0:
-            raise Declined("the posterior has no clear peak")
-        return mode, axes / values @ axes.T
+    def _with(self, log_likelihood: Callable[[Array], Array]) -> Density:
+        """The density, if the log likelihood were this function of the predictors."""
+        tape, coordinates = Tape(self._density.centre.size), self._traced.coordinates
+        with np.errstate(all="ignore"):  # a branch that is not taken may hold anything
+            variables, jacobian = coordinates.constrain(named(tape.point, coordinates.starts[0]))
+            own = log_likelihood(self._factors.predictors(variables))
+            terms = *jacobian, *self._factors.log_prior(variables), own
+        return replace(self._density, program=tape.finish(sum(map(np.sum, terms))))
 
-    def _piloted(self, rng: np.random.Generator) -> Offers:
-        offers = Offers.about(*self._at_the_mode())
-        for _ in range(_PILOTS):
-            weighed = self._weighed(offers, _PILOT, rng)
-            offers = offers.improved(weighed)
-            if weighed.effective >= _GOOD * _PILOT:
-                break
-        if not weighed.effective >= _HOPELESS * _PILOT:
-            raise Declined("the posterior is far from normal")
-        return offers
+    def _evaluated(self, z: Floats) -> tuple[Floats, Floats]:
+        """These rows in the target's own coordinates, and the true log density at each."""
+        sampling, found = self._sampling, list[Floats]()
+        batches = np.split(z, range(_BATCH, len(z), _BATCH))
 
-    def _weighed(
-        self, offers: Offers, count: int, rng: np.random.Generator, track: _Track = _untracked
-    ) -> Weighed:
-        points, offered = offers.draw(count, rng)
-        return Weighed(points, offered, self._logp(points, track))
+        def of_batch(batch: Floats) -> Floats:
+            if sampling.stop.is_set():
+                raise CancelledError
+            return self._density.at_each(batch)
 
-    def _logp(self, points: Floats, track: _Track = _untracked) -> Floats:
-        """By row. The batches do not depend on the number of cores, so nor does the rounding."""
-        size, found = max(1, _BATCH // self._batched.cells), list[Floats]()
-        batches = np.split(points, range(size, len(points), size))
-        with ThreadPoolExecutor(self._sampling.cores) as threads:
-            for each in threads.map(self._of_batch, batches):
+        with ThreadPoolExecutor(sampling.cores) as threads:
+            for each in threads.map(of_batch, batches):
                 found.append(each)
-                track(len(found), len(batches))
-        return np.concatenate(found)
-
-    def _of_batch(self, points: Floats) -> Floats:
-        if self._sampling.stop.is_set():
-            raise CancelledError
-        with np.errstate(all="ignore"):  # a point far out may describe no population
-            variables, jacobian = self._variables(points)
-            terms = [*self._batched.terms(variables), *jacobian]
-            total = sum(x.reshape(len(x), -1).sum(axis=1) for x in map(np.atleast_1d, terms))
-        return np.where(np.isfinite(total), total, -np.inf)
-
-    def _variables(self, points: Floats) -> tuple[Draws, list[Floats]]:
-        return self._coordinates.constrain(named(points, self._coordinates.starts[0]))
+                sampling.track(len(found), len(batches))
+        return self._density.unwhiten(z), np.concatenate(found)
 
 
-def _hessian(logp: Callable[[Floats], Floats], at: Floats) -> Floats:
-    """From one batch of points."""
-    steps, (rows, columns) = _STEP * np.eye(len(at)), np.triu_indices(len(at), 1)
-    found = logp(at + np.vstack([0 * at, steps, -steps, steps[rows] + steps[columns]]))
-    if not np.isfinite(found).all():
-        raise Declined("the posterior has no clear peak")
-    here, up, down, both = np.split(found, 1 + len(at) * np.arange(3))
-    hessian = np.diag(up + down - 2 * here)
-    hessian[rows, columns] = hessian[columns, rows] = both - up[rows] - up[columns] + here
-    return hessian / _STEP**2
+def _concave_quadratic(x: Floats, y: Floats) -> Callable[[Array], Array]:
+    """The regression of `y` on the columns of `x`, up to a constant, and made to have a peak."""
+    centre, scale = x.mean(axis=0), x.std(axis=0)
+    x, (rows, columns) = (x - centre) / scale, np.triu_indices(x.shape[1])
+    design = np.column_stack([np.ones(len(x)), x, x[:, rows] * x[:, columns]])
+    _, slopes, products = np.split(np.linalg.lstsq(design, y)[0], [1, 1 + len(centre)])
+    upper = np.zeros((len(centre), len(centre)))
+    upper[rows, columns] = products
+    curvatures, directions = np.linalg.eigh(-upper - upper.T)
+    root = directions * np.sqrt(abs(curvatures))
+
+    def quadratic(predictors: Array) -> Array:
+        own = (predictors - centre) / scale
+        return own @ slopes - np.sum((own @ root) ** 2) / 2
+
+    return quadratic
 
 
-def _chains(
-    log_weights: Floats, shape: tuple[int, int], rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """By chain and draw: which offer is held, and the chance that the newest had of being taken.
+def _resampled(log_weights: Floats, rng: np.random.Generator) -> Floats:
+    """Systematically, which keeps a chain in order. So its ESS shows what uneven weights cost."""
+    marks = (rng.random() + np.arange(len(log_weights))) / len(log_weights)
+    return np.searchsorted(softmax(log_weights).cumsum()[:-1], marks)
 
-    Each chain starts from an offer that is picked by its weight, and so needs no warm-up.
-    """
-    held = rng.choice(log_weights.size, shape[0], p=softmax(log_weights))
-    offered, luck = np.arange(log_weights.size).reshape(shape), rng.random(shape)
-    kept, chances = np.empty(shape, int), np.empty(shape)
-    for i in range(shape[1]):
-        chances[:, i] = np.exp(np.minimum(log_weights[offered[:, i]] - log_weights[held], 0))
-        held = kept[:, i] = np.where(luck[:, i] < chances[:, i], offered[:, i], held)
-    return kept, chances
+
+def _require_efficiency(log_weights: Floats, least: float) -> None:
+    if not 1 / np.square(softmax(log_weights)).sum() >= least * log_weights.size:
+        raise Declined("the likelihood is far from normal")
 
 
 def _pareto_k(log_weights: Floats) -> float:
     from arviz_stats.base import array_stats  # slow to import
 
-    possible = log_weights[np.isfinite(log_weights)]
-    return float(array_stats.psislw(-possible)[1]) if possible.size > _FEWEST / 2 else np.inf
+    return float(array_stats.psislw(-log_weights[np.isfinite(log_weights)])[1])

@@ -58,7 +58,10 @@ def caught_ratios(values: Arrays, xp: Namespace = NUMPY) -> Array:
         errors.append(catch[..., :-1] - catch[..., 1:])
     if "anomaly" in values:
         errors.append(values["anomaly"] @ values["anomalous"])
-    return sum((each[..., None, :] for each in errors), active_ratios(values, xp))
+    ratios = sum((each[..., None, :] for each in errors), active_ratios(values, xp))
+    if "ratio_slope" not in values:
+        return ratios
+    return ratios + values["ratio_slope"][..., None, :] * values["relative_duration"][:, None]
 
 
 def as_published(values: Arrays) -> dict[str, Array]:

@@ -16,7 +16,7 @@ from stagebayes.bayes.components.recruitment import NOISE_FACTOR
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.observation import STAGE_FACTOR, Observation, observe_shares, patchy_by_stage
 from stagebayes.bayes.prior_options import Priors
-from stagebayes.bayes.target import CAREFUL, USUAL, Batched, Sampling, Target, Tuning
+from stagebayes.bayes.target import CAREFUL, USUAL, Factors, Sampling, Target, Tuning
 from stagebayes.methods._shared.steady_state import shared_loss
 from stagebayes.methods.vertical import checks, coordinates
 from stagebayes.methods.vertical.equations import (
@@ -35,7 +35,7 @@ from stagebayes.methods.vertical.inputs import (
     error_variance,
     inputs_of,
 )
-from stagebayes.methods.vertical.quantities import QUANTITIES, TAYLOR_EXPONENT
+from stagebayes.methods.vertical.quantities import QUANTITIES, RATIO_SLOPE, TAYLOR_EXPONENT
 from stagebayes.methods.vertical.shear import ADDITIVE, SHEARED, Shear
 from stagebayes.summary.answer import PriorRange
 from stagebayes.summary.remarks import Diagnostic, Flag, Remark, flags_if
@@ -55,7 +55,11 @@ class VerticalModel(GenerativeModel):
     departures: Departures
 
     quantities = QUANTITIES
-    shown: ClassVar[tuple[str, ...]] = (*ERRORS, STEP.name, NOISE_FACTOR, TAYLOR_EXPONENT.name)
+    shown: ClassVar[tuple[str, ...]] = (
+        *ERRORS,
+        NOISE_FACTOR,
+        *(each.name for each in (STEP, TAYLOR_EXPONENT, RATIO_SLOPE)),
+    )
     influential_priors: ClassVar[tuple[str, ...]] = ("excess", OLDEST)
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
@@ -113,11 +117,11 @@ class VerticalModel(GenerativeModel):
         return _IN_A_POOL if self.assumed.rates == "positive" else _WITH_ERRORS, CAREFUL
 
     def target(self) -> Target:
-        abundance = self.observation.abundance
-        # The assumed errors keep a posterior far from normal, however many the hauls.
-        large = len(abundance) >= _MANY_HAULS and not self._has_errors
-        batched = Batched(self.log_terms, abundance.size, large)
-        return replace(super().target(), batched=batched)
+        def log_prior(values: Arrays) -> list[Array]:
+            return [prior.logp(values[name]) for name, prior in self.priors.items()]
+
+        factors = Factors(log_prior, self._predictors, len(self.hauls.rows) >= _MANY_HAULS)
+        return replace(super().target(), factors=factors)
 
     def with_abundance(self, abundance: Array) -> Self:
         return replace(
@@ -213,12 +217,25 @@ class VerticalModel(GenerativeModel):
         variance = self.hauls.ratio_variance + self._approximations["errors"]
         return Shear.of(self.hauls, self.priors, self._at_mean_durations({}), variance)
 
+    def _predictors(self, variables: Arrays) -> Array:
+        """The log ratios at the mean durations, their slopes, and the logs of the scatter."""
+        shares = np.log(self.expected(self._at_mean_durations(variables))[..., 0, :])
+        own = variables["concentration"][..., None] * variables.get(STAGE_FACTOR.name, 1.0)
+        found = [shares[..., :-1] - shares[..., 1:], np.log(own)]
+        if "detection" in variables:  # the data fix the sum of the two variances
+            animals = variables["detection"][..., None]
+            found[1:] = np.log(1 / own + 1 / animals), np.log(animals)
+        if RATIO_SLOPE.name in variables:
+            found.append(variables[RATIO_SLOPE.name])
+        return np.concatenate(found, axis=-1)
+
     def _given(self, values: Arrays) -> Arrays:
         """What a step of `constrain` may read."""
         return self._at_mean_durations({**self._approximations, **values})
 
     def _at_mean_durations(self, values: Arrays) -> Arrays:
-        return {**self.data, **values, "durations": self.hauls.mean_durations[None]}
+        mean = {"durations": self.hauls.mean_durations[None], "relative_duration": np.zeros(1)}
+        return {**self.data, **values, **mean}
 
 
 def make_model(

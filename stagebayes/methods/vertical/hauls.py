@@ -52,6 +52,16 @@ class Hauls:
         """The juveniles' mean, which gives the typical errors their unit of time."""
         return float(self.mean_durations[: len(self.juveniles)].mean())
 
+    @property
+    def relative_durations(self) -> NDArray[np.float64]:
+        """By haul: the juveniles' total duration over its mean, less 1."""
+        totals = self.durations[:, : len(self.juveniles)].sum(axis=1)
+        return totals / totals.mean() - 1
+
+    @property
+    def durations_vary(self) -> bool:
+        return bool((self.durations != self.durations[0]).any())
+
     @cached_property
     def outlying(self) -> Cells:
         pace = np.log(self.durations[:, :1] / self.mean_durations[0])

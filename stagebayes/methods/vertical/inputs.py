@@ -17,7 +17,7 @@ from stagebayes.methods._shared.stages import can_rest, counted_stages
 from stagebayes.methods._shared.steady_state import log_ratio
 from stagebayes.methods.vertical.equations import excess_of
 from stagebayes.methods.vertical.hauls import Hauls
-from stagebayes.methods.vertical.quantities import MORTALITY
+from stagebayes.methods.vertical.quantities import MORTALITY, RATIO_SLOPE
 
 _KNEE = 0.05  # mortality × duration, about which the prior turns from normal to lognormal
 _LEAST_LOSS = -0.1  # and the lower end of its default range
@@ -134,6 +134,19 @@ def recruitment_errors(
         hauls.pairs, hauls.mean_durations, hauls.rough_loss, cv, memory, day
     )
     return noise | recruitment.recruitment_trend(hauls.trend, trend_sd, hauls.usual_duration)
+
+
+def ratio_slopes(hauls: Hauls, stated: Priors) -> Inputs:
+    """The equations hold at the mean durations, and each log ratio has a free slope about them.
+
+    Their own slope would take mortality and every error to be the same in warm water as in cold.
+    Many hauls would then fix the rates by that assumption, however wrong it was.
+    """
+    mean = np.broadcast_to(hauls.mean_durations, hauls.durations.shape)
+    return Inputs(
+        {RATIO_SLOPE.name: RATIO_SLOPE.prior(stated, over=("pair", hauls.pairs))},
+        {"durations": mean.copy(), "relative_duration": hauls.relative_durations},
+    )
 
 
 def _rates(hauls: Hauls, assumed: Assumptions, scale: Floats) -> Inputs:

@@ -55,6 +55,7 @@ from stagebayes.summary.quantities import Key
 from stagebayes.summary.rates import Pooling, Rate
 from stagebayes.summary.remarks import Flag, Remark
 
+_ALIKE = ("concentration_factor", "taylor_exponent", "ratio_slope", NOISE_FACTOR)  # in a pool
 _UNEVEN = 0.5  # the CV of daily recruitment in the paper's Fig. 3A
 
 
@@ -322,7 +323,7 @@ class Vertical(VerticalOptions):
         trend = ["trend"] * (self.trend_sd is not None)
         pooling = Pooling(
             rates,
-            shared=("concentration_factor", "taylor_exponent", NOISE_FACTOR, *trend, *SHARED),
+            shared=(*_ALIKE, *trend, *SHARED),
             biasing={"samples_left_out": "zeros_left_out"},
             neighbours=any(map(self._borrows, designs.values())),
         )
@@ -339,7 +340,10 @@ class Vertical(VerticalOptions):
     def _pooled_models(self, designs: Mapping[str, Hauls]) -> Mapping[str, VerticalModel]:
         designs = {group: self._screened(own) for group, own in designs.items()}
         typical = np.mean([own.rough_shares for own in designs.values()], axis=0)
-        return {g: make_model(x, self._assumed(x, "positive"), typical) for g, x in designs.items()}
+        return {
+            group: make_model(own, self._assumed(own, "positive", designs.values()), typical)
+            for group, own in designs.items()
+        }
 
     def _contradicting_model(self, design: Hauls) -> VerticalModel:
         design = self._screened(design)

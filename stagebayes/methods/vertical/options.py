@@ -1,6 +1,6 @@
 """The options of the vertical life table, and what they have the posterior assume."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -20,6 +20,7 @@ from stagebayes.methods.vertical.hauls import Hauls
 from stagebayes.methods.vertical.inputs import (
     Assumptions,
     RatePrior,
+    ratio_slopes,
     recruitment_errors,
 )
 
@@ -83,7 +84,10 @@ class VerticalOptions(FromHauls[Hauls]):
             **({"sex_ratio_sd": "sex_ratio is 1"} if self.sex_ratio == 1 else {}),
         }
 
-    def _assumed(self, design: Hauls, rates: RatePrior | None = None) -> Assumptions:
+    def _assumed(
+        self, design: Hauls, rates: RatePrior | None = None, pool: Iterable[Hauls] = ()
+    ) -> Assumptions:
+        """The groups of a `pool` need the same variables."""
         unit, eggs = design.usual_duration, self.egg_production is not None
         memory, day = self.recruitment_memory or 1.0, 1.0
         if self.recruitment_memory is None and self._typical:
@@ -94,6 +98,8 @@ class VerticalOptions(FromHauls[Hauls]):
         errors |= recruitment_errors(design, cv, memory, day, sd)
         if rates == "positive" and self.recruitment_cv is None and cv:
             errors |= learnt_noise()
+        if self._ratios_have_errors and any(each.durations_vary for each in (design, *pool)):
+            errors |= ratio_slopes(design, self.priors)
         resting = self._resting(design.stages, design.juveniles[eggs:])
         borrows = self._borrows(design)
         rates = rates or ("borrowing" if borrows else "likely positive")

@@ -24,5 +24,17 @@ MORTALITY = PriorOption("mortality", "of each pair, or of each stage", by_stage=
 TAYLOR_EXPONENT = PriorOption(
     "taylor_exponent", "how a stage's variance follows its share in a pool", (1, 2), support="any"
 )
+RATIO_SLOPE = PriorOption(
+    "ratio_slope", "of a log ratio, on a haul's durations over their mean", (-4, 4), support="any"
+)
 MALE_FACTOR = PriorOption("male_factor", "the males' mortality over the females'", (0.1, 20))
-PRIORS = (MORTALITY, STEP, RESTING, *SAMPLING_PRIORS, STAGE_FACTOR, TAYLOR_EXPONENT, MALE_FACTOR)
+PRIORS = (
+    MORTALITY,
+    STEP,
+    RESTING,
+    *SAMPLING_PRIORS,
+    STAGE_FACTOR,
+    TAYLOR_EXPONENT,
+    RATIO_SLOPE,
+    MALE_FACTOR,
+)

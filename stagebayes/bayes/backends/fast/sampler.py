@@ -81,5 +81,11 @@ class FastSampler:
     def _sample(
         self, sampling: Sampling, tuning: Tuning, rng: np.random.Generator
     ) -> tuple[Floats, dict[str, Floats]]:
-        kept, stats = run_nuts(self._density, sampling, tuning, int(rng.integers(2**63)))
-        return kept["point"], stats
+        return nuts_draws(self._density, sampling, tuning, rng)
+
+
+def nuts_draws(
+    density: Density, sampling: Sampling, tuning: Tuning, rng: np.random.Generator
+) -> tuple[Floats, dict[str, Floats]]:
+    kept, stats = run_nuts(density, sampling, tuning, int(rng.integers(2**63)))
+    return kept["point"], stats
