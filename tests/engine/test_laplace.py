@@ -44,7 +44,7 @@ def large():
 
 
 def test_the_draws_have_a_skewed_posteriors_own_tails_and_not_those_of_a_normal():
-    shapes = np.array([10, 20, 40])
+    shapes = np.array([3, 5, 20])
     target = target_of(lambda x: shapes * x - pm.math.exp(x), 3)
     found = draw(target, SAMPLING, np.random.default_rng(1))["x"]
     for share in (0.025, 0.5, 0.975):

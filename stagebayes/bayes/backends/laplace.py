@@ -24,6 +24,7 @@ _LEAST_EFFICIENCY = 0.1  # the weights' effective sample size, as a share
 _POINTS = 3  # for each coefficient of the quadratic
 _NEAR = 0.3  # posterior SDs about the mode, for its first fit
 _PILOT = Tuning(100, 0.9, thin=1, depth=6, jitter=1.0)
+_HUBER = 3.0  # the SDs beyond which it falls linearly, since importance sampling needs heavy tails
 _BATCH = 100
 
 
@@ -102,7 +103,7 @@ class LaplaceSampler(FastSampler):
 
 
 def _concave_quadratic(x: Floats, y: Floats) -> Callable[[Array], Array]:
-    """The regression of `y` on the columns of `x`, up to a constant, and made to have a peak."""
+    """The regression of `y` on the columns of `x`, up to a constant; with pseudo-Huber tails."""
     centre, scale = x.mean(axis=0), x.std(axis=0)
     x, (rows, columns) = (x - centre) / scale, np.triu_indices(x.shape[1])
     design = np.column_stack([np.ones(len(x)), x, x[:, rows] * x[:, columns]])
@@ -114,7 +115,7 @@ def _concave_quadratic(x: Floats, y: Floats) -> Callable[[Array], Array]:
 
     def quadratic(predictors: Array) -> Array:
         own = (predictors - centre) / scale
-        return own @ slopes - np.sum((own @ root) ** 2) / 2
+        return own @ slopes - _HUBER**2 * np.sum(np.sqrt(1 + (own @ root / _HUBER) ** 2))
 
     return quadratic
 
