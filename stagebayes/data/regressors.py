@@ -1,14 +1,14 @@
 """From a formula and the groups' covariates to the columns of a regression.
 
-Every column is centred and scaled on the groups, so that neither a prior nor an answer depends on a
-covariate's unit or origin. Saved results hold coefficients of these columns, so their definitions
-are part of the result format.
+They span what R's `model.matrix` does. They are scaled on the groups, and centred wherever that
+leaves the model as it is, so that no prior depends on a covariate's unit or origin. Saved results
+hold coefficients of these columns, so their definitions are part of the result format.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from itertools import product
+from itertools import chain, combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +16,14 @@ import pandas as pd
 import scipy
 from scipy.special import xlogy
 
-from stagebayes._checks import InputError, quoted
+from stagebayes._checks import InputError, one_of, quoted
 from stagebayes._numeric import Floats
 from stagebayes.data.formula import TRANSFORMS, Factor, Formula, Term
+from stagebayes.io.names import spelled
 
 _FEWEST = 3  # groups or levels from which a spread can be learnt, beyond those that effects use up
 _MOST_KNOTS = 300
+_CENTRED = ("center", "scale", "poly")
 
 
 class Block(NamedTuple):
@@ -42,8 +44,11 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Regressors:
+    """With `format_1`, the columns are those of a result that was saved in that format."""
+
     formula: Formula
     groups: pd.DataFrame
+    format_1: bool = False
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -187,10 +192,18 @@ class Regressors:
         return Block(f"s({factor})", labels, columns, np.eye(len(kept)), term.by_stage, True, True)
 
     def _product(self, term: Term) -> Block:
-        present = [{*each.factors} for each in self.formula.terms if each.over == term.over]
-        present += [set()] * (not term.over)
-        # As in R, a category has a contrast only if the term without it is there to contrast with.
-        parts = [self._coded(f, {*term.factors} - {f} in present) for f in term.factors]
+        terms = [each for each in self.formula.terms if each.over == term.over]
+        present = [{*each.factors} for each in terms] + [set()] * (not term.over)
+        terms.sort(key=lambda each: len(each.factors))
+        earlier = [{*each.factors} for each in terms[: terms.index(term)]] * (not self.format_1)
+        # Centring a column adds the terms below this one, so they must be there to take that up.
+        below = chain(*(combinations(term.factors, n) for n in range(len(term.factors))))
+        hierarchical, parts = all({*each} in present for each in below), []
+        for factor in term.factors:
+            # As in R, a category has contrasts if an earlier term holds the rest of this one.
+            rest = {*term.factors} - {factor}
+            contrast = rest in present or any(rest and rest <= each for each in earlier)
+            parts.append(self._coded(factor, contrast, hierarchical or self.format_1))
 
         def columns(rows: pd.DataFrame) -> Floats:
             return reduce(_by_row, (p.columns(rows) for p in parts), np.ones((len(rows), 1)))
@@ -201,21 +214,28 @@ class Regressors:
             natural = np.kron(natural, part.natural)
         return Block(_joined(*map(str, term.factors)), labels, columns, natural, term.by_stage)
 
-    def _coded(self, factor: Factor, contrast: bool) -> Block:
+    def _coded(self, factor: Factor, contrast: bool, centre: bool) -> Block:
         if factor.function == "C" or self.groups[factor.column].dtype != float:
-            return self._category(factor, contrast)
-        bases = {n: _basis(factor, self.groups[n].to_numpy(), self.formula) for n in factor.columns}
-        centred = self._centred(
-            lambda rows: np.hstack([basis(rows[n].to_numpy()) for n, basis in bases.items()])
-        )
+            return self._category(factor, contrast, centre)
+        known = {name: self.groups[name].to_numpy() for name in factor.columns}
+        bases = {n: _basis(factor, x, self.formula, self.format_1) for n, x in known.items()}
+
+        def plain(rows: pd.DataFrame) -> Floats:
+            return np.hstack([basis(rows[name].to_numpy()) for name, basis in bases.items()])
+
+        centred = self._centred(plain) if centre or factor.function in _CENTRED else plain
         sds = centred(self.groups).std(axis=0)
         sds[sds == 0] = 1  # it is refused as collinear
         labels = [f"{factor}[{i + 1}]" for i in range(len(sds))] if len(sds) > 1 else [str(factor)]
         labels = list(factor.columns) if factor.second else labels
         return Block("", labels, lambda rows: centred(rows) / sds, np.diag(1 / sds))
 
-    def _category(self, factor: Factor, contrast: bool) -> Block:
-        levels = _as_text(self.groups[factor.column].sort_values()).unique()
+    def _category(self, factor: Factor, contrast: bool, centre: bool) -> Block:
+        levels = list(_as_text(self.groups[factor.column].sort_values()).unique())
+        if factor.reference:
+            option = f"{self.formula.option}, the reference level of {factor}"
+            first = one_of(option, spelled(factor.reference, levels) or factor.reference, levels)
+            levels.sort(key=lambda level: level != first)
 
         def dummies(rows: pd.DataFrame) -> Floats:
             own = _as_text(rows[factor.column])
@@ -231,7 +251,7 @@ class Regressors:
             return Block("", labels, dummies, np.eye(len(labels)))
         # Any two levels then differ by the same prior, whichever of them comes first.
         root = np.linalg.cholesky((np.eye(len(labels)) + 1) / 2)
-        centred = self._centred(dummies)
+        centred = self._centred(dummies) if centre else dummies
         return Block("", labels, lambda rows: centred(rows) @ root, root)
 
     def _centred(self, columns: Callable) -> Callable[[pd.DataFrame], Floats]:
@@ -257,17 +277,21 @@ class Regressors:
             raise InputError(f'{self.formula.option}: "{block.name}" {fault}.')
 
 
-def _basis(factor: Factor, own: Floats, formula: Formula) -> Callable[[Floats], Floats]:
+def _basis(
+    factor: Factor, own: Floats, formula: Formula, format_1: bool
+) -> Callable[[Floats], Floats]:
     """From a column's numbers to those of the regression. `own` are the groups'."""
     if factor.function == "bs":
-        inner = np.quantile(np.unique(own), np.linspace(0, 1, factor.size - 1))
+        inner = np.quantile(np.unique(own) if format_1 else own, np.linspace(0, 1, factor.size - 1))
         knots = np.pad(inner, 3, "edge")
         return lambda x: scipy.interpolate.BSpline.design_matrix(
             x, knots, 3, extrapolate=True
         ).toarray()[:, 1:]
     if factor.function in ("poly", "scale"):
         powers = np.arange(1, max(factor.size, 1) + 1)
-        return lambda x: ((x[:, None] - own.mean()) / own.std()) ** powers
+        return lambda x: (
+            ((x[:, None] - own.mean()) / own.std(ddof=factor.function == "scale")) ** powers
+        )
     if factor.function not in TRANSFORMS:
         return lambda x: x[:, None]
 
