@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral, Real
 from types import MappingProxyType
@@ -37,6 +38,7 @@ class Unfittable(InputError):
 
 def printable(text: str) -> str:
     """On one line, with control characters spelled out so that no terminal or file obeys them."""
+    text = unicodedata.normalize("NFC", text)  # macOS keeps accents apart from their letters
     if text.isprintable():
         return text
     return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], _BREAKS.sub(" ", text))

@@ -9,18 +9,20 @@ import pandas as pd
 
 from stagebayes._checks import InputError, quoted
 from stagebayes.cli.analysis import Analysis
-from stagebayes.cli.settling import Options, Question, effort_option
-from stagebayes.cli.typed import as_flags, as_word
+from stagebayes.cli.settling import Options
 from stagebayes.core.registry import METHODS
 from stagebayes.data.columns import species_columns
 from stagebayes.data.counts import StageCounts, look_scaled
 from stagebayes.data.life_cycle import among, breaks, ranks
-from stagebayes.io.names import ADULT, PHASE, has_word, sexes_named, spelled, stage_parts
-from stagebayes.io.table import Table
+from stagebayes.io.names import ADULT, PHASE, has_word, is_called, sexes_named, spelled, stage_parts
+from stagebayes.io.questions import Question, as_flags, as_word
+from stagebayes.io.table import Table, combined
+from stagebayes.methods.lifetable.roles import OF_ANIMALS
 
 Trial = tuple[str, Options]  # a method, and its options
 
 _OF_A_FISH = r"\w*length|len|[tfs]l|weight|mass|wt|w|id|fish|year|month|day|date|sex"
+_REPLICATES = r"rep\w*|sample|haul|tow|cast|quadrat|trap|plant|plot|station"
 _SERIES = "year|yr|site|lake|treatment|group|genotype|strain|diet|population|stock|cohort|culture"
 
 
@@ -41,8 +43,9 @@ def command(file: Path, trials: Iterable[Trial]) -> str:
 def trials_by_age(table: Table, given: Options, suited: list[str]) -> Iterator[Trial]:
     options = _grouped(table, given)
     numeric = [c for c in table.columns if table.is_numeric(c) and c not in options.get("by", ())]
-    if fates := fate_columns(table):
-        yield "lifetable", options | fates
+    if "completed" in options and (days := [c for c in numeric if has_word(c, "durations?")]):
+        each = zip(table.text(options["age"]), table.numbers(days[0]).tolist(), strict=True)
+        yield "lifetable", options | {"durations": dict(each)}
     births = [column for column in numeric if has_word(column, "[mf]x|fecundity")]
     for name in suited if len(suited) == 1 else ():
         yield name, options | ({"fecundity": births[0]} if births and name == "lifetable" else {})
@@ -62,9 +65,28 @@ def trials_by_age(table: Table, given: Options, suited: list[str]) -> Iterator[T
 def fate_columns(table: Table) -> dict[str, str]:
     """The age and the fate, if the table has a row for each animal."""
     fates = [c for c in table.columns if has_word(c, "e|event|status|died|dead")]
-    fates = [c for c in fates if table.holds(c, "0", "1", "").all()]
+    fates = [
+        c for c in fates if table.holds(c, "0", "1", "").all() or table.holds(c, "1", "2", "").all()
+    ]
     ages = [c for c in table.columns if has_word(c, "t|age|time|days?|lifespan|longevity")]
-    return {"age": ages[0], "event": fates[0]} if fates and ages else {}
+    found = {
+        role: [c for c in table.columns if is_called(c, own)]
+        for role, (own, _) in OF_ANIMALS.items()
+    }
+    found |= {"event": fates, "age": [column for column in ages if column not in found["entry"]]}
+    own = {role: found[role][0] for role in ("age", "event", *OF_ANIMALS) if found[role]}
+    return own if {"age", "event"} <= {*own} else {}
+
+
+def stage_table_columns(table: Table) -> dict[str, str]:
+    """Those of a cohort's table that has a row for each stage, and the numbers that entered it."""
+    stages, numeric = table.present("stage"), list(filter(table.is_numeric, table.columns))
+    if not stages or table.text(stages[0]).duplicated().any():
+        return {}
+    found = {"alive": r"enter\w*|initial|start|nx", "completed": r"pass\w*|complet\w*|surviv\w*"}
+    found["deaths"] = "dx|dying|died|deaths"
+    own = {role: c for role, pattern in found.items() for c in numeric if has_word(c, pattern)}
+    return {"age": stages[0], **dict(list(own.items())[:2])} if "alive" in own else {}
 
 
 def trials_by_stage(
@@ -74,12 +96,11 @@ def trials_by_stage(
     table, options = counts._covariates, dict(given)
     if counts.kind == "counts" and look_scaled(counts.values) and "effort" not in options:
         options.setdefault("kind", "densities")
-    if counts.kind == "counts":
-        options |= effort_option(table, counts.values, options)
     stages = options.setdefault("stages", _run_of_stages(counts, list(given.get("durations", ()))))
     timing = {"durations", "development"} & {*given}
     if time and "development" not in given:
         series = _grouped(table, options | time)
+        series = series if "by" in given else _with_own_series(counts, series)
         if _is_cohort(counts, series.get("by", [])):
             yield "ruesink" if timing else "cohort", series
         if even and not timing:
@@ -105,6 +126,20 @@ def _grouped(table: Table, options: Options, words: str = _SERIES, most: int = 3
     sizes = {c: len(table.coded(c)[1]) for c in columns if c not in times}
     by = [column for column, size in sizes.items() if 1 < size <= len(table) / 3][:most]
     return options | {"by": by} if by and "by" not in options else options
+
+
+def _with_own_series(counts: StageCounts, options: Options) -> Options:
+    """Units that were each counted once on every date are populations, and not replicates."""
+    table, times = counts._covariates, pd.factorize(counts._times)[0]
+    for column in (
+        c for c in table.columns if not has_word(c, _REPLICATES) and not table.is_numeric(c)
+    ):
+        units, names = table.coded(column)
+        if len(names) > 1 and combined(len(units), units, times).max() + 1 == len(units) > 3 * len(
+            names
+        ):
+            return options | {"by": [column]}
+    return options
 
 
 def _is_cohort(counts: StageCounts, by: list[str]) -> bool:

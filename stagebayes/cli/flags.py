@@ -13,7 +13,6 @@ from stagebayes.data.counts import BLANKS, AgeCounts, Kind
 from stagebayes.data.degree_days import DAILY_CURVES
 from stagebayes.data.empty_samples import EMPTY_SAMPLES
 from stagebayes.data.reared.individuals import Individuals
-from stagebayes.data.sources import GROUP_ORDERS
 from stagebayes.data.widening import REPEATS
 from stagebayes.io.dates import DATE_ORDERS
 from stagebayes.results.sensitivity import SCOPES
@@ -53,13 +52,13 @@ FILE_FLAGS = [
     flag("transposed", "switch", "Each sample is a column."),
     flag("blank", BLANKS, "What an empty cell means.", "missing"),
     flag("mix", "names", "Columns, such as species, whose values may be analysed together."),
-    flag("group_order", GROUP_ORDERS, "By their numbers and dates, or as they come.", "natural"),
+    flag("ignore", "names", "Columns that play no part, and need not be asked about."),
+    flag("date_order", DATE_ORDERS, "Day, month or year first, where no date shows it."),
 ]
 COUNT_FLAGS = [
     flag("stages", "names", "Youngest first; C+D pools two columns.", "the numeric columns"),
     flag("kind", get_args(Kind), "What the numbers are.", "counts, if they are whole"),
     flag("time", "names", "Column of times or dates; or three, of year, month and day."),
-    flag("date_order", DATE_ORDERS, "Day, month or year first, where no date shows it."),
     flag("temperature_record", "file", "Daily temperatures, to turn the times into degree-days."),
     flag("threshold", "number", "The temperature above which degree-days add up."),
     flag("upper_threshold", "number", "The temperature above which they add up no faster."),
@@ -98,6 +97,9 @@ _AGE_COLUMNS = {
     "catch": "the number caught; without it, each row is one fish",
     "event": "each animal's fate: 1 if it died at its age, 0 if it was last seen alive then",
     "censored": "those last seen alive in each class",
+    "entry": "the age at which each animal came under observation, with event",
+    "count": "the number of animals that each row stands for, with event",
+    "completed": "those that lived through each class, to go with alive",
     "exposure": "the time lived in each class, to go with deaths",
 }
 _REARING_FLAGS = [

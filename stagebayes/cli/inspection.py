@@ -7,9 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from stagebayes._checks import InputError, no_effect, quoted
-from stagebayes.cli.advice import command, fate_columns, trials_by_age, trials_by_stage
-from stagebayes.cli.settling import OF_ANALYSIS, Options, Question, settled, stage_column
+from stagebayes._checks import WARNING, InputError, no_effect, quoted
+from stagebayes.cli.advice import (
+    command,
+    fate_columns,
+    stage_table_columns,
+    trials_by_age,
+    trials_by_stage,
+)
+from stagebayes.cli.settling import OF_ANALYSIS, Options, effort_option, settled, stage_column
 from stagebayes.data.age_tables import catches_by_row
 from stagebayes.data.ages import read_ages
 from stagebayes.data.cautions import design_notes, life_cycle_cautions, sample_cautions
@@ -18,10 +24,13 @@ from stagebayes.data.hints import Hints
 from stagebayes.data.not_counted import uncounted_patterns
 from stagebayes.data.reading import read_counts
 from stagebayes.data.reared.reading import is_reared, read_individuals
-from stagebayes.data.sources import STEP_OPTIONS, Prepared
+from stagebayes.data.sources import Prepared
 from stagebayes.data.times import calendar_columns
-from stagebayes.io.file_options import FileOptions
-from stagebayes.io.names import STAGE_COLUMNS, has_word, spelled, words
+from stagebayes.io.ecotaxa import CATEGORY, is_ecotaxa
+from stagebayes.io.file_options import FILE_OPTIONS
+from stagebayes.io.names import STAGE_COLUMNS, has_word, words
+from stagebayes.io.questions import Question
+from stagebayes.io.steps import STEP_OPTIONS
 from stagebayes.io.table import Table
 from stagebayes.methods.twosex import TwoSex
 
@@ -31,7 +40,7 @@ _OF_STAGES = ("stages", "stage_column", "value_column", "count_rows")
 
 def inspection(file: Path, **options: Any) -> Iterator[str]:
     """Lines of text. `options` are those of `read_counts`, and answers to its questions."""
-    file_options = {name: value for name, value in options.items() if hasattr(FileOptions, name)}
+    file_options = {name: value for name, value in options.items() if name in FILE_OPTIONS}
     if not any(map(options.get, _OF_STAGES)) and is_reared(file, options):
         yield from _reared(file, options)
         return
@@ -42,11 +51,16 @@ def inspection(file: Path, **options: Any) -> Iterator[str]:
     yield f"{len(whole)} rows of {quoted(whole.columns)}"
     if whole.header:
         yield f"The header is row {whole.header}."
-    shared = [*file_options, *STEP_OPTIONS, "blank", "mix", "group_order", "by"]
+    shared = [*file_options, *STEP_OPTIONS, "blank", "mix", "date_order", "by"]
     try:
         if not any(map(options.get, _OF_STAGES)) and _is_by_age(table):
             yield from _idle(options, shared, "the table is by age")
             yield from _by_age(file, table, {n: options[n] for n in shared if n in options})
+        elif "stage_column" not in options and is_ecotaxa(table) and table.missing("stage").all():
+            raise Question(
+                f'No stage is named in "{CATEGORY}". Which column holds the stages? Answer with '
+                "--stage-column, or give the categories the names of stages with --rename."
+            )
         elif any(map(table.is_numeric, table.columns)) or _lists_animals(table):
             yield from _by_stage(file, settled(file, table, options))
         else:
@@ -71,12 +85,13 @@ def _reared(file: Path, options: Options) -> Iterator[str]:
 
 
 def _is_by_age(table: Table) -> bool:
-    wide = any(
-        "age" in column.lower() and "stage" not in column.lower() for column in table.columns
-    )
+    """Columns of ages are named so, or are bare numbers beside a year."""
+    wide = any("age" in c.lower() and "stage" not in c.lower() for c in table.columns)
+    wide = wide or sum(map(str.isdecimal, table.columns)) > 2
     return bool(
-        spelled("age", table.columns)
+        table.present("age")
         or (wide and catches_by_row(table, "age"))
+        or stage_table_columns(table)
         or (fate_columns(table) and not stage_column(table))
     )
 
@@ -93,16 +108,19 @@ def _idle(options: Options, used: list[str], why: str) -> list[str]:
 
 
 def _by_age(file: Path, table: Table, options: Options) -> Iterator[str]:
-    reading: Options = {n: v for n, v in (options | fate_columns(table)).items() if n != "by"}
+    columns = fate_columns(table) or stage_table_columns(table)
+    reading: Options = {n: v for n, v in (options | columns).items() if n != "by"}
     ages = read_ages(file, **reading)
     named = {"catch": ["catchcurve"], "": ["lifetable", "catchcurve"]}
     suited = named.get("".join(ages.stages), ["lifetable"])
     yield from (*ages._notes, "", "Suits:", *(f"  {name}" for name in suited))
-    yield from ("", "Run:", command(file, trials_by_age(table, options, suited)))
+    yield from ("", "Run:", command(file, trials_by_age(table, options | columns, suited)))
 
 
 def _by_stage(file: Path, options: Options) -> Iterator[str]:
     counts = _read(file, options)
+    if counts.kind == "counts":
+        options = options | effort_option(counts._covariates, counts.values, options)
     values, cautions = counts.values, [*life_cycle_cautions(counts), *sample_cautions(counts)]
     whole = not (values % 1 > 0).any() and not look_scaled(values)
     kind = f"The numbers look like {'counts' if whole else 'densities, so set kind to densities'}."
@@ -134,7 +152,7 @@ def _by_stage(file: Path, options: Options) -> Iterator[str]:
 
 def _read(file: Path, options: Options) -> StageCounts:
     measured = [options["temperature"]] if "temperature" in options else []
-    hints = Hints(options.get("by", ()), measured, list(options.get("durations", ())))
+    hints = Hints(options.get("by", ()), measured, list(options.get("durations", ())), asks=False)
     reading = {name: value for name, value in options.items() if name not in OF_ANALYSIS}
     return read_counts(file, **reading, _hints=hints)
 
@@ -147,7 +165,10 @@ def _through_time(
     guesses = [calendar_columns(table), *([c] for c in table.columns if _TIMES & set(words(c)))]
     for time in [options["time"]] if options.get("time") else filter(None, guesses):
         with suppress(InputError):
-            times = _read(file, options | {"time": time})._times
+            timed = _read(file, options | {"time": time})
+            if any(WARNING in n and "day of the month" in n for n in timed._notes):
+                continue
+            times = timed._times
             steps = np.diff(np.unique(times[~np.isnan(times)]))
             if steps.size >= 3:
                 even = bool(np.mean(np.abs(steps / np.median(steps) - 1) < 0.35) > 0.7)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from stagebayes._checks import InputError, quoted
-from stagebayes.cli.typed import as_flags
 from stagebayes.data.cautions import strata_cautions
 from stagebayes.data.columns import (
     depth_limits,
@@ -18,7 +17,8 @@ from stagebayes.data.columns import (
     volume_columns,
 )
 from stagebayes.data.counts import look_scaled
-from stagebayes.data.life_cycle import ranks
+from stagebayes.data.hints import Hints
+from stagebayes.data.life_cycle import likely_stages, ranks
 from stagebayes.data.long import Long, long_form
 from stagebayes.data.reading import read_counts
 from stagebayes.data.widening import sample_columns
@@ -31,6 +31,7 @@ from stagebayes.io.names import (
     stage_and_taxon,
     stage_rank,
 )
+from stagebayes.io.questions import Question, as_flags
 from stagebayes.io.table import Table, combined
 
 Options = dict[str, Any]
@@ -38,11 +39,8 @@ Options = dict[str, Any]
 OF_ANALYSIS = ("by", "durations", "temperature", "development")  # and not of the reader
 _CAST = r"station|site|cruise|transect|date|year|month|day|night|time(?:stamp)?|plot|trap|pen|cage"
 _NET = r"haul|tow|cast|event|sample|rep(?:licate)?|host|fish|plant"
+_LABELS = r"id|ref|sample|station|site|haul|tow|cast|plot"  # whose "L2" or "N1" is no stage
 _NUMBERS = r"num(?:ber)?s?|n|no|counts?|abund\w*|densit\w*|ind\w*|conc\w*|catch|value"
-
-
-class Question(Exception):
-    """What the file cannot settle, and how to answer."""
 
 
 def settled(source: Source, table: Table, given: Options) -> Options:
@@ -65,7 +63,7 @@ def stage_column(table: Table) -> str | None:
     if len(ranks([column for column in table.columns if table.is_numeric(column)])) > 1:
         return next(iter(table.present(*STAGE_COLUMNS)), None)
     shares = {}
-    for column in (column for column in table.columns if not table.is_numeric(column)):
+    for column in (c for c in table.columns if not (table.is_numeric(c) or has_word(c, _LABELS))):
         which, distinct = table.coded(column)
         found = list(map(stage_rank, distinct[:500]))
         if len(set(found) - {None}) > 1:
@@ -114,7 +112,10 @@ def _one_species(table: Table, stage: str | None, options: Options) -> Table:
 
 def _refuse_columns_of_species(table: Table) -> None:
     by_taxon: dict[str, list[str]] = {}
-    for column in ranks([column for column in table.columns if table.is_numeric(column)]):
+    likely, doubted = likely_stages(
+        [column for column in table.columns if table.is_numeric(column)]
+    )
+    for column in ranks([*likely, *doubted]):
         by_taxon.setdefault(stage_and_taxon(column)[1], []).append(column)
     several = {taxon: own for taxon, own in by_taxon.items() if taxon and len(own) > 1}
     if len(several) > 1:
@@ -211,7 +212,8 @@ def _integration(
         for condition in [[], *_kinds_of_tow(table, [*key, *limits])]:
             trial: Options = options | {"where": [*options.get("where", ()), *condition]}
             with suppress(InputError):
-                read_counts(source, **{n: v for n, v in trial.items() if n not in OF_ANALYSIS})
+                own = {n: v for n, v in trial.items() if n not in OF_ANALYSIS}
+                read_counts(source, **own, _hints=Hints(asks=False))
                 return {name: value for name, value in trial.items() if value != []}
     return None
 

@@ -25,8 +25,8 @@ from stagebayes.data.counts import Samples, StageCounts
 from stagebayes.data.hints import Hints
 from stagebayes.data.reading import read_counts
 from stagebayes.data.regressors import Regressors
-from stagebayes.io.file_options import FileOptions
-from stagebayes.io.ragged import Sources
+from stagebayes.io.file_options import FILE_OPTIONS
+from stagebayes.io.stacking import Sources
 from stagebayes.results.about import About
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import Key
@@ -172,23 +172,25 @@ class Contract(ABC, Generic[Counts, Design]):
     def _reading(cls) -> list[str]:
         """The names of the reader's options."""
         own = list(inspect.signature(cls._reader).parameters)[1:-1]
-        return [n for n in own if not n.startswith("_")] + [f.name for f in fields(FileOptions)]
+        return [n for n in own if not n.startswith("_")] + list(FILE_OPTIONS)
 
     def _read(
         self, data: Data, by: Sequence[str], reading: Mapping[str, Any], pooled: Sequence[str] = ()
     ) -> Counts:
         """The columns that a pool names are not taken for stages."""
         reader = self._reader.__name__
+        hints = {
+            n: own._replace(columns=[*own.columns, *pooled]) for n, own in self._hints(by).items()
+        }
         if not isinstance(data, Samples):
-            hints = {
-                name: own._replace(columns=[*own.columns, *pooled])
-                for name, own in self._hints(by).items()
-            }
             data = self._reader(data, **reading, **hints)
         elif not isinstance(data, self._container):
             raise InputError(f"{type(self).__name__} takes the data of {reader}, and not {data!r}.")
         elif reading:
             raise InputError(f"These data are read already. Give {quoted(reading)} to {reader}.")
+        data = data._with_calendar(
+            [*by, *pooled, *(c for own in hints.values() for c in own.columns)]
+        )
         require_one_species(data, by)
         if pooled:  # so that no note calls them unused
             roles = [*data._listed("roles"), *data._covariates.present(*pooled)]

@@ -47,13 +47,14 @@ def split(counts: Samples, by: Sequence[str], unusable: Unusable) -> Grouping:
     if by:
         if (labels == "").all():
             raise InputError(f"{counts._source}: no row has a value for {quoted(by)}. Correct by.")
+        for column in by:
+            counts._covariates.refuse_unfilled(column)
         unusable = {f"a cell of {quoted(by)} is empty": labels == "", **unusable}
     reasons = np.select(list(unusable.values()), list(unusable), "")
     left = np.flatnonzero(reasons != "")
     usable = np.isin(np.arange(len(counts)), left, invert=True)
     members = pd.Series(labels).groupby(labels, sort=False).indices
-    natural = by and counts.dataset.attrs.get("group_order") == "natural"
-    ordered = labels[natural_order(counts._covariates, by)] if natural else labels
+    ordered = labels[natural_order(counts._covariates, by)] if by else labels
     return Grouping(
         {
             label: members[label][usable[members[label]]]

@@ -40,7 +40,7 @@ class Reading(FileKeywords, total=False):
     join: Joined
     on: str | Sequence[str] | None
     rename: Mapping[str, str] | None
-    group_order: Literal["natural", "file"] | None
+    ignore: str | Sequence[str] | None
     age: str
     alive: str | None
     deaths: str | None
@@ -52,6 +52,9 @@ class Reading(FileKeywords, total=False):
     event: str | None
     censored: str | None
     exposure: str | None
+    entry: str | None
+    count: str | None
+    completed: str | None
     sex: str | None
     eggs: str | Sequence[str] | None
     individual: str | Sequence[str] | None

@@ -45,6 +45,7 @@ from stagebayes.results.assembly import (
 from stagebayes.results.flags import FLAGS
 from stagebayes.results.pooled import BY_GROUP
 from stagebayes.results.result import Result
+from stagebayes.results.thinning import thinned
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.disagreement import disagreements
 from stagebayes.summary.remarks import Flag, Remark, Row
@@ -119,6 +120,7 @@ class Run:
             *idle_priors(method.priors, tables["priors"]),
             *idle_call(self.given, engines, call.resamples if self.resample else None, drawn),
         ]
+        tree = thinned(tree, method._about.curves) if method._about.thinned else tree
         return Result(tree, counts, tables, self._record(notes, tables["summary"]), further)
 
     def models(self) -> dict[str, Model]:

@@ -1,8 +1,8 @@
 """Age classes, from the ages as people write them."""
 
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -76,7 +76,10 @@ def age_classes(counts: AgeCounts) -> AgeClasses:
             )
         pooled[role] = by_age[role].first()
     ages, starts = list(pooled.index), age_starts(list(pooled.index))
-    order = stage_order(ages) if starts is None else np.argsort(starts, kind="stable").tolist()
+    levels = counts._covariates.levels.get(next(iter(counts._listed("roles")), ""), ())
+    order = (
+        stage_order(ages, levels) if starts is None else np.argsort(starts, kind="stable").tolist()
+    )
     ages = [ages[i] for i in order]
     rows = counts._rows[[by_age.indices[age][0] for age in ages]]
     columns = {role: pooled[role].to_numpy()[order] for role in counts.roles}
@@ -90,9 +93,11 @@ def age_classes(counts: AgeCounts) -> AgeClasses:
     return AgeClasses(ages, rows, starts[order], _widths(ages, starts[order]), columns)
 
 
-def stage_order(stages: Sequence[str]) -> list[int]:
-    """That of the life cycle if every name shows it, and else that of the rows."""
-    known = ranks(stages)
+def stage_order(stages: Sequence[str], levels: Sequence[str]) -> list[int]:
+    """That of the life cycle if every name shows it; or else of a factor, or of the rows."""
+    known: Mapping[str, Any] = ranks(stages)
+    if len(known) < len(stages):
+        known = {level: i for i, level in enumerate(levels) if level in stages}
     if len(known) < len(stages):
         return list(range(len(stages)))
     return sorted(range(len(stages)), key=lambda i: known[stages[i]])

@@ -27,13 +27,15 @@ def catches_by_row(table: Table, age: str) -> Table | None:
     return _stacked(table, ages, age) if len(ages) > 1 else None
 
 
-def died(table: Table, column: str) -> NDArray[np.float64]:
-    """1 for each animal that died, 0 for one last seen alive, and NaN where that is not known."""
+def died(table: Table, column: str) -> tuple[NDArray[np.float64], list[str]]:
+    """1 for each animal that died, 0 for one last seen alive, and NaN if not known; and notes."""
     text = table.text(column).str.lower().str.replace(r"[.,]0+$", "", regex=True)
+    if of_r := {*text[~table.missing(column)]} in ({"1", "2"}, {"2"}):
+        text = text.map({"1": "0", "2": "1"})
     fate = np.select([text.isin(_DIED), text.isin(_LAST_SEEN_ALIVE)], [1.0, 0.0], np.nan)
     complaint = "is not 1, for an animal that died, or 0, for one last seen alive. Recode it."
     table.refuse(column, np.isnan(fate) & ~table.missing(column), complaint)
-    return fate
+    return fate, [f'"{column}" is read as in R: 2 is dead, and 1 was last seen alive.'] * of_r
 
 
 def class_width(ages: NDArray[np.float64]) -> tuple[float, bool]:

@@ -19,7 +19,7 @@ from stagebayes.io.files import Source
 from stagebayes.io.names import has_word, spelled, words
 from stagebayes.io.table import Table
 
-_WHOLE = ("alive", "deaths", "censored", "offspring", "mothers")
+_WHOLE = ("alive", "deaths", "censored", "offspring", "mothers", "count", "completed")
 _USUAL = {
     "alive": ("alive", "survivors", "nx"),
     "deaths": ("deaths", "dx"),
@@ -44,13 +44,17 @@ def read_ages(
     event: str | None = None,
     censored: str | None = None,
     exposure: str | None = None,
+    entry: str | None = None,
+    count: str | None = None,
+    completed: str | None = None,
     blank: Literal["missing", "zero"] | None = None,
     mix: str | Sequence[str] | None = None,
     where: Where = None,
     join: Joined = None,
     on: str | Sequence[str] | None = None,
     rename: Mapping[str, str] | None = None,
-    group_order: Literal["natural", "file"] | None = None,
+    ignore: str | Sequence[str] | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     **file_options: Unpack[FileKeywords],
 ) -> AgeCounts:
     """Read a table with a row for each age, or for each animal. Most options name a column.
@@ -71,6 +75,12 @@ def read_ages(
         With `deaths`, the time that was lived in each class, such as animal-years.
     event
         With a row for each animal: 1 if it died at its `age`, and 0 if it was last seen alive then.
+        R's coding is read too, in which 2 is dead and 1 is not.
+    entry, count
+        With `event`: the age at which each animal came under observation, and the number of animals
+        that each row stands for.
+    completed
+        With `alive`, those that lived through each class. The others died in it.
     lx
         Ready-made survivorship.
     catch
@@ -80,7 +90,7 @@ def read_ages(
     offspring, mothers
         In its place, the daughters that were counted, and the females that they came from. By
         default those are all that were alive.
-    where, join, on, rename, group_order, blank, mix
+    where, join, on, rename, ignore, date_order, blank, mix
         As for `read_counts`.
     sheet, encoding, delimiter, decimal, header, transposed
         Likewise.
@@ -107,24 +117,41 @@ def read_ages(
     if not any(main.values()):
         table, main = _with_usual_column(table, age)
     rest = {"censored": censored, "exposure": exposure, "fecundity": fecundity}
-    rest |= {"offspring": offspring, "mothers": mothers}
+    rest |= {
+        "offspring": offspring,
+        "mothers": mothers,
+        "entry": entry,
+        "count": count,
+        "completed": completed,
+    }
     given = {role: table.find(column) for role, column in (main | rest).items() if column}
     if (fecundity and offspring) or (mothers and not offspring):
         raise InputError("Give either fecundity, or offspring with or without mothers.")
-    if event and len(given) > 1:
+    of_animals = {"event", "entry", "count"}
+    if event and (extra := sorted({*given} - of_animals)):
         raise InputError(
-            f"With event, each row is one animal, so {quoted(set(given) - {'event'})} cannot "
-            "apply. Leave it out, or give a row for each age."
+            f"With event, each row is one animal, so {quoted(extra)} cannot apply. Leave it out, "
+            "or give a row for each age."
         )
+    if not event and (entry or count):
+        raise InputError("entry and count go with event. Name the column of each animal's fate.")
+    if completed and ("alive" not in given or deaths or censored):
+        raise InputError("completed goes with alive, in place of deaths. Name those two alone.")
 
     ages, notes = _ages(table, age)
     columns, said = _numbers(table, given, blank)
     attrs: dict[str, Any] = {"roles": table.find(age), "columns": "\n".join(given.values())}
     if event:
-        attrs["class_width"], exact = class_width(table.amounts(age))
+        lived = table.amounts(age)
+        if entry:
+            table.refuse(entry, columns["entry"] > lived, "is later than this animal's last age.")
+        attrs["class_width"], exact = class_width(np.append(lived, columns.get("entry", [])))
         notes += [f"The animals' ages are grouped in classes of {attrs['class_width']:g}."] * (
             not exact
         )
+    if completed:
+        columns["deaths"] = columns["alive"] - columns.pop("completed")
+        table.refuse(completed, columns["deaths"] < 0, "is more than were alive. Correct it.")
     others = table.holding(table.cells.drop(columns=list({*given.values()} - {table.find(age)})))
     mixed = [others.find(column) for column in names("mix", mix)]
     numbers = pd.DataFrame(columns, range(len(ages)))
@@ -156,7 +183,7 @@ def _ages(table: Table, column: str) -> tuple[pd.Series, list[str]]:
     numeric = ages.map({each: is_age(each) for each in ages.unique()}).to_numpy(bool)
     named = [each for each in distinct if not is_age(each)]
     if named and (ranks(named) or 2 * numeric.sum() <= (ages != "").sum()):
-        return _stages(ages, distinct)
+        return _stages(ages, distinct, table.levels.get(table.find(column), ()))
     complaint = 'is not an age. Write 2, "2-3" or "10+".'
     table.refuse(column, ~numeric & (ages != "").to_numpy(), complaint)
 
@@ -177,13 +204,19 @@ def _ages(table: Table, column: str) -> tuple[pd.Series, list[str]]:
     return ages, notes
 
 
-def _stages(ages: pd.Series, distinct: list[str]) -> tuple[pd.Series, list[str]]:
+def _stages(
+    ages: pd.Series, distinct: list[str], levels: Sequence[str]
+) -> tuple[pd.Series, list[str]]:
     spellings: dict[tuple[str, ...], str] = {}
     first = {each: spellings.setdefault(tuple(words(each)) or (each,), each) for each in distinct}
     stages = list(spellings.values())
     notes = [f'"{each}" is read as "{same}".' for each, same in first.items() if each != same]
-    ordered = [stages[i] for i in stage_order(stages)]
-    how = "youngest first" if len(ranks(stages)) == len(stages) else "in the order of the rows"
+    ordered = [stages[i] for i in stage_order(stages, levels)]
+    how = (
+        "youngest first"
+        if len(ranks(stages)) == len(stages)
+        else f"in the order of the {'levels' if levels else 'rows'}"
+    )
     notes.append(f"The classes are named stages, {how}: {quoted(ordered, 20)}.")
     return ages.map(lambda each: first.get(each, each)), notes
 
@@ -194,7 +227,8 @@ def _numbers(
     """By role."""
     columns, notes, filled = {}, [], 0
     for role, column in given.items():
-        values = died(table, column) if role == "event" else table.amounts(column)
+        values, said = died(table, column) if role == "event" else (table.amounts(column), [])
+        notes += said
         if role in _WHOLE:
             complaint = (
                 "is not a whole number of animals. Give counts; or shares as lx, and "

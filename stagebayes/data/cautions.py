@@ -53,8 +53,6 @@ def design_notes(counts: Samples, by: Sequence[str]) -> list[str]:
     notes = [
         no_effect("mix", f'no group has two values of "{c}"') for c in mixed if c not in pooled
     ]
-    if "group_order" in counts._reading and not by:
-        notes.append(no_effect("group_order", "by names no column"))
     if pooled:
         pooled.sort(key=lambda column: not (column in mixed or has_word(column, GROUPS)))
         notes.append(
@@ -163,14 +161,17 @@ def _sorts(table: Table, column: str) -> bool:
 
 def strata_cautions(table: Table) -> list[Caution]:
     columns: Sequence[str] = ()
+    tows = [c for c in table.columns if has_word(c, "tow|haul|cast|parent")]
     if limits := depth_limits(table.columns):
         top, bottom = (table.text(c).str.replace(",", ".") for c in limits)
         top, bottom = (pd.to_numeric(each, errors="coerce").abs() for each in (top, bottom))
         thick = top != bottom
         # Stations differ in depth, but only a stratum starts where another ends.
-        stacked = (top[thick & (top > 0)]).isin(bottom[thick]).any() or top.max() > bottom.min()
-        columns = limits if stacked else ()
-    tows = [c for c in table.columns if has_word(c, "tow|haul|cast")]
+        top, bottom = top[thick], bottom[thick]
+        stacked = top[top > 0].isin(bottom).any() or top.max() > bottom.min()
+        columns = (
+            limits if stacked or (not thick.any() and _within_tows(table, limits[0], tows)) else ()
+        )
     for column in (c for c in table.columns if not limits and has_word(c, "depth|layer|stratum")):
         text = labels(table, column)
         layered = table.text(column).str.rstrip(" m").map(is_range).any() and text.nunique() > 1

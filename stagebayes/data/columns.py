@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stagebayes.io.names import bare, has_word, words
+from stagebayes.io.names import bare, has_word, is_called, words
+from stagebayes.io.questions import Question, answer, unused_column
 from stagebayes.io.table import Table, firsts
 
 _SPECIES = {"species", "sp", "spp", "taxon", "taxa", "scientificname", "sciname", "genusspecies"}
@@ -17,11 +18,20 @@ _SPECIES |= {
 }
 _SPECIES |= {"commonname", "latinname", "vernacularname", "acceptedname", "aphiaid"}
 _TOPS, _BOTTOMS = "min(?:imum)?|top|upper|from|shallow", "max(?:imum)?|bot(?:tom)?|lower|to|deep"
+_EFFORTS = (
+    r"samplesizevalue|area(?:sampled|searched|swept)?(?:c?m2|ha)?|(?:trap|net)(?:days|nights|hours)"
+    r"|(?:n|no|num|number)?(?:of)?(?:sweeps|plants|leaves|quadrats|traps|dips|tillers)"
+    r"|(?:sub)?(?:sample)?(?:fraction|split|aliquot)|(?:tow|haul)(?:duration|distance|length)\w*"
+)
 POSITIONS = ("lon|long|longitude", "lat|latitude")
 GROUPS = (
     "year|yr|season|site|region|area|lake|river|location|locality|treatment|group|genotype|strain"
     "|diet|population|stock|cohort|sex|gear|mesh|net|units?|generation|culture"
 )
+ANIMALS_IN_A_ROW = (
+    r"n|counts?|freq\w*|weights|wts|(?:n|no|num|number)?(?:of)?(?:animals|insects|individuals)"
+)
+TREATMENTS = rf"{GROUPS}|source|temp\w*|rep\w*|block|host|plant|dose|conc\w*|line|species|trial"
 
 
 def species_columns(columns: Sequence[str]) -> list[str]:
@@ -36,9 +46,14 @@ def describes_animals(column: str) -> bool:
 
 
 def volume_columns(columns: Sequence[str]) -> list[str]:
-    """Of the water that was filtered, and not of the catch."""
-    found = (column for column in columns if has_word(column, "vol|volume|effort"))
+    """Of the water that was filtered, or any other effort; and not of the catch."""
+    found = (c for c in columns if has_word(c, "vol|volume|effort") or is_called(c, _EFFORTS))
     return [c for c in found if not has_word(c, r"per|displace\w*|settled|bio|unit")]
+
+
+def effort_question(table: Table, column: str) -> Question:
+    scaled = f"If the numbers allow for it already, answer with {answer(kind='densities')}. "
+    return unused_column(table.source, column, "the effort behind each count", "effort", scaled)
 
 
 def is_per_area(unit: str) -> bool:

@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from stagebayes._checks import InputError
+from stagebayes._checks import InputError, names
+from stagebayes.io.calendar import with_calendar
 from stagebayes.io.table import Step, Table
 
 Kind = Literal["counts", "densities", "composition"]
@@ -95,7 +96,19 @@ class Samples:
             pd.DataFrame(cells, self._rows, columns, dtype=object),
             self._source,
             self.dataset.attrs.get("decimal", "point"),
+            date_order=self._reading.get("date_order"),
+            levels=json.loads(self.dataset.attrs.get("levels", "{}")),
         )
+
+    def _with_calendar(self, wanted: Iterable[str]) -> Self:
+        """With the year, month or season of its dates, if those are among the `wanted` columns."""
+        plain = self._covariates
+        table = with_calendar(plain, wanted, names("time", self._reading.get("time")))
+        if table is plain:
+            return self
+        wider = self.dataset.drop_dims("column").assign_coords(column=table.columns)
+        cells = ("sample", "column"), table.cells.to_numpy(object)
+        return type(self)(wider.assign(covariate=cells))._noting(*table.notes)
 
     def _take(self, samples: NDArray[Any]) -> Self:
         return type(self)(self.dataset.isel(sample=samples))
@@ -231,6 +244,7 @@ def as_dataset(
             "source": others.source,
             "decimal": others.decimal,
             "notes": "\n".join(notes),
+            "levels": json.dumps(others.levels),
             "mix": "\n".join(mix),
             "steps": json.dumps(others.steps),
         },

@@ -10,13 +10,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, no_effect, number, one_of, quoted
-from stagebayes.data.times import read_times
+from stagebayes.data.times import calendar_columns, read_times
 from stagebayes.io.cells import as_text
-from stagebayes.io.dates import DATE_ORDERS
+from stagebayes.io.dates import DATE_ORDERS, date_columns
 from stagebayes.io.files import Source, read_table
+from stagebayes.io.names import has_word
 from stagebayes.io.table import Table
 
 DAILY_CURVES = ("sine", "average")
+_LONGEST_GAP = 10  # days that a straight line may bridge
 Floats = NDArray[np.float64]
 
 
@@ -41,11 +43,36 @@ class TemperatureRecord:
         rule = {"upper": self.upper, "curve": self.curve}
         return xr.Variable(("field", "reading"), [self.day, self.low, self.high], rule)
 
+    def require_whole(self, starts: Floats, ends: Floats, year: int | None) -> None:
+        """Refuses a long gap between any start and its end. Day 1 is in this `year`, if known."""
+        steps = np.diff(self.day)
+        for at in np.flatnonzero(
+            steps > max(_LONGEST_GAP, 3 * np.median(steps if steps.size else 1))
+        ):
+            first, last = self.day[at : at + 2]
+            if ((starts < last) & (ends > np.maximum(first, starts))).any():
+                first, last = (
+                    f"{pd.Timestamp(year, 1, 1) + pd.Timedelta(days=day - 1):%Y-%m-%d}"
+                    if year
+                    else f"day {day:g}"
+                    for day in (first, last)
+                )
+                raise InputError(
+                    f"The temperature record has a gap of {steps[at]:.0f} days, from {first} to "
+                    f"{last}. Fill it in, or start the sum after it with start_date."
+                )
+
     def daily(self, threshold: float) -> Floats:
         if threshold >= self.upper:
             raise InputError(
                 f"upper_threshold, {self.upper:g}, must be above the threshold, {threshold:g}."
             )
+        for least, unit, hottest in ((200, "kelvins", 200), (32, "°F", 60)):
+            if threshold < least and self.high.max() > hottest:
+                raise InputError(
+                    f"The temperatures reach {self.high.max():g}, so they seem to be in {unit}, "
+                    f"and the threshold of {threshold:g} does not. Give both in one unit."
+                )
         return self._above(threshold) - (self._above(self.upper) if self.upper < np.inf else 0)
 
     def accumulated(self, threshold: float) -> Floats:
@@ -87,6 +114,7 @@ class DegreeDays:
         """By each of these days, within the record; and NaN before the start."""
         threshold = number("threshold", self.threshold)
         starts = self._starts(record, days, year, order)
+        record.require_whole(starts, days, year)
         total, daily = record.accumulated(threshold), record.daily(threshold)
         # A whole day runs to its last reading, and each reading stands for one step.
         step = np.median(np.diff(record.day)).clip(max=1) if len(daily) > 1 else 1
@@ -173,8 +201,8 @@ def degree_days(
     Parameters
     ----------
     record : path or DataFrame
-        Its first column holds dates or days. Its other is the daily mean; or there are two with
-        "min" and "max" in their names.
+        It has a column of dates, or its first holds days. Its other is the daily mean; or there
+        are two with "min" and "max" in their names.
     threshold : float
         In the unit of the temperatures.
     date_order : {"dmy", "mdy", "ymd"}, optional
@@ -209,49 +237,74 @@ def degree_days(
     Baskerville & Emin (1969), Ecology 50:514–517.
     """
     table = read_table(record)
-    when = table.columns[0]
+    when = _time_columns(table)
     order = date_order and one_of("date_order", date_order, DATE_ORDERS)
-    times = read_times(table, [when], order)
+    times = read_times(table, when, order)
     rule = DegreeDays(threshold, upper_threshold, daily_curve, start_date, count_first_day)
     sums = rule.sums(rule.read(record, times.year, order)[0], times.values, times.year, order)
-    shown = table.text(when).to_numpy() if times.year else times.values
-    return pd.DataFrame({when: shown, "degree_days": sums})
+    shown = {
+        column: table.text(column).to_numpy() if times.year else times.values for column in when
+    }
+    return pd.DataFrame(shown | {"degree_days": sums})
+
+
+def _time_columns(table: Table) -> list[str]:
+    """Those of the dates, or else the first."""
+    return date_columns(table)[:1] or calendar_columns(table) or table.columns[:1]
+
+
+def _temperature_columns(table: Table, when: list[str]) -> list[str]:
+    """Of the day's lowest and highest, which are one if there is only a mean."""
+    others = [column for column in table.columns if column not in when and table.is_numeric(column)]
+    named = [c for c in others if has_word(c, r"t|t(?:emp\w*|min|max|avg|mean)")] or others
+    lows, highs = ([c for c in named if word in c.lower()] for word in ("min", "max"))
+    if not len(lows) == len(highs) == 1:
+        lows = highs = named if len(named) == 1 else table.present("temperature")
+    if not lows:
+        raise InputError(
+            f'{table.source} needs a column of times, and then "temperature", or "min" and "max". '
+            f"It has {quoted(table.columns)}."
+        )
+    return lows + highs
 
 
 def _read_record(
     source: Source, year: int | None, order: str | None
 ) -> tuple[TemperatureRecord, list[str]]:
-    """Times are in the first column. `year` is that of the samples' day 1, if they have dates.
+    """`year` is that of the samples' day 1, if they have dates.
 
     The samples' `order` of day and month serves where the record does not show its own.
     """
     table = read_table(source)
-    when, *others = table.columns
-    lows, highs = ([c for c in others if word in c.lower()] for word in ("min", "max"))
-    if not len(lows) == len(highs) == 1:
-        lows = highs = others if len(others) == 1 else [c for c in others if c == "temperature"]
-    if not lows:
-        raise InputError(
-            f'{table.source} needs times in its first column, and then "temperature", or "min" and '
-            f'"max". It has {quoted(table.columns)}.'
-        )
+    when = _time_columns(table)
+    names = _temperature_columns(table, when)
     try:
-        days = read_times(table, [when], None, year)
+        days = read_times(table, when, None, year)
     except InputError:
-        days = read_times(table, [when], order, year)
+        days = read_times(table, when, order, year)
     if (days.year is None) != (year is None):
         raise InputError(f"{table.source} and the samples must both use dates, or both numbers.")
-    columns = {when: days.values} | {name: table.temperatures(name) for name in (*lows, *highs)}
-    for name, values in columns.items():
+    times, (low, high) = days.values, map(table.temperatures, names)
+    for name, values in {when[-1]: times, names[0]: low, names[1]: high}.items():
         table.refuse(name, np.isnan(values), "is missing. Remove the row, to interpolate over it.")
-    backward = np.diff(days.values, prepend=-np.inf) <= 0
-    table.refuse(when, backward, "is not later than the row above. Sort the record by time.")
-    low, high = columns[lows[0]], columns[highs[0]]
-    table.refuse(lows[0], low > high, "is above that day's highest temperature. Correct it.")
-    notes = [*table.notes, f"The temperatures are those of {quoted(dict.fromkeys(lows + highs))}."]
-    steps = np.diff(days.values)
+    table.refuse(names[0], low > high, "is above that day's highest temperature. Correct it.")
+    # It may run backwards, and an hour comes twice when the clocks go back.
+    steps = np.diff(times) * (-1 if times[-1] < times[0] and days.year else 1)
+    wrong = (steps <= 0) & ~((steps > -1 / 23) & (np.median(steps if steps.size else 1) < 1 / 23))
+    table.refuse(when[-1], np.append(False, wrong), "is out of order. Sort the record by time.")
+    times, kept = np.unique(times, return_index=True)
+    steps, notes = (
+        np.diff(times),
+        [*table.notes, f"The temperatures are those of {quoted(dict.fromkeys(names))}."],
+    )
+    if (not days.year and has_word(when[0], "months?|weeks?")) or (steps.size and steps.min() > 27):
+        raise InputError(
+            f'{table.source}: "{when[0]}" goes by months or weeks, and degree-days need the days. '
+            "Give a temperature for each day, or one every few days with its date."
+        )
     if steps.size and (gaps := steps > 1.5 * np.median(steps)).any():
         notes.append(
             f"Straight lines bridge {gaps.sum()} gaps, the longest of {steps.max():g} days."
         )
-    return TemperatureRecord(days.values, low, high), [f"{table.source}: {n}" for n in notes]
+    record = TemperatureRecord(times, low[kept], high[kept])
+    return record, [f"{table.source}: {note}" for note in notes]

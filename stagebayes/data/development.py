@@ -16,7 +16,6 @@ from stagebayes.io.names import ADULT, spelled, stage_parts, stage_rank
 from stagebayes.io.table import Table
 
 _COEFFICIENTS = ("stage", "c", "alpha", "b")
-_HOTTEST = 50.0  # °C; above it, a reading is in another unit or is a code for "missing"
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,8 @@ class Belehradek:
         For each stage in order, ending with the adult.
     alpha, b : float
         Shared by the stages. T is in °C.
+    warmest : float
+        A temperature above it is taken for a fault, such as one in °F.
 
     Examples
     --------
@@ -43,11 +44,13 @@ class Belehradek:
     c: Mapping[str, float]
     alpha: float
     b: float = -2.05
+    warmest: float = 50.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "c", dict(by_stage("c", self.c, "non-negative")))
         object.__setattr__(self, "alpha", number("alpha", self.alpha))
         object.__setattr__(self, "b", number("b", self.b))
+        object.__setattr__(self, "warmest", number("warmest", self.warmest))
         if len(self.c) < 2 or (np.diff(list(self.c.values())) <= 0).any():
             raise InputError(
                 "development: c gives the time from laying to entering a stage, so it must rise "
@@ -74,7 +77,7 @@ class Belehradek:
         [30.0, 15.0]
         """
         celsius = np.asarray(temperature, dtype=float)
-        possible = (celsius > -self.alpha) & (celsius <= _HOTTEST)
+        possible = (celsius > -self.alpha) & (celsius <= self.warmest)
         pace = np.where(possible, celsius + self.alpha, np.nan) ** self.b
         steps = np.diff([*self.c.values(), np.inf])
         return {stage: step * pace for stage, step in zip(self.c, steps, strict=True)}
@@ -154,8 +157,10 @@ Development = Belehradek | DevelopmentTable
 _COPEPOD_STAGES = [f"{phase}{instar}" for phase in "NC" for instar in range(1, 7)]
 _CALANUS_C = (595, 983, 1564, 2951, 3710, 4426, 5267, 6233, 7370, 8798, 10964, 15047)
 BUILT_IN = {
-    # Campbell et al. (2001)
-    "calanus-finmarchicus": Belehradek(dict(zip(_COPEPOD_STAGES, _CALANUS_C, strict=True)), 9.11)
+    # Campbell et al. (2001). The sea is above 25 in °F, and the species hardly lives so in °C.
+    "calanus-finmarchicus": Belehradek(
+        dict(zip(_COPEPOD_STAGES, _CALANUS_C, strict=True)), 9.11, warmest=25
+    )
 }
 
 

@@ -10,7 +10,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stagebayes._checks import WARNING, InputError, no_effect, quoted
-from stagebayes.data.columns import is_per_area, species_columns, varying, volume_columns
+from stagebayes.data.columns import (
+    effort_question,
+    is_per_area,
+    species_columns,
+    varying,
+    volume_columns,
+)
 from stagebayes.data.long import Long, long_form, unit_column
 from stagebayes.data.long_stages import LongReader
 from stagebayes.data.sources import Prepared
@@ -20,6 +26,8 @@ from stagebayes.data.widening import Layout, sample_columns
 from stagebayes.io.ecotaxa import FACTOR, SAMPLE, SEARCHED, is_ecotaxa
 from stagebayes.io.names import has_word, stage_parts
 from stagebayes.io.table import Table
+
+_SIZE = "sampleSizeValue"
 
 
 class Gathered(NamedTuple):
@@ -77,6 +85,8 @@ class Gathering:
         effort = table.find(self.effort) if self.effort else None
         if is_ecotaxa(table) and not long.value:
             effort = _searched(table, keys, effort)
+        sized = not effort and kind in (None, "counts") and _has_sample_sizes(table, long)
+        effort = table.find(_SIZE) if sized and self.counted is None else effort
         uneven = bool(effort and (varying(table, [effort], keys) or kind not in (None, "counts")))
         divided = effort if uneven else None
         if divided and (self.counted is not None or (self.effort and kind != "counts")):
@@ -86,9 +96,9 @@ class Gathering:
         if layout.repeats == "mean" and kind == "counts" and not divided:
             raise InputError('The mean of repeats is not a count. Set repeats to "sum".')
         notes = {
-            f'The effort is "{effort}": the volume filtered, over the subsample\'s factor.': (
-                effort and not self.effort
-            ),
+            f'The effort is "{effort}"'
+            + ": the volume filtered, over the subsample's factor" * (effort == SEARCHED)
+            + ".": effort and not self.effort,
             f'Each count is divided by its own "{effort}", which gives densities.': divided,
         }
         table = table.noting(*(note for note, holds in notes.items() if holds))
@@ -157,6 +167,23 @@ class Gathering:
         )
 
 
+def _has_sample_sizes(table: Table, long: Long) -> bool:
+    """True if Darwin Core's raw counts come with sizes that differ."""
+    if not (long.found and table.present(_SIZE)) or table.missing(_SIZE).all():
+        return False
+    if long.value and (
+        long.value not in table.present("individualCount")
+        or (table.amounts(long.value) % 1 > 0).any()
+    ):
+        return False
+    for unit in varying(table, table.present("sampleSizeUnit"), np.zeros(len(table))):
+        raise InputError(
+            f'{table.source}: the samples\' sizes are in different units, as "{unit}" shows. '
+            "Convert them to one, or keep one with where."
+        )
+    return len(np.unique(table.efforts(_SIZE))) > 1
+
+
 def _searched(table: Table, samples: NDArray[np.intp], given: str | None) -> str | None:
     """The column of effort in EcoTaxa, whose size fractions are searched to different degrees."""
     if given and given != SEARCHED and varying(table, table.present(FACTOR), samples):
@@ -197,11 +224,11 @@ def _are_per_area(source: Table, columns: Sequence[str], strata: Strata) -> bool
 
 def _raw_counts(source: Table, columns: Sequence[str]) -> list[str]:
     """Whole numbers may be the animals in each net, which depend on the water that it filtered."""
-    volumes = volume_columns(source.columns)
+    for column in filter(source.is_numeric, volume_columns(source.columns)):
+        raise effort_question(source, column)
     counts = not columns or any(has_word(column, r"\w*counts?") for column in columns)
-    mend = f'set effort to "{volumes[0]}"' if volumes else "give each stratum's volume as effort"
     words = (
-        f"The whole numbers in the strata are taken as densities. If they are counts, {mend}; and "
-        'if not, set kind to "densities".'
+        "The whole numbers in the strata are taken as densities. If they are counts, give each "
+        'stratum\'s volume as effort; and if not, set kind to "densities".'
     )
-    return [WARNING * bool(volumes or counts) + words]
+    return [WARNING * counts + words]

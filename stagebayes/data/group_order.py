@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError
@@ -29,6 +30,8 @@ def natural_order(table: Table, by: Sequence[str]) -> NDArray[np.intp]:
 def _keys(table: Table, column: str) -> list[Any]:
     """For distinct cells. Those that are missing come last."""
     cells, empty = table.text(column).tolist(), table.missing(column)
+    if levels := table.levels.get(table.find(column)):
+        return pd.Index(levels).get_indexer(cells).tolist()
     named = [month_number(cell) or _SEASONS.get(cell.lower(), np.nan) for cell in cells]
     scales = [np.array(named, dtype=float)]
     with suppress(InputError):

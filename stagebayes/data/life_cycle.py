@@ -1,5 +1,6 @@
 """What names say of the life cycle: which are stages, their order, and where one is skipped."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
@@ -8,11 +9,14 @@ from typing import NamedTuple
 from stagebayes.io.names import (
     ADULT,
     PHASE,
+    SIZES,
     Rank,
     has_word,
+    is_called,
     last_number,
     may_be_stage,
     numbered,
+    qualifiers,
     spelled,
     stage_parts,
     stage_rank,
@@ -27,6 +31,10 @@ _LETTERS = {
     "p": ("pupa", ("larva",)),
     "a": ("adult", tuple(PHASE)),
 }
+_MEASURES = (
+    r"%|percent\w*|pct|prop\w*|share|ratio|fraction|index|doy|date|days?|age|time|peak|mean|size"
+    r"|rate|survival|mortality|production"
+)
 _FEWEST = {PHASE["nauplius"]: 5, PHASE["copepodite"]: 5}  # stages in a copepod's phase
 
 
@@ -48,20 +56,37 @@ def ranks(names: Sequence[str]) -> dict[str, Rank]:
     return found
 
 
-def likely_stages(names: Sequence[str], stated: Sequence[str] = ()) -> list[str]:
-    """Among the names of numeric columns, as they come. The `stated` have durations."""
-    known = {*ranks(names), *among(stated, names)}
-    kept = [name for name in names if name in known or may_be_stage(name)]
-    stems = Counter(found[0] for name in kept if (found := numbered(name)))
-    sure = [
-        i
-        for i, name in enumerate(kept)
-        if name in known or ((found := numbered(name)) and stems[found[0]] > 1)
+def likely_stages(names: Sequence[str], stated: Sequence[str] = ()) -> tuple[list[str], list[str]]:
+    """Among the names of numeric columns, as they come: the stages, and those that are in doubt.
+
+    The `stated` have durations. If no juvenile has a known name, all before the adult are stages.
+    """
+    sure, known = among(stated, names), ranks(names)
+    said = {name: qualifiers(name) if len(name) > 2 else frozenset() for name in known}
+    votes = Counter(own for name, own in said.items() if name in sure) or Counter(said.values())
+    usual = votes.most_common(1)[0][0] if votes else frozenset()
+    # Such as "doy_adult" and "% C5", beside "C4"
+    measures = [
+        n for n, own in said.items() if any(re.fullmatch(_MEASURES, w) for w in own - usual)
     ]
-    if sum(bool(stage_rank(name)) for name in kept) < 3:
-        return kept
-    # An unknown name among known ones may be a stage, but hardly one beyond them.
-    return kept[sure[0] : sure[-1] + 1]
+    kept = [
+        n for n in names if n in sure or ((n in known or may_be_stage(n)) and n not in measures)
+    ]
+    stems = Counter(found[0] for name in kept if name not in known and (found := numbered(name)))
+    stem = max(stems, key=stems.__getitem__, default=None)
+    stem = stem if stem and stems[stem] > 1 and not any(n for _, n in known.values()) else None
+    adults = [name for name in kept if known.get(name) == ADULT and len(name) > 1]
+    if not stem and {*known.values()} <= {ADULT} and not (sure and adults):
+        end = kept.index(adults[-1]) + 1 if adults and kept[0] not in adults else len(kept)
+        return kept[:end], kept[end:]
+    stages = [
+        name
+        for name in kept
+        if name in sure
+        or (said[name] <= usual if name in known else is_called(name, SIZES))
+        or (numbered(name) or [""])[0] == stem
+    ]
+    return stages, [name for name in kept if name not in stages]
 
 
 def in_order(stages: Sequence[str], stated: Sequence[str], placed: bool) -> Order:

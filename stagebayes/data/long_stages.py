@@ -92,7 +92,13 @@ class LongReader:
         stage_of = {column: stage for stage, own in sexes.items() for column in own}
         wanted, whole = self.options.wanted, list(dict.fromkeys(stage_of.get(c, c) for c in wide))
         if not wanted:
-            wanted, guessed = self.options.guess(whole, whole, "rows")
+            levels = list(table.levels.get(self.long.stage, ()))
+            found = (
+                [stage for stage in levels if stage in whole] if {*whole} <= {*levels} else whole
+            )
+            wanted, guessed = self.options.guess(
+                table, found, found, "levels" if levels else "rows"
+            )
             notes += guessed
         named = parts_of(wanted, whole, table.source, [c for c in wide if c not in whole])
         parts = {

@@ -65,7 +65,7 @@ def uncounted_patterns(counts: StageCounts) -> list[tuple[Caution, Rows]]:
         known, seen = caught & np.isfinite(counts.values[:, at]), counts.values[:, at] > 0
         suspects = (each for split in splits for each in split.without(known, seen))
         for when, rows in suspects:
-            if _is_suspect(known & rows, known & ~rows, seen):
+            if _is_suspect(known & rows, known & ~rows & _same_season(counts, known & rows), seen):
                 words = (
                     f'"{stage}" has no animals at all where {when}, yet it is common elsewhere. If '
                     f'it was not counted there, set not_counted to "{stage}: {when}".'
@@ -75,6 +75,17 @@ def uncounted_patterns(counts: StageCounts) -> list[tuple[Caution, Rows]]:
                 found.append((Caution(words, stages=own), known & rows))
                 break
     return found
+
+
+def _same_season(counts: StageCounts, rows: Rows) -> Rows | bool:
+    """The samples from the same time of year as these `rows`, since each stage has its season."""
+    if "time" not in counts.dataset or not rows.any():
+        return True
+    times = counts._times
+    if "first_year" in counts.dataset.attrs:
+        months = np.floor((times - 1) / 365.25 * 12) % 12
+        return np.isin(months, months[rows])
+    return (times >= np.fmin.reduce(times[rows])) & (times <= np.fmax.reduce(times[rows]))
 
 
 class _Split(NamedTuple):
@@ -117,7 +128,7 @@ def _splits(table: Table, timed: bool) -> Iterator[_Split]:
 
 def _dates(table: Table, column: str) -> pd.Series | None:
     try:
-        return read_dates(table, [column], None, local=True)[0]
+        return read_dates(table, [column], table.date_order)[0]
     except InputError:
         return None
 

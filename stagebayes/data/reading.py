@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from stagebayes._checks import InputError, names, no_effect, number, one_of, quoted
+from stagebayes._checks import InputError, names, number, one_of, quoted
 from stagebayes.data.counts import BLANKS, Kind, StageCounts, as_dataset, look_scaled
 from stagebayes.data.degree_days import DAILY_CURVES, DegreeDays
 from stagebayes.data.empty_samples import EMPTY_SAMPLES
@@ -18,7 +18,6 @@ from stagebayes.data.sources import Joined, Prepared, Where
 from stagebayes.data.stages import StageReader
 from stagebayes.data.times import read_times
 from stagebayes.data.widening import REPEATS
-from stagebayes.io.dates import DATE_ORDERS
 from stagebayes.io.file_options import FileKeywords
 from stagebayes.io.files import Source
 from stagebayes.io.names import STAGE_COLUMNS, stage_parts, words
@@ -32,7 +31,6 @@ _CHOICES = {
     "blank": BLANKS,
     "repeats": REPEATS,
     "empty_samples": EMPTY_SAMPLES,
-    "date_order": DATE_ORDERS,
     "daily_curve": DAILY_CURVES,
 }
 
@@ -68,7 +66,7 @@ def read_counts(
     join: Joined = None,
     on: str | Sequence[str] | None = None,
     rename: Mapping[str, str] | None = None,
-    group_order: Literal["natural", "file"] | None = None,
+    ignore: str | Sequence[str] | None = None,
     _hints: Hints | None = None,
     **file_options: Unpack[FileKeywords],
 ) -> StageCounts:
@@ -125,8 +123,8 @@ def read_counts(
         matched, by default all that they share.
     rename
         New names for columns, stages or other words, such as {"C - 1 (COPEPODITE I)": "C1"}.
-    group_order
-        Groups are in the "natural" order of their numbers and dates, or as in the "file".
+    ignore
+        Columns that play no part, and that the analysis need not ask about.
     sheet, encoding, delimiter, decimal, header, transposed
         How the file is stored, where that cannot be found from it. `decimal` is "point" or
         "comma", and `header` is the number of the row that holds the column names.
@@ -181,8 +179,6 @@ def read_counts(
             f"The option covariates fits nothing: it only keeps {quoted(kept)} out of the stages. "
             "To compare groups of samples, use by."
         )
-    if date_order and not (when or where or not_counted or join is not None):
-        notes.append(no_effect("date_order", "time names no column"))
     notes += rule.idle(has_record)
     kind = "densities" if found.summed and kind != "composition" else kind
     if not kind and (abundance % 1 > 0).any():
@@ -225,6 +221,8 @@ def _add_times(
         days = rule.days(times)
         outside = (days < rule.days(weather.day)[0]) | (days > weather.day[-1])
         table.refuse(column, outside, "is outside the temperature record. Extend the record.")
+        if rule.threshold is None:
+            weather.require_whole(np.nanmin(times, keepdims=True), times, year)
         dataset["record"] = weather.stored()
         notes += said
     if record is not None and rule.threshold is not None:

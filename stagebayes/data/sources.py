@@ -1,6 +1,7 @@
 """A user's table after the steps that every reader takes, and the record of how it was read."""
 
 import json
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,16 +9,16 @@ from typing import Any, Self, TypeAlias
 
 import pandas as pd
 
-from stagebayes._checks import InputError, one_of
+from stagebayes._checks import InputError, names, no_effect, one_of
 from stagebayes.data.columns import describes_animals
+from stagebayes.data.hints import Hints
+from stagebayes.io.dates import DATE_ORDERS, date_columns
 from stagebayes.io.files import Source, name_of, read_table
 from stagebayes.io.steps import Steps, several
 from stagebayes.io.table import Table
 
 Where: TypeAlias = str | Sequence[str] | None
 Joined: TypeAlias = Source | Sequence[Source] | None
-STEP_OPTIONS = ("where", "join", "on", "rename")
-GROUP_ORDERS = ("natural", "file")
 
 
 @dataclass(frozen=True)
@@ -43,14 +44,21 @@ class Prepared:
         cls, given: Mapping[str, Any], table: Callable[[Steps], Table], staged: Sequence[str]
     ) -> Self:
         """The `table` is read once the steps have been checked."""
-        one_of("group_order", given.get("group_order") or "natural", GROUP_ORDERS)
-        where, join, on, rename = map(given.get, STEP_OPTIONS)
-        steps = Steps.checked(where, join, on, rename, given["file_options"].get("decimal"))
+        one_of("date_order", given.get("date_order") or "ymd", DATE_ORDERS)
+        hints = given.get("_hints") or Hints()
+        named = [n for option in ("sample", "mix") for n in names(option, given.get(option))]
+        named += [*hints.groups, *hints.columns]
+        named += re.findall(r"(\w+) *[!<=>]", str(given.get("not_counted")))
+        steps = Steps.checked(given, given["file_options"].get("decimal"), named)
         return cls(replace(table(steps), date_order=given.get("date_order")), steps, staged, given)
 
     @cached_property
     def table(self) -> Table:
-        return self.steps.applied(self.as_published, self.staged)
+        table = self.steps.applied(self.as_published, self.staged)
+        idle = table.date_order and not (
+            self.steps.time or any(map(date_columns, [table, *self.steps.others]))
+        )
+        return table.noting(*[no_effect("date_order", "there are no dates")] * bool(idle))
 
     def everything(self, value: str | None) -> Table:
         """With every species of the selected samples, and the events in which none was found."""
@@ -81,8 +89,7 @@ class Prepared:
         }
         if "temperature_record" in kept:
             kept["temperature_record"] = name_of(kept["temperature_record"])
-        written = json.dumps(kept, default=_plain, skipkeys=True)
-        return {"reading": written, "group_order": self.given["group_order"] or "natural"}
+        return {"reading": json.dumps(kept, default=_plain, skipkeys=True)}
 
 
 def _is_given(value: Any) -> bool:

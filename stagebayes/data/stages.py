@@ -15,21 +15,14 @@ from stagebayes.data.life_cycle import among, in_order, likely_stages
 from stagebayes.data.long import no_numbers
 from stagebayes.data.not_counted import Uncounted
 from stagebayes.data.stage_columns import columns_of, flat, is_sum, parts_of, pooled
+from stagebayes.io.cells import SPREADSHEET_ERRORS
 from stagebayes.io.limits import within_limit
 from stagebayes.io.names import stage_rank
+from stagebayes.io.questions import Question, answer, as_flags
 from stagebayes.io.table import Table
 
-_MAYBE_NONE = [
-    "-",
-    "–",
-    "—",
-    "nd",
-    "nD",
-    "Nd",
-    "ND",
-    "n.d.",
-    "N.D.",
-]  # "no data", or "not detected"
+# "No data", or "not detected"
+_MAYBE_NONE = ("-", "–", "—", "nd", "nD", "Nd", "ND", "n.d.", "N.D.")
 
 
 class Stages(NamedTuple):
@@ -78,7 +71,7 @@ class StageReader:
             numeric = [column for column in numeric if column not in roles]
             within_limit(table.source, "stages", len(numeric))
             candidates = [c for c in numeric if c in stated or not is_sum(table, c, numeric)]
-            wanted, notes = self.guess(candidates, numeric, "columns")
+            wanted, notes = self.guess(table, candidates, numeric, "columns")
         parts = parts_of(wanted, table.columns, table.source)
         if both := [column for column in flat(parts) if column in roles]:
             raise InputError(f'"{both[0]}" is a stage, and has another role too. Give it one.')
@@ -96,11 +89,21 @@ class StageReader:
         return Stages(rest, pooled(wide, parts), rest.columns, np.ones((len(rest), 1), bool))
 
     def guess(
-        self, candidates: list[str], found: list[str], place: str
+        self, table: Table, candidates: list[str], found: list[str], place: str
     ) -> tuple[list[str], list[str]]:
-        """`place` is where the names were `found`: in "columns" or in "rows"."""
-        stated, placed = self.hints.stages, place == "columns"
-        stages, shown_by = in_order(likely_stages(candidates, stated), stated, placed)
+        """`place` is where the names were `found`: in "columns", or in "rows" or "levels"."""
+        stated, placed = self.hints.stages, place != "rows"
+        likely, doubted = likely_stages(candidates, stated)
+        stages, shown_by = in_order(likely, stated, placed)
+        if place == "columns":
+            doubted = [column for column in doubted if _may_be_counted(table, column, likely)]
+        if doubted and (self.hints.asks or len(stages) < 2):
+            every = in_order([c for c in candidates if c in (*likely, *doubted)], stated, placed)
+            raise Question(
+                f"{table.source}: is {' or '.join(quoted([c]) for c in doubted[:8])} a stage of "
+                f"this population? If not, answer with {answer(stages=stages)}. If so, name all "
+                f"the stages, youngest first, as in {as_flags({'stages': every.stages})}."
+            )
         order = {"names": "youngest first", "durations": "in the order of the durations"}
         notes = [
             f"Taken as the stages, {order.get(shown_by, f'in the order of the {place}')}: "
@@ -125,11 +128,15 @@ class StageReader:
     ) -> tuple[pd.DataFrame, list[str]]:
         numbers = pd.DataFrame({column: self._abundance(table, column) for column in columns})
         notes = [w for c in columns for w in table.code_warnings(c, numbers[c].to_numpy())]
-        if dashes := sum(table.holds(column, *_MAYBE_NONE).sum() for column in columns):
+        gappy = [column for column in columns if table.missing(column).any()]
+        if dashes := sum(table.holds(column, *_MAYBE_NONE).sum() for column in gappy):
             notes.append(
                 f'{dashes} cells hold a dash or "nd", and count as missing. If none were found, '
                 "enter 0."
             )
+        errors = [each.upper() for each in SPREADSHEET_ERRORS]
+        if failed := sum(table.holds(column, *errors).sum() for column in gappy):
+            notes.append(f"{failed} cells hold errors such as #DIV/0!, and count as missing.")
         empty = np.column_stack([table.holds(column, "") for column in columns])
         if not empty.any():
             given = "blank" if self.blank else "absent"
@@ -152,3 +159,10 @@ class StageReader:
                 "effort.",
             )
         return values
+
+
+def _may_be_counted(table: Table, column: str, stages: Sequence[str]) -> bool:
+    """False for numbers below zero, for row numbers, and for fractions beside whole numbers."""
+    own, *others = (table.any_numbers(each) for each in (column, *stages))
+    fractions = (own % 1 > 0).any() and not (np.array(others) % 1 > 0).any()
+    return not (fractions or (own < 0).any() or (len(own) > 3 and (np.diff(own) == 1).all()))

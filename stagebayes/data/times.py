@@ -25,6 +25,7 @@ def read_times(
     table: Table, columns: Sequence[str], order: str | None = None, year: int | None = None
 ) -> Times:
     """NaN where a cell is empty. `year` is that of day 1, by default the earliest."""
+    table.refuse_unfilled(columns[-1])
     dates, notes = read_dates(table, columns, order)
     if dates is None:
         times = table.numbers(columns[0])

@@ -7,6 +7,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
@@ -52,7 +53,7 @@ def unpacked(content: bytes, name: str) -> bytes:
 def in_zip(content: bytes, name: str) -> Members | None:
     """None for a workbook, which is a zip too, and for all that is not a zip."""
     try:
-        archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+        archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK\x03") else None
     except _DAMAGED:
         return None
     if archive is None or _OF_WORKBOOKS & set(archive.namelist()):
@@ -85,6 +86,11 @@ def tables_among(members: Members) -> list[str]:
         for member, path in paths.items()
         if path.suffix in _TABLES and not path.name.startswith((".", "readme", "licen"))
     ]
+
+
+def without_suffix(label: str) -> str:
+    """Of a file's name, which a sheet's may follow."""
+    return re.sub(rf"(?i)(?:{'|'.join(map(re.escape, _TABLES))})(?= |$)", "", label)
 
 
 def _member(archive: zipfile.ZipFile, part: zipfile.ZipInfo, name: str) -> bytes:

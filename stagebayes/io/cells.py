@@ -12,9 +12,28 @@ from numpy.typing import NDArray
 
 from stagebayes._checks import printable
 
-MISSING = frozenset(
-    ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "missing", "nd", "n.d."]
-) | {"-", "--", "–", "—", ".", "?", "\\n"}
+SPREADSHEET_ERRORS = {"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
+MISSING = (
+    frozenset(
+        [
+            "",
+            "na",
+            "n/a",
+            "n.a.",
+            "#n/a",
+            "<na>",
+            "nan",
+            "nat",
+            "null",
+            "none",
+            "missing",
+            "nd",
+            "n.d.",
+        ]
+    )
+    | {"-", "--", "–", "—", ".", "?", "\\n"}
+    | SPREADSHEET_ERRORS
+)
 MARKS = {"point": ".", "comma": ","}
 
 

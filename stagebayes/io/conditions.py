@@ -19,6 +19,7 @@ from stagebayes.io.periods import period
 from stagebayes.io.table import Table
 
 _OPERATOR = re.compile(r"<=|>=|!=|==|=|<|>")
+_AND = re.compile(r"&+|\sand\s", re.I)
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _EXAMPLE = '"species=Calanus pacificus", "year>=1995" or "site=north|south"'
 _STAGES = r"\w*stage|instar"  # the words of a column whose cells have many spellings
@@ -65,6 +66,10 @@ class Condition:
         """The values that no cell equals."""
         found = {} if self.operator in _ORDERS else self._each_value(table)
         return [value for value, rows in found.items() if not rows.any()]
+
+    def is_compound(self, unmatched: Collection[str]) -> bool:
+        """True if a value that no cell equals looks like a list, or like a further condition."""
+        return any(re.search(r"[=<>,;&]|\s(?:and|or)\s", value, re.I) for value in unmatched)
 
     def is_met_by(self, kept: Rows) -> bool:
         """True if the rows that it `kept` show that its one value is in the table."""
@@ -121,7 +126,7 @@ class Condition:
             pattern = re.sub(r"[\[?]", r"[\g<0>]", _loose(value))
             return table.holds(column, *(c for c in distinct if fnmatchcase(_loose(c), pattern)))
         if (when := period(value)) and (dates := self._dates(table, strict=False)) is not None:
-            return ((dates >= _naive(when.start)) & (dates < _naive(when.end))).to_numpy()
+            return ((dates >= when.start) & (dates < when.end)).to_numpy()
         alike = [cell for cell in distinct if _loose(cell) == _loose(value)]
         if not alike and len(distinct) < _FEW:
             alike = list(filter(None, [spelled(value, distinct.tolist())]))
@@ -134,7 +139,7 @@ class Condition:
         if dates is not None and when:
             # A date stands for all of its day, month or year.
             edge = when.end if self.operator in ("<=", ">") else when.start
-            before = (dates < _naive(edge)).to_numpy()
+            before = (dates < edge).to_numpy()
             return before if "<" in self.operator else ~before & dates.notna().to_numpy()
         if dates is None and is_number(value) and table.is_numeric(self.column):
             return compare(table.numbers(self.column), _number(value, table))
@@ -151,7 +156,7 @@ class Condition:
         if table.is_numeric(self.column) and not is_compact(some) and not dated:
             return None
         try:
-            return read_dates(table, [self.column], table.date_order, local=True)[0]
+            return read_dates(table, [self.column], table.date_order)[0]
         except InputError:
             if strict or some.str.match(r"\d+[-/.]\w+[-/.]\d").mean() > 0.5:
                 raise
@@ -169,10 +174,18 @@ class Condition:
 def all_of(
     text: Any, columns: Collection[str], source: str, renamed: Mapping[str, str]
 ) -> list[Condition]:
-    """Those that are joined by &. A value may hold that sign too, as in "site=Mull & Iona"."""
-    texts = re.split(r"&(?=[^&]*[=<>])", text) if isinstance(text, str) else []
-    if len(texts) < 2 or not _OPERATOR.search(texts[0]):
-        texts = [text]
+    """Those that are joined by & or "and". A value may hold these, as in "site=Mull & Iona"."""
+    texts, rest = list[Any](), text
+    for joint in reversed([*_AND.finditer(text)] if isinstance(text, str) else []):
+        before, after = rest[: joint.start()], rest[joint.end() :]
+        name = _unquoted(_OPERATOR.split(after)[0])
+        if (
+            _OPERATOR.search(before)
+            and _OPERATOR.search(after)
+            and (name.isidentifier() or spelled(name, columns) or name in renamed)
+        ):
+            rest, texts = before, [after, *texts]
+    texts.insert(0, rest)
     return [Condition.parsed(each, columns, source, renamed) for each in texts]
 
 
@@ -189,7 +202,3 @@ def _number(value: str, table: Table) -> float:
     """A point is always a decimal mark here, and a comma is one where the table's is."""
     marks = ("comma", "point") if table.decimal == "comma" and "," in value else ("point", "comma")
     return next(found for mark in marks if not np.isnan(found := as_number(value, mark)))
-
-
-def _naive(moment: Any) -> pd.Timestamp:
-    return pd.Timestamp(moment).tz_localize(None)

@@ -40,10 +40,10 @@ def darwin_core_table(members: Members, name: str, how: FileOptions) -> Table | 
     for measured in tables.get("measurement", []):
         occurrences, events = _with_measurements(occurrences, events, measured)
     if events is not None:
-        occurrences = _with_events(occurrences, _with_calendar(_inheriting(events)))
+        occurrences = _with_events(occurrences, _inheriting(events))
     occurrences = _with_life_stage(occurrences)
     decimal = how.decimal or occurrences.decimal
-    return replace(_with_calendar(occurrences), form=ARCHIVE, decimal=decimal).noting(*notes)
+    return replace(occurrences, form=ARCHIVE, decimal=decimal).noting(*notes)
 
 
 def _recognised_tables(members: Members, name: str, how: FileOptions) -> dict[str, list[Table]]:
@@ -63,7 +63,11 @@ def _recognised_tables(members: Members, name: str, how: FileOptions) -> dict[st
         }
         keyed = re.search(rb"eventid|occurrenceid|^\W*(?:core)?id\b", start)
         if kind := next((kind for kind, holds in marks.items() if holds and keyed), None):
-            table = tidied(text_table(content, f"{name}, {printable(file)}", how), (), False)
+            table = tidied(
+                text_table(content, f"{name}, {printable(file)}", how),
+                (),
+                replace(how, transposed=False),
+            )
             terms = table.cells.rename(columns=term)
             table = table.holding(terms.loc[:, ~terms.columns.duplicated()])
             found.setdefault(kind, []).append(table)
@@ -189,17 +193,3 @@ def _with_life_stage(table: Table) -> Table:
         return table
     cells = table.cells.drop(columns=own).rename(columns={measured[0]: "lifeStage"})
     return table.holding(cells, f'The stages are those of the measurement "{measured[0]}".')
-
-
-def _with_calendar(table: Table) -> Table:
-    """With the year and the month of each eventDate, as it is written, to group or select by."""
-    if not table.present("eventDate"):
-        return table
-    which, dates = table.coded("eventDate")
-    parts = pd.Series(dates).str.extract(r"^(?P<year>\d{4})(?:-0?(?P<month>\d\d?)(?!\d))?")
-    new = {
-        name: pd.Series(own.fillna("").to_numpy(object)[which], table.cells.index, object)
-        for name, own in parts.items()
-        if not table.present(name)
-    }
-    return table.holding(table.cells.assign(**new))

@@ -1,21 +1,17 @@
 """The files of a Darwin Core archive, as its meta.xml describes them (TDWG's text guide)."""
 
 import codecs
-import csv
 import posixpath
 import re
-from typing import Any
 from xml.etree import ElementTree
 
 import pandas as pd
-import pyarrow as pa
 
 from stagebayes._checks import InputError, printable
 from stagebayes.io.archives import Members
-from stagebayes.io.large_files import split_columns, without_empty_rows
+from stagebayes.io.delimited import decoded, split
 from stagebayes.io.limits import within_limit
 from stagebayes.io.table import Table
-from stagebayes.io.text_files import decode
 
 _KINDS = {
     "event": "event",
@@ -25,6 +21,7 @@ _KINDS = {
     "extendedmeasurementorfact": "measurement",
 }
 LINK = "core id"
+_ISO = "YYYY-MM-DD"
 
 
 def term(name: str) -> str:
@@ -47,8 +44,11 @@ def described_tables(members: Members, meta: str, name: str) -> dict[str, list[T
         raise InputError(f"{source} describes no core of events or occurrences. Correct it.")
 
     found: dict[str, list[Table]] = {}
-    for part in (part for part in parts if kinds[part]):
+    # GBIF adds a verbatim copy of the core, as an extension of the same kind.
+    for part in (p for p in parts if p is core or kinds[p] not in (None, kinds[core])):
         for location in part.iterfind(".//{*}location"):
+            if "verbatim" in (location.text or "") and found.get(str(kinds[part])):
+                continue
             path = posixpath.join(posixpath.dirname(meta), (location.text or "").strip())
             if (file := posixpath.normpath(path)) not in members:
                 raise InputError(
@@ -83,56 +83,41 @@ def _table(content: bytes, source: str, part: ElementTree.Element) -> Table:
     fields = [(LINK, each) for each in part if re.search(r"(?:^|}|core)id$", each.tag)]
     fields += [(printable(term(f.get("term", ""))), f) for f in part.iterfind("{*}field")]
     try:
-        delimiter, quote = setting("fieldsTerminatedBy", ","), setting("fieldsEnclosedBy", '"')
-        skipped = int(part.get("ignoreHeaderLines") or 0)
-        places = {n: int(f.get("index", "")) for n, f in fields if f.get("index") is not None}
-        text = decode(content, source, part.get("encoding") or "utf-8")[0]
-        body = (
-            "".join(re.split(r"\r\n|\r|\n", text, maxsplit=skipped)[skipped:]) if skipped else text
-        )
-        cells = _cells(body, source, delimiter, quote, skipped)
+        text = decoded(content, source, part.get("encoding") or "utf-8")[0]
+        marks = setting("fieldsTerminatedBy", ","), setting("fieldsEnclosedBy", '"')
+        (cells, lengths), skipped = split(text, source, *marks), part.get("ignoreHeaderLines") or 0
+        cells, lengths = cells.iloc[int(skipped) :], lengths[int(skipped) :]
         if cells.empty:
             return Table(cells, source)
-        columns = {name: cells[place] for name, place in places.items()}
+        columns = {n: cells[int(f.get("index", ""))] for n, f in fields if "index" in f.attrib}
     except InputError:
         raise
-    except (ValueError, TypeError, KeyError, csv.Error, pa.ArrowException):
+    except (ValueError, TypeError, KeyError):
         raise InputError(
             f"{source} does not have the columns or the layout that meta.xml gives it. Correct "
             "one of them, or remove meta.xml."
         ) from None
+    if (ragged := lengths != lengths[0]).any():
+        raise InputError(
+            f"{source}, row {cells.index[ragged.argmax()]}: {lengths[ragged.argmax()]} cells, "
+            f"where the first row has {lengths[0]}. Give every row one cell for each column."
+        )
     within_limit(source, "cells", len(cells) * len(fields))
     for name, field in fields:
         if default := printable(field.get("default", "").strip()):
             own = columns[name].astype(object) if name in columns else pd.Series("", cells.index)
             columns[name] = own.astype(object).mask(own == "", default)
-    return Table(pd.DataFrame(columns), source)
+    return _with_iso_dates(Table(pd.DataFrame(columns), source), part.get("dateFormat", _ISO))
 
 
-def _cells(body: str, source: str, delimiter: str, quote: str, skipped: int) -> pd.DataFrame:
-    if not (first := re.search(r"[^\r\n]+", body)):
-        return pd.DataFrame()
-    quoting: Any = csv.QUOTE_MINIMAL if quote else csv.QUOTE_NONE
-    lines = body[first.start() :][:1_000_000].splitlines(keepends=True)
-    width = len(
-        next(csv.reader(lines, delimiter=delimiter, quotechar=quote or None, quoting=quoting))
-    )
-    within_limit(source, "columns", width)
-    within_limit(source, "rows", rows := body.count("\n"))
-    within_limit(source, "cells", rows * width)
-    ragged = []
-
-    def on_ragged(row: Any) -> str:
-        ragged.append(row)
-        return "error"
-
-    try:
-        cells = split_columns(body.encode(), width, delimiter, quote, on_ragged)
-    except pa.ArrowInvalid:
-        if not ragged:
-            raise
-        raise InputError(
-            f"{source}, row {ragged[0].number + skipped}: {ragged[0].actual_columns} cells, where "
-            f"the first row has {width}. Give every row one cell for each column."
-        ) from None
-    return without_empty_rows(cells.set_axis(range(skipped + 1, skipped + 1 + len(cells))))
+def _with_iso_dates(table: Table, pattern: str) -> Table:
+    """From a `pattern` such as DDMMYYYY. Dates that are in ISO's order already stay as they are."""
+    if pattern.upper().startswith(_ISO) or "eventDate" not in table.columns:
+        return table
+    codes = {"YYYY": "%Y", "YY": "%y", "MMM": "%b", "MM": "%m", "DD": "%d", "M": "%m", "D": "%d"}
+    form = re.sub("|".join(codes), lambda found: codes[found[0]], pattern.upper().replace("%", ""))
+    text = table.text("eventDate")
+    dates = pd.to_datetime(text, format=form, errors="coerce").dt.strftime("%Y-%m-%d")
+    wrong = (dates.isna() & ~text.str.match(r"\d{4}-\d\d")).to_numpy() & ~table.missing("eventDate")
+    table.refuse("eventDate", wrong, f"is not {printable(pattern)}, as meta.xml says. Correct it.")
+    return table.holding(table.cells.assign(eventDate=dates.fillna(text).astype(object)))

@@ -6,7 +6,7 @@ that gigabytes, in a file of two kilobytes.
 
 import re
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from xml.etree import ElementTree
 from xml.parsers import expat
@@ -15,15 +15,20 @@ from stagebayes._checks import InputError, printable
 from stagebayes.io.limits import within_limit
 
 _HARMLESS, _SPARSE = 300_000, 20  # cells in the rectangle, in all and for each that is stored
+Range = tuple[tuple[int, int], tuple[int, int]]  # the first and last (row, column), from 0
 
 
 @dataclass
 class Extent:
-    """The filled cells, as (row, column), that lie lowest and furthest right."""
+    """The filled cells, as (row, column), that lie lowest and furthest right.
+
+    The library does not report an ods file's `merged` cells, so they are found here.
+    """
 
     lowest: tuple[int, int] = (0, 0)
     furthest: tuple[int, int] = (0, 0)
     stored: int = 0
+    merged: list[Range] = field(default_factory=list)
 
     def include(self, row: int, column: int) -> None:
         self.stored += 1
@@ -96,6 +101,9 @@ def ods_extents(xml: bytes) -> dict[str, Extent]:
             column += int(own.get("number-columns-repeated", 1))
             if any("value" in key or key == "formula" for key in own):
                 extent.include(row, column)
+            down, across = (int(own.get(f"number-{n}-spanned", 1)) - 1 for n in ("rows", "columns"))
+            if down or across:
+                extent.merged.append(((row - 1, column - 1), (row - 1 + down, column - 1 + across)))
 
     parser = expat.ParserCreate()
     parser.StartElementHandler = start

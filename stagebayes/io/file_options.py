@@ -1,12 +1,12 @@
 """How a file is stored, where the user says so."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self, TypedDict
 
 from stagebayes._checks import no_effect, one_of, whole_number
-from stagebayes.io import text_files
 from stagebayes.io.cells import MARKS
+from stagebayes.io.delimited import DELIMITERS
 
 
 class FileKeywords(TypedDict, total=False):
@@ -20,9 +20,15 @@ class FileKeywords(TypedDict, total=False):
     transposed: bool | None
 
 
+FILE_OPTIONS = tuple(FileKeywords.__annotations__)
+
+
 @dataclass(frozen=True)
 class FileOptions:
-    """Each is found from the file, unless it is given."""
+    """Each is found from the file, unless it is given.
+
+    The rows of a `ragged` table may stop short, or run on under columns that have no names.
+    """
 
     sheet: str | None = None
     encoding: str | None = None
@@ -30,15 +36,12 @@ class FileOptions:
     decimal: str | None = None
     header: int | None = None
     transposed: bool | None = None
+    ragged: bool = False
 
     @classmethod
     def checked(cls, options: Mapping[str, Any]) -> Self:
-        given = {
-            one_of("option", n, [f.name for f in fields(cls)]): v
-            for n, v in options.items()
-            if v is not None
-        }
-        for name, known in {"delimiter": text_files.DELIMITERS, "decimal": MARKS}.items():
+        given = {one_of("option", n, FILE_OPTIONS): v for n, v in options.items() if v is not None}
+        for name, known in {"delimiter": DELIMITERS, "decimal": MARKS}.items():
             if name in given:
                 words = {mark: word for word, mark in known.items()}
                 given[name] = one_of(name, words.get(given[name], given[name]), known)

@@ -1,16 +1,16 @@
-"""From a file, a folder or a DataFrame to a `Table`: the one door for all input."""
+"""From a file, a folder or a DataFrame to its tables: the one door for all input."""
 
 import os
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from stagebayes._checks import InputError, one_of, printable, quoted
-from stagebayes.io import archives, frames, spreadsheets
+from stagebayes.io import archives, frames, r_files, spreadsheets
 from stagebayes.io.darwin_core import darwin_core_table
 from stagebayes.io.ecotaxa import as_one_table, with_stages
 from stagebayes.io.file_options import FileOptions
@@ -20,22 +20,33 @@ from stagebayes.io.table import Table
 from stagebayes.io.text_tables import text_table
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Tables = dict[str, Table | None]  # by sheet or file; None for a sheet that is no table
 
 
 def read_table(source: Source, wanted: Sequence[str] = (), **options: Any) -> Table:
     """`wanted` are the columns that the user has named, which help to find the table."""
-    how = FileOptions.checked(options)
+    found = tables_in(source, FileOptions.checked(options), wanted)
+    tables = {label: table for label, table in found.items() if table is not None}
+    if len(found) == len(tables) == 1:
+        return with_stages(*tables.values())
+    name = name_of(source)
+    whole = as_one_table(tables.values(), name)
+    return with_stages(_chosen(tables, list(found), wanted, name) if whole is None else whole)
+
+
+def tables_in(source: Source, how: FileOptions, wanted: Sequence[str] = ()) -> Tables:
+    """All of them, or that of the `sheet` that is asked for."""
+    tidy = partial(tidied, wanted=wanted, how=how)
     if isinstance(source, pd.DataFrame):
-        return with_stages(tidied(frames.frame_table(source, how), wanted, how.transposed))
+        return {"": tidy(frames.frame_table(source, how))}
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Data must be a path or a pandas DataFrame, not {type(source).__name__}.")
     path, name = Path(source).expanduser(), name_of(source)
     if path.is_dir():
-        return with_stages(_from_archive(archives.in_folder(path, name), name, wanted, how))
+        return _in_archive(archives.in_folder(path, name), name, how, tidy)
     content = archives.unpacked(archives.read_file(path, name, str(source)), name)
-    if members := archives.in_zip(content, name):
-        return with_stages(_from_archive(members, name, wanted, how))
-    return with_stages(_from_bytes(content, name, wanted, how))
+    members = archives.in_zip(content, name)
+    return _in_archive(members, name, how, tidy) if members else _in_file(content, name, how, tidy)
 
 
 def name_of(source: Source) -> str:
@@ -46,74 +57,75 @@ def name_of(source: Source) -> str:
     return printable(path.name or path.resolve().name)
 
 
-def _from_bytes(content: bytes, name: str, wanted: Sequence[str], how: FileOptions) -> Table:
-    if spreadsheets.is_workbook(content):
-        return _from_workbook(content, name, wanted, how)
-    if frames.is_from_r(content):
-        return tidied(frames.r_table(content, name, how), wanted, how.transposed)
-    parquet = frames.is_parquet(content)
-    if how.sheet is not None:
-        form = "Parquet" if parquet else "text"
-        raise InputError(f"{name} is {form}, and has no sheets. Leave out sheet.")
-    table = (frames.parquet_table if parquet else text_table)(content, name, how)
-    return tidied(table, wanted, how.transposed)
-
-
-def _from_archive(
-    members: archives.Members, name: str, wanted: Sequence[str], how: FileOptions
-) -> Table:
-    if how.sheet is None and (found := darwin_core_table(members, name, how)) is not None:
-        return found
-    files = archives.tables_among(members)
-    if how.sheet is not None:
-        files = [one_of(f"{name}, sheet", spelled(how.sheet, files) or how.sheet, files)]
-    tables = (
-        _from_bytes(members[f](), f"{name}, {printable(f)}", wanted, replace(how, sheet=None))
-        for f in files
-    )
-    if (found := next(tables) if len(files) == 1 else as_one_table(tables, name)) is not None:
-        return found
-    choice = f"Choose one of its files with sheet, from {quoted(map(printable, files), 20)}."
-    raise InputError(
-        f"{name} is not a table, nor a Darwin Core archive with a table of occurrences. "
-        + (choice if files else "Give a text, spreadsheet, Parquet or R file.")
-    )
-
-
-def _from_workbook(content: bytes, name: str, wanted: Sequence[str], how: FileOptions) -> Table:
-    sheets, notes = spreadsheets.read_sheets(content, name, how.sheet, how.decimal)
-    notes += how.idle("a spreadsheet", "encoding", "delimiter")
-
-    def table_of(sheet: str) -> Table:
-        table = find_table(sheets[sheet], f'{name}, sheet "{printable(sheet)}"', how.header)
-        table = replace(
-            table,
-            decimal=how.decimal or "point",
-            form="a spreadsheet",
-            notes=(*notes, *table.notes),
+def _in_archive(members: archives.Members, name: str, how: FileOptions, tidy: Callable) -> Tables:
+    if how.sheet is None and (table := darwin_core_table(members, name, how)) is not None:
+        return {"": table}
+    if not (files := archives.tables_among(members)):
+        raise InputError(
+            f"{name} is not a table, nor a Darwin Core archive with a table of occurrences. Give a "
+            "text, spreadsheet, Parquet or R file."
         )
-        return tidied(table, wanted, how.transposed)
+    found: Tables = {}
+    for file in _asked_for(files, name, how):
+        content, own = members[file](), printable(file)
+        inner = _in_file(content, f"{name}, {own}", replace(how, sheet=None), tidy)
+        found |= {f"{own} {sheet}" if len(inner) > 1 else own: t for sheet, t in inner.items()}
+    return found
 
-    filled = [sheet for sheet, rows in sheets.items() if any(map(any, rows.values()))]
+
+def _in_file(content: bytes, name: str, how: FileOptions, tidy: Callable) -> Tables:
+    if spreadsheets.is_workbook(content):
+        return _in_workbook(content, name, how, tidy)
+    if r_files.is_from_r(content):
+        held = r_files.data_frames(content, name)
+        return {
+            title: tidy(frames.file_table(held[title], how, name, "an R file"))
+            for title in _asked_for(held, name, how)
+        }
     if how.sheet is not None:
-        chosen = spelled(str(how.sheet), sheets) or str(how.sheet)
-        return table_of(one_of(f"{name}, sheet", chosen, sheets))
-    if len(filled) == 1:
-        return table_of(filled[0])
+        raise InputError(f"{name} has no sheets. Leave out sheet.")
+    read = frames.parquet_table if frames.is_parquet(content) else text_table
+    return {"": tidy(read(content, name, how))}
 
-    tables = {}
-    for sheet in filled:
-        with suppress(InputError):
-            tables[sheet] = table_of(sheet)
-    tables = {sheet: t for sheet, t in tables.items() if any(map(t.is_numeric, t.columns))}
-    named = {s: t for s, t in tables.items() if all(spelled(n, t.columns) for n in wanted)}
-    tables = named or tables
-    rows = {sheet: set(t.cells.itertuples(index=False, name=None)) for sheet, t in tables.items()}
+
+def _in_workbook(content: bytes, name: str, how: FileOptions, tidy: Callable) -> Tables:
+    sheets = spreadsheets.read_sheets(content, name, partial(_asked_for, name=name, how=how), how)
+    filled = {title: grid for title, grid in sheets.items() if len(grid.cells)} or sheets
+    notes, found = how.idle("a spreadsheet", "encoding", "delimiter"), Tables()
+    for title, grid in zip(map(printable, filled), filled.values(), strict=True):
+        try:
+            table = find_table(grid, f'{name}, sheet "{title}"', how).noting(*notes)
+            found[title] = tidy(
+                replace(table, decimal=how.decimal or "point", form="a spreadsheet")
+            )
+        except InputError:
+            if len(filled) == 1:
+                raise
+            found[title] = None  # such as a page of remarks
+    return found
+
+
+def _asked_for(labels: Iterable[str], name: str, how: FileOptions) -> list[str]:
+    known, sheet = list(labels), str(how.sheet)
+    return (
+        known
+        if how.sheet is None
+        else [one_of(f"{name}, sheet", spelled(sheet, known) or sheet, known)]
+    )
+
+
+def _chosen(
+    tables: Mapping[str, Table], every: list[str], wanted: Sequence[str], name: str
+) -> Table:
+    """The only one with numbers and the `wanted` columns, or one that holds the others' rows."""
+    tables = {label: t for label, t in tables.items() if any(map(t.is_numeric, t.columns))}
+    tables = {n: t for n, t in tables.items() if all(map(t.present, wanted))} or tables
+    rows = {label: set(t.cells.itertuples(index=False, name=None)) for label, t in tables.items()}
     why = "holds the rows of all the others" if len(tables) > 1 else "is the only one that fits"
-    for sheet, table in tables.items():
-        if all(others <= rows[sheet] for others in rows.values()):
-            return table.holding(table.cells, f'The sheet "{sheet}" was read, since it {why}.')
+    for label, table in tables.items():
+        if all(others <= rows[label] for others in rows.values()):
+            return table.noting(f'Of {quoted(every, 20)}, "{label}" was read, since it {why}.')
     raise InputError(
-        f"{name} has {len(tables) or 'no'} sheets that fit. Choose one with sheet, from "
-        f"{quoted(tables or sheets)}."
+        f"{name} has {len(tables) or 'no'} tables that fit. Choose one with sheet, from "
+        f"{quoted(tables or every, 20)}."
     )

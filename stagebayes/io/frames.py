@@ -1,24 +1,19 @@
-"""Tables whose columns have types: a DataFrame, a Parquet file, and R's .rds and .rda."""
+"""Tables whose columns have types: a DataFrame, and a Parquet file."""
 
 import io
-import warnings
-from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import xarray as xr
 
-from stagebayes._checks import InputError, one_of, quoted
+from stagebayes._checks import InputError
 from stagebayes.io.cells import MARKS, as_text
 from stagebayes.io.file_options import FileOptions
 from stagebayes.io.limits import within_limit
-from stagebayes.io.names import may_be_stage, spelled
+from stagebayes.io.names import may_be_stage
 from stagebayes.io.table import Table
 
-_OF_R = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")
 _MANY = 10_000  # rows, beyond which numbers are written a column at a time
 
 
@@ -40,11 +35,13 @@ def frame_table(
     cells = cells.set_axis(frame.index.to_numpy(np.int64)) if numbered and columns else cells
     sheet = ["sheet"] * (form == "a data frame")
     notes = tuple(how.idle(form, *sheet, "encoding", "delimiter", "header"))
-    return Table(cells, name, how.decimal or "point", notes=notes, form=form)
+    factors = ((title, own) for title, own in frame.items() if _has_order(own))
+    levels = {as_text(title): list(map(as_text, own.cat.categories)) for title, own in factors}
+    return Table(cells, name, how.decimal or "point", notes=notes, form=form, levels=levels)
 
 
 def is_parquet(content: bytes) -> bool:
-    return content.startswith(b"PAR1")
+    return content.startswith(b"PAR1\x15")  # and then the first field of a page
 
 
 def parquet_table(content: bytes, name: str, how: FileOptions) -> Table:
@@ -66,41 +63,27 @@ def parquet_table(content: bytes, name: str, how: FileOptions) -> Table:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError):
         raise InputError(f"{name} is a damaged Parquet file. Fetch it again.") from None
-    return frame_table(_counted_from_1(frame), how, name, "a Parquet file")
+    return file_table(frame, how, name, "a Parquet file")
 
 
-def is_from_r(content: bytes) -> bool:
-    return content.startswith(_OF_R)
-
-
-def r_table(content: bytes, name: str, how: FileOptions) -> Table:
-    """No code in the file is run."""
-    found = _r_object(content, name)
-    named = found if isinstance(found, Mapping) else {name: found}
-    tables = {
-        str(title): each.to_pandas() if isinstance(each, xr.DataArray) else each
-        for title, each in named.items()
-        if isinstance(each, pd.DataFrame | xr.DataArray) and each.ndim == 2
-    }
-    if not tables:
-        raise InputError(f"{name} holds no data frame. Save one in R, with saveRDS.")
-    if how.sheet is None and len(tables) > 1:
-        raise InputError(
-            f"{name} holds {len(tables)} tables. Choose one with sheet, from {quoted(tables)}."
-        )
-    chosen = how.sheet or next(iter(tables))
-    frame = tables[one_of(f"{name}, sheet", spelled(chosen, tables) or chosen, tables)]
-    return frame_table(_counted_from_1(frame), how, name, "an R file")
-
-
-def _counted_from_1(frame: pd.DataFrame) -> pd.DataFrame:
-    """As a file's rows are, unless they have labels."""
+def file_table(frame: pd.DataFrame, how: FileOptions, name: str, form: str) -> Table:
+    """Its rows are counted from 1, as a file's are. Any labels of theirs become a column."""
     labelled = any(frame.index.names) or not all(map(str.isdecimal, map(str, frame.index[:100])))
     frame = frame.reset_index(allow_duplicates=True) if labelled else frame
-    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+    return frame_table(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), how, name, form)
+
+
+def _has_order(column: pd.Series) -> bool:
+    """True of a factor, unless its levels are merely in the order of the alphabet."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    levels = list(map(str, column.cat.categories))
+    return column.cat.ordered or levels not in (sorted(levels), sorted(levels, key=str.lower))
 
 
 def _as_texts(column: pd.Series, decimal: str | None) -> pd.Series:
+    if column.dtype.kind == "m":
+        column = column / pd.Timedelta(days=1)
     if len(column) > _MANY and column.dtype == np.float64:
         return _many_numbers(column.to_numpy(), decimal)
     if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
@@ -116,42 +99,3 @@ def _many_numbers(values: np.ndarray, decimal: str | None) -> pd.Series:
     text = pc.if_else(whole, integers, pa.array(values, from_pandas=True).cast(pa.string()))
     text = pc.replace_substring(text.fill_null(""), ".", MARKS[decimal or "point"])
     return pd.Series(pd.arrays.ArrowExtensionArray(text))
-
-
-def _r_object(content: bytes, name: str) -> Any:
-    import rdata
-
-    def bounded(expand: Callable[[Any], Any]) -> Callable[[Any], Any]:
-        """A sequence is stored as its length alone, which could be billions."""
-
-        def checked(state: Any) -> Any:
-            within_limit(name, "rows", int(state.value[0]))
-            return expand(state)
-
-        return checked
-
-    def numbers(values: Any) -> np.ndarray:
-        return np.ma.filled(np.ma.asarray(values, float), np.nan)
-
-    def days(values: Any, _: Any) -> Any:
-        return pd.to_datetime(numbers(values), unit="D").strftime("%Y-%m-%d")
-
-    def moments(values: Any, attributes: Mapping[str, Any]) -> Any:
-        zone = str(attributes.get("tzone", [""])[0]) or "UTC"
-        return pd.to_datetime(numbers(values), unit="s", utc=True).tz_convert(zone)
-
-    sequences = {
-        kind: bounded(expand) if kind.startswith(b"compact") else expand
-        for kind, expand in rdata.parser.DEFAULT_ALTREP_MAP.items()
-    }
-    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": days, "POSIXct": moments}
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of classes, such as a tibble's
-            parsed = rdata.parser.parse_data(content, altrep_constructor_dict=sequences)
-            return rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
-    except InputError:
-        raise
-    except Exception:  # the library has no error of its own
-        raise InputError(
-            f"{name} is damaged, or holds what only R can read. Write it from R as CSV."
-        ) from None

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
-from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -138,9 +137,8 @@ def _shared_codes(
     """Equal where cells are, or else where their meanings are; and −1 for no match or no value."""
     if (dates := _dates(table, ours)) is not None and (days := _dates(other, theirs)) is not None:
         # A daily table describes every moment of each day.
-        daily = (days.dropna() == days.dropna().dt.normalize()).all()
-        if daily:
-            dates = cast("pd.Series", _dates(table, ours, local=True)).dt.normalize()
+        if (days.dropna() == days.dropna().dt.normalize()).all():
+            dates = dates.dt.normalize()
         its, moments = pd.factorize(days)
         return moments.get_indexer(dates), its
     (which, distinct), (its, known) = table.dictionary(ours), other.dictionary(theirs)
@@ -155,11 +153,11 @@ def _shared_codes(
     return np.where(empty, -1, places[which]), its
 
 
-def _dates(table: Table, column: str, *, local: bool = False) -> pd.Series | None:
+def _dates(table: Table, column: str) -> pd.Series | None:
     """The user's order of day and month serves where the column does not show its own."""
     for order in (None, table.date_order) if has_word(column, r"\w*date\w*|time|day") else ():
         with suppress(InputError):
-            return read_dates(table, [column], order, local=local)[0]
+            return read_dates(table, [column], order)[0]
     return None
 
 

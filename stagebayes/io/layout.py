@@ -1,20 +1,28 @@
 """Find the table among the rows of a file: its header, and which rows are not samples."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import takewhile
+from itertools import count, takewhile
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stagebayes._checks import InputError, printable
+from stagebayes._checks import InputError
 from stagebayes.io.cells import MISSING, as_number, is_number, may_begin
+from stagebayes.io.delimited import Grid
+from stagebayes.io.file_options import FileOptions
 from stagebayes.io.limits import within_limit
-from stagebayes.io.names import STAGE_COLUMNS, VALUE_COLUMNS, spelled, stage_rank
+from stagebayes.io.names import STAGE_COLUMNS, VALUE_COLUMNS, has_word, spelled, stage_rank
 from stagebayes.io.table import Table
-from stagebayes.io.text_files import Rows
 
+Rows = dict[int, list[str]]  # by the row number that the file's owner sees
+UNNAMED = "unnamed "  # and then its number among such columns
+_NEAR = 200  # rows from an end, in which titles and remarks stand
+_BY_STAGE = r"enter\w*|initial|alive|[nldq]x|deaths|durations?"  # such headings are no samples
+# What pandas, R and readr call a column that has no name
+_NO_NAME = re.compile(r"|Unnamed: \d+|X(?:\.\d+)?|\.\.\.\d+|NA(?:\.\d*)?")
 _SUMMARY = re.compile(
     r"(?:grand |sub-? ?)?(?:totals?|sum|mean|average)\b[\s:.]*(?:\(.*\)|of .*|all.*)?", re.I
 )
@@ -29,50 +37,48 @@ _UNIT = re.compile(
 _ARCHIVES_UNITS = {"UTC", "degrees_north", "degrees_east", "[t]", "[f]"}
 
 
-def find_table(rows: Rows, source: str, header: int | None) -> Table:
-    rows = {number: tidy for number, row in rows.items() if any(tidy := _cleaned(row))}
-    if len(rows) < 2:
+def find_table(grid: Grid, source: str, how: FileOptions) -> Table:
+    if len(grid.cells) < 2:
         raise InputError(
             f"{source} holds no data. It needs a row of column names, then the samples."
         )
-    within_limit(source, "columns", max(map(len, rows.values())))
-    header = header or _header(rows)
-    if header not in rows:
+    within_limit(source, "columns", grid.cells.shape[1])
+    index = grid.cells.index
+    header = how.header or (_fullest if how.ragged else _header)(_rows(grid, slice(_NEAR)))
+    if header not in index:
         raise InputError(f"{source}, row {header} is empty. Set header to the row of column names.")
 
-    names, body = rows[header], {number: row for number, row in rows.items() if number > header}
-    footer = list(takewhile(lambda number: _is_remark(body[number], names), reversed(body)))
-    comments = [n for n, row in body.items() if row[0][:1] == "#" and _is_remark(row, names)]
-    skipped = {
-        "above the header": [number for number in rows if number < header],
-        "as remarks": sorted({*footer, *comments}),
-        "as repeats of the header": [number for number, row in body.items() if row == names],
-    }
-    for number in {number for numbers in skipped.values() for number in numbers} & set(body):
-        del body[number]
-    counting = enumerate(body.values(), start=1)
-    if all(len(row) == len(names) + 1 and row[0] == str(i) for i, row in counting):
-        names = ["", *names]  # as R writes its row names
-    width = len(list(np.trim_zeros([bool(name) for name in names], "b")))
-    for number, row in body.items():
-        if len(row) < width or any(row[len(names) :]):
+    start = index.get_loc(header) + 1
+    names = _rows(grid, slice(start - 1, start))[header]
+    body = Grid(grid.cells.iloc[start:], grid.lengths[start:])
+    skipped = {"above the header": index[: start - 1].tolist(), **_not_samples(body, names)}
+    cells, lengths = body
+    if not (kept := ~cells.index.isin([n for own in skipped.values() for n in own])).all():
+        cells, lengths = cells[kept], lengths[kept]
+    if len(cells) and (lengths == len(names) + 1).all() and _are_row_names(cells[0]):
+        names = ["", *names]
+    if not how.ragged:
+        width = len(np.trim_zeros([bool(name) for name in names], "b"))
+        wrong = (lengths < width) | (cells.iloc[:, len(names) :] != "").any(axis=1).to_numpy(bool)
+        if wrong.any():
             raise InputError(
-                f"{source}, row {number}: {len(row)} cells, under the {width} column names of row "
-                f"{header}. Give every row one cell for each, or set header or delimiter."
+                f"{source}, row {cells.index[wrong.argmax()]}: {lengths[wrong.argmax()]} cells, "
+                f"under the {width} column names of row {header}. Give every row one cell for "
+                "each, or set header or delimiter."
             )
-    padded = [(row + [""] * len(names))[: len(names)] for row in body.values()]
     notes = tuple(left_out(numbers, why) for why, numbers in skipped.items() if numbers)
-    cells = pd.DataFrame(padded, list(body), names, dtype=object)
-    return Table(cells, source, notes=notes, header=header)
+    names = names + [""] * (cells.shape[1] - len(names))
+    return Table(cells.set_axis(names, axis=1), source, notes=notes, header=header)
 
 
-def tidied(table: Table, wanted: Sequence[str], transposed: bool | None) -> Table:
+def tidied(table: Table, wanted: Sequence[str], how: FileOptions) -> Table:
     """Turned if it lies on its side, and without totals or unnamed columns.
 
     `wanted` are the columns that the user has named.
     """
     cells = table.cells
-    cells = cells.loc[:, [bool(name or (own != "").any()) for name, own in cells.items()]]
+    if not how.ragged:  # there, an empty column may be a day without eggs
+        cells = cells.loc[:, [bool(name or (own != "").any()) for name, own in cells.items()]]
     lone = len(wanted) == 1 and spelled(wanted[0], list(cells.columns))  # such as each fish's age
     if cells.empty or (cells.shape[1] < 2 and not lone):
         raise InputError(
@@ -80,12 +86,20 @@ def tidied(table: Table, wanted: Sequence[str], transposed: bool | None) -> Tabl
             "the numbers. Check the file, or set delimiter."
         )
     table = table.holding(cells)
-    if _lies_on_its_side(cells, wanted) if transposed is None else transposed:
+    guessed = how.transposed is None and not how.ragged and _lies_on_its_side(cells, wanted)
+    if how.transposed or guessed:
         names = [cells.columns[0] or "sample", *cells.iloc[:, 0]]
         turned = np.vstack([cells.columns[1:], cells.iloc[:, 1:]]).T
         cells = pd.DataFrame(turned, range(2, len(turned) + 2), names, dtype=object)
         table = table.holding(cells, "The table is read with a column for each sample.")
         table = replace(table, transposed=True)
+    elif table.header and not how.header and _lacks_header(cells):
+        raise InputError(
+            f"{table.source} has no header: row {table.header} looks like the samples below it. "
+            f"Add a row of column names; or if those are the names, set header to {table.header}."
+        )
+    if how.ragged:
+        table = table.holding(cells := cells.set_axis(list(_named(list(cells))), axis=1))
 
     if _starts_with_units(cells):
         note = left_out(
@@ -116,21 +130,64 @@ def left_out(numbers: Sequence[int], why: str, what: str = "row") -> str:
     return f"Left out {why}: {what}{'s' * (len(numbers) > 1)} {shown}."
 
 
-def _cleaned(row: list[str]) -> list[str]:
-    stripped = list(map(str.strip, row))
-    return stripped if "".join(stripped).isprintable() else list(map(printable, stripped))
+def _rows(grid: Grid, which: Any) -> Rows:
+    cells = grid.cells.iloc[which]
+    own = zip(cells.index, cells.to_numpy(object).tolist(), grid.lengths[which], strict=True)
+    return {number: row[:length] for number, row, length in own}
+
+
+def _not_samples(body: Grid, names: list[str]) -> dict[str, list[int]]:
+    """Their numbers, by what they are. Only the likely rows are looked at one by one."""
+    last, first = _rows(body, slice(-_NEAR, None)), Table(body.cells.rename(columns=str), "")
+    footer = takewhile(lambda number: _is_remark(last[number], names), reversed(last))
+    marked = _rows(body, np.flatnonzero(may_begin(first.strings("0"), "#")))
+    comments = (number for number, row in marked.items() if _is_remark(row, names))
+    at = next((i for i, name in enumerate(names) if name), 0)
+    alike = _rows(body, np.flatnonzero(first.holds(str(at), names[at])))
+    return {
+        "as remarks": sorted({*footer, *comments}),
+        "as repeats of the header": [number for number, row in alike.items() if row == names],
+    }
+
+
+def _are_row_names(column: pd.Series) -> bool:
+    """R writes its rows' numbers with no heading above them."""
+    return column.astype(object).tolist() == list(map(str, range(1, len(column) + 1)))
+
+
+def _named(columns: Sequence[str]) -> Iterator[str]:
+    """A name that only repeats the last is no name. A first column without one is an index."""
+    numbers = count(1)
+    for i, name in enumerate(columns):
+        if i and (_NO_NAME.fullmatch(name) or name == columns[i - 1]):
+            yield f"{UNNAMED}{next(numbers)}"
+        else:  # "egg" may head both the stage and the eggs that are laid
+            yield f"{name}.1" if has_word(name, "eggs?") and name in columns[:i] else name
+
+
+def _lacks_header(cells: pd.DataFrame) -> bool:
+    """True if numbers head all the columns of numbers, and are not a run of ages or years."""
+    numeric = cells.head(50).astype(object).map(is_number).any().to_numpy(bool)
+    above = [name for name in cells.columns[numeric] if name.lower() not in MISSING]
+    if not above or not all(map(is_number, above)):
+        return False
+    steps = np.diff([as_number(name, "point") for name in above])
+    return not (steps.size and steps.min() > 0 and np.median(steps) == 1)
 
 
 def _starts_with_units(cells: pd.DataFrame) -> bool:
-    """A first row with no number, which has units above most of the columns of numbers."""
+    """A first row with units above most of the columns of numbers. A count's unit may be 1."""
     cells = cells.head(50).astype(object)
     if len(cells) < 2 or (archived := _ARCHIVES_UNITS & {*cells.iloc[0]}):
         return len(cells) > 1 and not archived & {*cells.iloc[1]}
-    if any(map(is_number, cells.iloc[0])):
+    first, below = cells.iloc[0], cells.iloc[1:]
+    if any(is_number(cell) and cell != "1" for cell in first):
         return False
-    above = cells.iloc[0][cells.iloc[1:].map(is_number).any().to_numpy()]
-    said = [cell for cell in above if cell.lower() not in MISSING]
-    return 2 * sum(bool(_UNIT.search(cell)) for cell in said) >= len(said) > 0
+    numeric, labels = below.map(is_number).any().to_numpy(), (below != "").all().to_numpy()
+    if said := [cell for cell in first[numeric] if cell.lower() not in MISSING | {"1"}]:
+        return 2 * sum(bool(_UNIT.search(cell)) for cell in said) >= len(said)
+    # A sample would have its labels.
+    return {*first} <= {"", "-"} or {*first[labels & ~numeric]} == {""}
 
 
 def _filled(row: Sequence[str]) -> int:
@@ -145,25 +202,29 @@ def _is_remark(row: Sequence[str], names: Sequence[str]) -> bool:
     return words and (last <= start or (len(row) < len(names) and _filled(row) == len(row)))
 
 
+def _fullest(rows: Rows) -> int:
+    """The row with the most names, however few cells it has."""
+    return max(list(rows)[:20], key=lambda number: _names(rows[number]))
+
+
+def _names(row: Sequence[str]) -> int:
+    return sum(not is_number(cell) and cell.lower() not in MISSING for cell in {*row})
+
+
 def _header(rows: Rows) -> int:
     """The first row about as full as the table; or the fullest of the rows of words from there."""
-    first = dict(list(rows.items())[:200])
-    numeric = [_filled(row) for row in first.values() if any(map(is_number, {*row}))]
+    numeric = [_filled(row) for row in rows.values() if any(map(is_number, {*row}))]
     enough = max(2, np.quantile(numeric or [2], 0.75) - 1)
-    wide = [n for n, row in first.items() if _filled(row) >= enough and row[0][:2] != "# "]
-    wide = wide or list(first)
-
-    def names(number: int) -> int:
-        return sum(not is_number(cell) and cell.lower() not in MISSING for cell in {*rows[number]})
-
+    wide = [n for n, row in rows.items() if _filled(row) >= enough and row[0][:2] != "# "]
+    wide = wide or list(rows)
     worded = list(takewhile(lambda number: not any(map(is_number, rows[number])), wide[:-1]))[:10]
     following = next((n for n in wide[1:3] if not any(map(is_number, rows[n]))), None)
     if not worded and following and _filled(rows[following]) > _filled(rows[wide[0]]):
         return following  # the first was such as "Year:, 2020"
     if not numeric:  # with no numbers to go by, a later row is no likelier
-        return max(worded, key=names, default=wide[0])
+        return max(worded, key=lambda n: _names(rows[n]), default=wide[0])
     return max(
-        worded, key=lambda n: (names(n), not _is_data(rows[n], n, first), n), default=wide[0]
+        worded, key=lambda n: (_names(rows[n]), not _is_data(rows[n], n, rows), n), default=wide[0]
     )
 
 
@@ -180,13 +241,18 @@ def _lies_on_its_side(cells: pd.DataFrame, wanted: Sequence[str]) -> bool:
     across, down = list(cells.columns), [cells.columns[0], *cells.iloc[:600, 0]]
     if len(set(down)) < len(down) or len(cells) > 600:
         return False
-    if all(any(spelled(n, across) for n in names) for names in (STAGE_COLUMNS, VALUE_COLUMNS)):
-        return False  # a long table of one sample
+    if any(spelled(n, across[1:]) for n in STAGE_COLUMNS) or all(
+        any(spelled(n, across) for n in names) for names in (STAGE_COLUMNS, VALUE_COLUMNS)
+    ):
+        return False  # a long table, whose first column has no two cells alike
     if wanted:
         in_rows, in_columns = (all(spelled(n, each) for n in wanted) for each in (down, across))
         return in_rows and not in_columns
-    rows, columns = (sum(bool(stage_rank(name)) for name in each) for each in (down[1:], across))
-    return rows > max(1, len(cells) / 2, columns)
+    staged = np.array([bool(stage_rank(name)) for name in down[1:]])
+    if staged.sum() <= max(1, len(cells) / 2, sum(bool(stage_rank(name)) for name in across)):
+        return False
+    numbers = cells.iloc[staged, 1:].map(lambda cell: is_number(cell) or cell.lower() in MISSING)
+    return numbers.to_numpy(bool).mean() > 0.5 and not any(has_word(n, _BY_STAGE) for n in across)
 
 
 def _totals(table: Table) -> list[int]:

@@ -3,10 +3,10 @@
 from stagebayes._checks import InputError
 
 MOST = {
-    "bytes, unpacked": 200_000_000,
-    "rows": 5_000_000,
+    "bytes, unpacked": 1_000_000_000,
+    "rows": 10_000_000,
     "columns": 20_000,
-    "cells": 50_000_000,
+    "cells": 200_000_000,
     "stages": 500,
 }
 

@@ -43,8 +43,14 @@ _NOT_STAGES = (
     r"(?:sub|grand)?totals?|sum|all|mean|dead\w*|\w*depth\w*|temp\w*|t0|sst|sal\w*|chl\w*|lat\w*"
     r"|lon\w*|year|month|day|doy|week|date\w*|time|ordinal|julian|id|index|unnamed|no|station|site"
     r"|haul|tow|sample|rep|replicate|trial|plot|vol\w*|effort|elev\w*|cdd|gdd|dd|mesh|cast|cruise"
+    r"|area|sweeps|plants|leaves|quadrats|traps?|dips|tillers|split|fraction|aliquot"
+    r"|fish|hosts?|plant|tube|vial|cage|tank|jar|dish|culture|block|transect|quadrat|net|lake|pond"
+    r"|treatment|hours?|minutes?|ph|oxygen|o2|turbidity|secchi|wind|rain\w*|humidity|light"
     r"|top|bottom|bot|event|upper|lower|unknown|unidentified|unstaged|undetermined|indet\w*"
 )
+SIZES = "small|medium|large|big|early|mid|middle|late|young|old|older"
+_PLAIN = rf"{SIZES}|\d+(?:st|nd|rd|th)|stages?|pre|sub|with|without"
+_PLAIN += r"|no|num|number|counts?|of|ind|per|[a-z]\d+"
 _UNITS = re.compile(r"(?<=\S)\s*\[[^\]]*\](?:\s*\(.*\))?$")  # as in "Calanus f [#/m**3] (net)"
 _GLOSS = re.compile(r"(?<=\S)\s+\([^()]*\)$")  # as in "time (UTC)"
 STAGE_COLUMNS = ("stage", "lifeStage", "instar")
@@ -61,6 +67,11 @@ def words(name: str) -> list[str]:
 
 def has_word(name: str, pattern: str) -> bool:
     return any(re.fullmatch(pattern, word) for word in words(name))
+
+
+def is_called(name: str, pattern: str) -> bool:
+    """Whether all its words, run together, match."""
+    return bool(words(name) and re.fullmatch(pattern, "".join(words(name))))
 
 
 def bare(label: str) -> str:
@@ -144,6 +155,13 @@ def stage_rank(name: str) -> Rank | None:
         i for i, (alone, _) in enumerate(_PHASES.values()) if re.search(rf"\b(?:{alone})\b", text)
     )
     return next(((phase, 0) for phase in found), None)
+
+
+def qualifiers(name: str) -> frozenset[str]:
+    """What a stage's name says besides the stage, such as a species or a measure."""
+    own = [word for word in words(without_units(name)) if not stage_rank(word)]
+    plain = "|".join([_PLAIN, _NUMBER, *_ORDINALS, *filter(None, (n for _, n in _PHASES.values()))])
+    return frozenset(word for word in own if not re.fullmatch(plain, word)) | {"%"} & {*name}
 
 
 def counts_no_animals(name: str) -> bool:

@@ -4,7 +4,6 @@ import re
 from datetime import datetime
 from typing import NamedTuple
 
-import pandas as pd
 from dateutil.parser import isoparse
 from dateutil.relativedelta import relativedelta
 
@@ -19,7 +18,8 @@ _DURATION = re.compile(
     r"P(?:(?P<years>\d+)Y)?(?:(?P<months>\d+)M)?(?:(?P<weeks>\d+)W)?(?:(?P<days>\d+)D)?"
     r"(?:T(?:(?P<hours>\d+)H)?(?:(?P<minutes>\d+)M)?(?:(?P<seconds>\d+)S)?)?"
 )
-_ZONE = re.compile(r"(?:Z|[+-]\d\d(?::?\d\d)?)$")
+# A time of day, and then its zone
+ZONED = r"((?:T\d\d|\d:\d\d)[\d:.]*(?: ?[AP]M)?) ?(?:Z|[A-Z]{3,4})?(?:[+-]\d\d?(?::?\d\d)?)?(?=$|/)"
 
 
 class Period(NamedTuple):
@@ -37,7 +37,7 @@ class Period(NamedTuple):
 def period(text: str) -> Period | None:
     """Of a year, a month, a week, a day or a moment."""
     try:
-        start = isoparse(text)
+        start = isoparse(text).replace(tzinfo=None)
     except (ValueError, OverflowError):
         return None
     if not 1700 < start.year < 2200:
@@ -45,26 +45,23 @@ def period(text: str) -> Period | None:
     return Period(start, start + next(d for p, d in _LENGTHS.items() if re.fullmatch(p, text)))
 
 
-def ends(text: str) -> tuple[pd.Timestamp, pd.Timestamp] | None:
-    """Of a period or an interval, in UTC. An end may leave out what it shares with the start."""
+def middle(text: str) -> str:
+    """Of a period or an interval, or else empty. An end may omit what it shares with the start."""
     first, slash, last = text.partition("/")
     if not (own := period(first)):
-        return None
+        return ""
     if duration := _DURATION.fullmatch(last):
         length = {unit: int(n) for unit, n in duration.groupdict("0").items()}
         end = own.start + relativedelta(**length) if max(length.values()) < 1000 else None
     else:
         other = period(_completed(first, last)) if slash else own
         end = other.last if other else None
-    start, end = pd.to_datetime([own.start, end], utc=True)
-    return (start, end) if start <= end else None
+    return (own.start + (end - own.start) / 2).isoformat() if end and own.start <= end else ""
 
 
 def _completed(first: str, last: str) -> str:
-    day, time = re.split("[T ]|$", first, maxsplit=1)
+    day = re.split("[T ]", first)[0]
     if re.match(r"\d\d:", last):
-        last = f"{day}T{last}"
-    elif (short := re.match(r"(?:\d\d-)?\d\d(?=T|$)", last)) and "-" in day:
-        last = day[: -short.end()] + last
-    zone, own = _ZONE.search(time), last.partition("T")[2]
-    return last + zone[0] if zone and own and not _ZONE.search(own) else last
+        return f"{day}T{last}"
+    short = re.match(r"(?:\d\d-)?\d\d(?=T|$)", last)
+    return day[: -short.end()] + last if short and "-" in day else last

@@ -10,32 +10,45 @@ import numpy as np
 import pandas as pd
 
 from stagebayes._checks import WARNING, InputError, names, no_effect, printable, quoted
+from stagebayes.io.calendar import PARTS, with_calendar
 from stagebayes.io.conditions import Condition, all_of
 from stagebayes.io.files import Source, read_table
 from stagebayes.io.joining import added_names, by_month, joined, key_pairs
 from stagebayes.io.names import spelled
 from stagebayes.io.table import Table, firsts
 
+STEP_OPTIONS = ("where", "join", "on", "rename", "ignore")
+
 
 @dataclass(frozen=True)
 class Steps:
-    """Names are changed first. Each condition is tested as soon as its column is there."""
+    """Names are changed first. Each condition is tested as soon as its column is there.
+
+    The analysis has `named` some columns, which the dates in `time` may have to supply.
+    """
 
     where: Sequence[str]
     others: Sequence[Table]
     on: Sequence[str]
     rename: Mapping[str, str]
+    ignore: Sequence[str]
+    named: Sequence[str]
+    time: Sequence[str]
 
     @classmethod
-    def checked(cls, where: Any, join: Any, on: Any, rename: Any, decimal: str | None) -> Self:
-        keys = names("on", on)
+    def checked(cls, given: Mapping[str, Any], decimal: str | None, named: Sequence[str]) -> Self:
+        """From a reader's options."""
+        where, join, on, rename, ignore = map(given.get, STEP_OPTIONS)
+        keys, time = names("on", on), names("time", given.get("time"))
         others = [by_month(_other_table(each, decimal), keys) for each in several("join", join)]
         if rename is not None and not isinstance(rename, Mapping):
             raise InputError('rename gives each old name its new one, such as {"CI": "C1"}.')
         changes = {_name(old): _name(new) for old, new in (rename or {}).items()}
         if not all([*changes, *changes.values()]):
             raise InputError("rename has an empty name. Give each old name a new one.")
-        return cls(several("where", where), others, keys, changes)
+        return cls(
+            several("where", where), others, keys, changes, names("ignore", ignore), named, time
+        )
 
     def former(self, wanted: Iterable[str]) -> list[str]:
         """These names, as the file has them."""
@@ -48,12 +61,16 @@ class Steps:
         """`staged` may name the stages' column. Conditions on a column to `skip` are not tested."""
         table, *others = self._renamed([table, *self.others], staged)
         others = [replace(other, date_order=table.date_order) for other in others]
-        columns, plans = table.columns, []
+        ours, theirs = ([key.split("=")[side].strip() for key in self.on] for side in (0, -1))
+        table = with_calendar(table, ours, self.time)
+        others = [with_calendar(other, theirs) for other in others]
+        columns, plans = list(table.columns), []
         for other in others:
             pairs = key_pairs(columns, other, self.on)
             plans.append((other, pairs, added_names(columns, other, pairs)))
             columns = [*columns, *plans[-1][2].values()]
         self._require_keys(table, plans)
+        columns += [part for part in PARTS if not spelled(part, columns)]
         parsed = [
             c for text in self.where for c in all_of(text, columns, table.source, self.rename)
         ]
@@ -63,6 +80,12 @@ class Steps:
         for other, pairs, added in plans:
             own = [each for each in conditions if each.column in added.values()]
             table = _selected(joined(table, _narrowed(other, pairs, added, own), pairs), own)
+        dated = [each for each in conditions if each.column not in table.columns]
+        table = with_calendar(table, [*self.named, *(each.column for each in dated)], self.time)
+        table = _selected(table, dated)
+        if ignored := list(map(table.find, self.ignore)):
+            table = table.after(f"ignore {', '.join(ignored)}", table.cells.drop(columns=ignored))
+            table = table.noting(f"Ignored: {quoted(ignored)}.")
         idle = [no_effect("on", "join names no table")] * bool(self.on and not others)
         return table.noting(*idle)
 
@@ -127,6 +150,11 @@ def _selected(table: Table, conditions: Sequence[Condition]) -> Table:
     for each in conditions:
         kept, notes = each.holds(table), []
         unknown = [] if each.is_met_by(kept) else each.unmatched(whole)
+        if each.is_compound(unknown):
+            raise InputError(
+                f'{table.source}: no row has {quoted(unknown)}, in the condition "{each.text}". '
+                "Join conditions with &, and a column's values with |."
+            )
         if unknown and each.operator == "=":
             raise InputError(
                 f'{table.source}: the condition "{each.text}" matches no row for '

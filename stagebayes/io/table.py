@@ -53,8 +53,9 @@ class Table:
     `notes` say what was decided in reading, `form` how the file was stored, and `header` which
     of its rows holds the column names. `date_order` is the user's. Where renaming made two values
     one, `former` has the column as it was. `vacant` are an archive's events with no occurrences.
+    `levels` give the order of a factor's values.
 
-    A large file's columns stay in Arrow's memory, and become Python's strings only when asked for.
+    A text file's columns stay in Arrow's memory, and become Python's strings only when asked for.
     """
 
     cells: pd.DataFrame
@@ -69,6 +70,7 @@ class Table:
     joined: Mapping[str, Origin] = field(default_factory=dict)
     former: Mapping[str, pd.Series] = field(default_factory=dict)
     vacant: pd.DataFrame | None = None
+    levels: Mapping[str, Sequence[str]] = field(default_factory=dict)
     _known: dict[tuple[str, str], Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -180,7 +182,7 @@ class Table:
         """For a number such as 9999, which could be real but more often means "missing"."""
         codes = missing_codes(values, least, 3)
         complaint = 'looks like a code for "missing", and is read as a number. If so, empty it.'
-        return [f"{WARNING}{self._place(column, codes)} {complaint}"] if codes.any() else []
+        return [f"{WARNING}{self.place(column, codes)} {complaint}"] if codes.any() else []
 
     @_remembered
     def missing(self, column: str) -> NDArray[np.bool_]:
@@ -208,7 +210,7 @@ class Table:
     def refuse(self, column: str, wrong: NDArray[np.bool_], complaint: str) -> None:
         """Raise for the first wrong cell, if there is one."""
         if wrong.any():
-            raise InputError(f"{self._place(column, wrong)} {complaint}")
+            raise InputError(f"{self.place(column, wrong)} {complaint}")
 
     def holding(self, cells: pd.DataFrame, *notes: str) -> Self:
         table = replace(self, cells=cells, notes=(*self.notes, *notes))
@@ -227,7 +229,25 @@ class Table:
     def noting(self, *notes: str) -> Self:
         return self.holding(self.cells, *notes)
 
-    def _place(self, column: str, wrong: NDArray[np.bool_]) -> str:
+    def row(self, at: int) -> int:
+        """The number that its owner sees."""
+        return int(self.cells.index[at])
+
+    def refuse_unfilled(self, column: str) -> None:
+        """Refuses labels that stand only on their first rows, as merged cells leave them in CSV."""
+        empty = self.holds(column, "")
+        if len(empty) < 4 or empty[0] or empty.mean() < 0.4 or (np.diff(empty * 1) > 0).sum() < 2:
+            return
+        if (np.diff(self.dictionary(column)[0]) != 0)[~empty[1:]].all():
+            self.refuse(
+                column,
+                empty,
+                "is empty, and so are most. If each value holds for the rows below it, fill them "
+                f'in. If not, leave those rows out, by setting where to "{self.find(column)}!=".',
+            )
+
+    def place(self, column: str, wrong: NDArray[np.bool_]) -> str:
+        """Of the first wrong cell, in words."""
         at, column = int(wrong.argmax()), self.find(column)
         source, row = self.source, self.cells.index[at]
         across, down = ("column", "row") if self.transposed else ("row", "column")

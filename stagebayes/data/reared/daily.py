@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 from stagebayes._checks import WARNING, InputError, names, number, quoted, whole_number
 from stagebayes._numeric import Floats
 from stagebayes.data.reared import cells
+from stagebayes.data.reared.days_apart import from_columns_of_days
 from stagebayes.data.reared.individuals import Histories
 from stagebayes.data.reared.roles import Roles
 from stagebayes.data.reared.rows import Days
 from stagebayes.data.reared.shares import YOUNGEST_ADULT, of_each, shares
+from stagebayes.data.repeats import require_each_once
 from stagebayes.io.names import ADULT, bare, has_word, stage_parts, stage_rank
 
 
@@ -78,6 +80,13 @@ def by_female(roles: Roles) -> Histories:
     return days.histories(frame, np.full(len(frame), "F"), every)._replace(
         shares=given, attrs=attrs
     )
+
+
+def by_column(roles: Roles) -> Histories:
+    require_each_once(
+        roles.table, names("individual", roles.given.get("individual")), roles.reserved
+    )
+    return by_female(from_columns_of_days(roles))
 
 
 def _preadult(days: Days, given: float | str | None) -> Floats:

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from stagebayes._checks import InputError
 from stagebayes.data.reared.cells import ALIVE, DIED, LOST, fates_in, meanings
-from stagebayes.data.reared.roles import Roles, is_called
+from stagebayes.data.reared.roles import Roles
+from stagebayes.io.names import is_called
 from stagebayes.io.table import Table, firsts
 
 _ANSWERS = {"yes": r"1(?:[.,]0+)?|y|yes|t|true|x", "no": r"0(?:[.,]0+)?|n|no|f|false"}
@@ -74,6 +75,9 @@ def of_days(
     first, last = np.diff(insect, prepend=-1) > 0, np.diff(insect, append=-1) != 0
     gone, said, notes = np.zeros(len(table), bool), [], []
     for column, code in columns.items():
+        if code is EVENT and _falls_to_zero(table, column, insect):
+            code = _OF_DAYS[1]
+            notes.append(f'"{column}" is 1 on each day of life, and then 0.')
         said.append(own := _fates(table, column, code))
         # One value in all of an insect's rows is its fate. One that changes is each day's state.
         changed = np.isin(own, (DIED, LOST)) & (own != own[firsts(insect)][insect])
@@ -101,6 +105,12 @@ def of_days(
     if not (columns or gone.any()):
         notes.append("Each insect is taken to have died after its last row.")
     return Endings(over, censored, notes)
+
+
+def _falls_to_zero(table: Table, column: str, insect: NDArray[np.intp]) -> bool:
+    """True of a column that counts the living, where an event would mark the dead."""
+    answer = meanings(table, column, _ANSWERS)
+    return bool((answer[firsts(insect)] == "yes").all() and (answer == "no").any())
 
 
 def _fates(table: Table, column: str, code: Code) -> NDArray[np.str_]:

@@ -9,10 +9,11 @@ from itertools import takewhile
 
 import numpy as np
 
-from stagebayes._checks import WARNING, InputError, names, quoted
+from stagebayes._checks import InputError, names, quoted
 from stagebayes.data.reared.roles import MEASURES, Roles, rank_of
+from stagebayes.io.layout import UNNAMED
 from stagebayes.io.names import ADULT, PHASE, has_word, may_be_stage, stage_parts, words
-from stagebayes.io.ragged import UNNAMED
+from stagebayes.io.questions import Question, answer
 from stagebayes.io.table import Table
 
 _EGG = PHASE["egg"], 0
@@ -26,7 +27,8 @@ def stage_columns(roles: Roles, used: Sequence[str]) -> tuple[dict[str, list[str
     table = roles.table
     if given := names("stages", roles.given.get("stages")):
         stages = _as_given(roles, given)
-        return stages, _left_out(roles, [column for own in stages.values() for column in own])
+        _require_every_stage(roles, [column for own in stages.values() for column in own])
+        return stages, []
     adult = _adult_columns(roles)
     end = min(map(table.columns.index, adult))
     unused = {*used, *adult, *roles.reserved, roles.column("individual")}
@@ -100,15 +102,17 @@ def _as_given(roles: Roles, given: list[str]) -> dict[str, list[str]]:
     return dict(stages)
 
 
-def _left_out(roles: Roles, named: list[str]) -> list[str]:
-    """A warning for the columns before the adult's that look like stages, and were not named."""
+def _require_every_stage(roles: Roles, named: list[str]) -> None:
+    """Asks about columns before the adult's that look like stages, and were not named."""
     table = roles.table
     before = table.columns[: table.columns.index(named[-1])]
     known = [c for c in before if _is_immature(c) and roles.holds_days(c)]
     left = [c for c in known if c not in named and not _is_total(table, c, known)]
-    parts = any(_is_total(table, column, known) for column in named if column in known)
-    words = f"stages leaves out {quoted(left)}. If those are days of life, r is too high."
-    return [f"{WARNING}{words}"] if left and not parts else []
+    if left and not any(_is_total(table, column, known) for column in named if column in known):
+        raise Question(
+            f"{table.source}: stages leaves out {quoted(left)}. If those are days of life, r would "
+            f"be too high, so add them. If not, answer with {answer(ignore=left)}."
+        )
 
 
 def _adult_columns(roles: Roles) -> list[str]:

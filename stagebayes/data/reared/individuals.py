@@ -59,7 +59,7 @@ class Individuals(Samples):
 
     @property
     def eggs(self) -> NDArray[np.float64]:
-        """By insect and adult day, with NaN where it was not a living female."""
+        """By insect and adult day: NaN unless it was a living female, or was found dead by eggs."""
         return self.dataset["eggs"].values
 
     def to_frame(self) -> pd.DataFrame:

@@ -3,30 +3,37 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Unpack
 
 import numpy as np
 
 from stagebayes._checks import InputError, names, no_effect, one_of, quoted
+from stagebayes.data.columns import ANIMALS_IN_A_ROW
 from stagebayes.data.counts import BLANKS, Samples, as_dataset
 from stagebayes.data.hints import Hints
-from stagebayes.data.reared.daily import by_day, by_female
+from stagebayes.data.reared.daily import by_column, by_day, by_female
+from stagebayes.data.reared.days_apart import from_moults
+from stagebayes.data.reared.egg_tables import is_of_eggs
 from stagebayes.data.reared.individuals import KIND, SHARES, Histories, Individuals
-from stagebayes.data.reared.roles import Roles, is_called
+from stagebayes.data.reared.roles import Roles
 from stagebayes.data.reared.wide import by_insect
+from stagebayes.data.repeats import ONE_ANIMAL
 from stagebayes.data.sources import Joined, Prepared, Where
 from stagebayes.io.file_options import FileKeywords
-from stagebayes.io.ragged import Sources, Stacked, read_ragged
+from stagebayes.io.names import is_called
+from stagebayes.io.questions import Question, answer
+from stagebayes.io.stacking import Sources, Stacked, read_stacked
 from stagebayes.io.table import Table
 
 _LAYOUTS = {
-    "insects": (by_insect, "each insect", ("preadult", "individual")),
+    "insects": (by_insect, "each insect", ("preadult",)),
     "days": (by_day, "each insect and day", ("preadult",)),
     "females": (by_female, "each female and day", ("stages",)),
+    "columns": (by_column, "each female", ()),
 }
 _OWN_COLUMNS = r"female|male|sex|censored"  # the summary and `to_frame` use these names
-_ONE_INSECT = r"(?:insect|individual|animal|specimen|female|mother)(?:id|no|number|code)?|id"
 _LARGEST_GUESSED = 2_000_000  # bytes, or cells of a data frame
 
 
@@ -50,14 +57,16 @@ def read_individuals(
     join: Joined = None,
     on: str | Sequence[str] | None = None,
     rename: Mapping[str, str] | None = None,
-    group_order: Literal["natural", "file"] | None = None,
+    ignore: str | Sequence[str] | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     _hints: Hints | None = None,
     **file_options: Unpack[FileKeywords],
 ) -> Individuals:
     """Read the records of insects that were reared one by one, and checked each day.
 
     The table may have a row for each insect, for each insect and day, or for each adult female and
-    day. Columns with usual names are found without being named.
+    day. A row for each insect may have the dates of its moults and its death, or only a column of
+    eggs for each day. Columns with usual names are found without being named.
 
     Parameters
     ----------
@@ -85,8 +94,8 @@ def read_individuals(
     blank
         With "zero", an empty cell of a living female is a day without eggs. By default that holds
         only after her last filled cell, in a row for each insect.
-    where, join, on, rename, group_order, mix
-        As for `read_counts`.
+    where, join, on, rename, ignore, date_order, mix
+        As for `read_counts`. A joined table with a row for each female and day gives the eggs.
     sheet, encoding, delimiter, decimal, header, transposed
         Likewise.
 
@@ -110,15 +119,23 @@ def read_individuals(
         if not isinstance(given[name], str | None):
             raise InputError(f"{name} must be the name of a column, not {given[name]!r}.")
 
-    def fits(table: Table) -> bool:
+    def fits(table: Table) -> Any:
         with suppress(InputError):
-            roles = Roles(table, {} if rename else given)
-            return bool(
-                rename or (roles.layout and (roles.layout != "insects" or roles.column("sex")))
+            roles = Roles(table, given)
+            return bool(rename) or (
+                (roles.layout != "insects" or roles.column("sex")) and roles.layout
             )
-        return False
+        return bool(rename)
 
-    prepared = Prepared.of(given, lambda _: read_ragged(source, fits, **file_options), ["stage"])
+    prepared = Prepared.of(given, lambda _: read_stacked(source, fits, **file_options), ["stage"])
+    laid = next(filter(is_of_eggs, prepared.steps.others), None)
+    if laid is not None:
+        joined = [other for other in prepared.steps.others if other is not laid]
+        keys = [
+            key for key in prepared.steps.on if any(t.present(key.split("=")[-1]) for t in joined)
+        ]
+        prepared = replace(prepared, steps=replace(prepared.steps, others=joined, on=keys))
+        laid = replace(laid, date_order=date_order)
     table, hints = prepared.table, _hints or Hints()
     treatments = [table.label] if isinstance(table, Stacked) else []
     treatments += [c for c in table.columns if is_called(c, "treatment|group")]
@@ -126,16 +143,25 @@ def read_individuals(
     for column in treatments:
         table.refuse(column, table.lacks(column), "")
     mixed = [table.find(column) for column in names("mix", mix)]
-    roles = Roles(table, given, [*table.present(*hints.groups, *hints.columns), *treatments])
+    roles = Roles(table, given, [*table.present(*hints.groups, *hints.columns), *treatments], laid)
     if roles.layout is None:
         raise InputError(
             f"{table.source} is not laid out as reared insects are. With a row for each insect, "
             "name its columns with stages and sex. With a row for each day, name them with "
             f"individual, age and eggs. It has {quoted(table.columns, 20)}."
         )
+    if laid is not None and roles.layout != "insects":
+        raise InputError(
+            f"With the eggs in {laid.source}, {table.source} needs a row for each insect."
+        )
     read, each, idle = _LAYOUTS[roles.layout]
     found = read(roles)
-    notes = [*table.notes, f"The table has a row for {each}.", *found.notes, *_censoring(found)]
+    notes = [
+        *found.others.notes,
+        f"The table has a row for {each}.",
+        *found.notes,
+        *_censoring(found),
+    ]
     notes += [no_effect(n, f"the table has a row for {each}") for n in idle if given[n] is not None]
     stated = [name for name in SHARES if given[name] is not None and not found.shares]
     notes += [no_effect(name, "it is for adult females alone, with a sex_ratio") for name in stated]
@@ -145,6 +171,14 @@ def read_individuals(
         raise InputError(f'{table.source}: "{taken[0]}" is not an immature stage. Check stages.')
 
     others = found.others
+    for column in (
+        c for c in others.columns if is_called(c, ANIMALS_IN_A_ROW) and c not in roles.reserved
+    ):
+        if (others.any_numbers(column) > 1).any() and others.text(column).duplicated().any():
+            raise Question(
+                f'{table.source}: does "{column}" hold the number of insects that each row stands '
+                f"for? If so, give each its own row. If not, answer with {answer(ignore=column)}."
+            )
     dataset = as_dataset(found.days, others, KIND, notes, others.present(*mixed))
     own = {"sex": found.sex.astype(object), "censored": found.censored * 1, **(found.shares or {})}
     dataset = dataset.assign({name: ("sample", values) for name, values in own.items()})
@@ -168,12 +202,12 @@ def is_reared(source: Any, options: Mapping[str, Any]) -> bool:
             return False
         if (path.stat().st_size if path else getattr(source, "size", np.inf)) > _LARGEST_GUESSED:
             return False
-        roles = Roles(read_ragged(source, lambda table: Roles(table, {}).layout, **how), {})
+        roles = Roles(read_stacked(source, lambda table: Roles(table, {}).layout, **how), {})
         # Counts of a cohort, or of plankton, may have the same headings but for the insect's.
-        named = roles.layout == "insects" or is_called(
-            roles.column("individual") or "", _ONE_INSECT
-        )
-        if roles.layout and named:
+        named = is_called(roles.column("individual") or "", ONE_ANIMAL)
+        if roles.layout == "insects" and from_moults(roles)[1] is not None:
+            return True
+        if roles.layout == "insects" or (roles.layout and named):
             read = _LAYOUTS[roles.layout][0]
             return bool(np.nansum(read(Roles(roles.table, dict.fromkeys(SHARES, 1))).eggs))
     return False

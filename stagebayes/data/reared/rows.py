@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stagebayes._checks import WARNING, InputError, names, quoted
+from stagebayes._checks import InputError, names, quoted
 from stagebayes._numeric import Floats
-from stagebayes.data.columns import GROUPS, varying
+from stagebayes.data.columns import TREATMENTS, varying
 from stagebayes.data.reared import cells, endings
 from stagebayes.data.reared.individuals import Histories
 from stagebayes.data.reared.roles import Roles
 from stagebayes.io.dates import read_dates
 from stagebayes.io.names import has_word
+from stagebayes.io.questions import unused_column
 from stagebayes.io.table import Table, firsts
 
-_TREATMENTS = rf"{GROUPS}|source|temp\w*|rep\w*|block|host|plant|dose|conc\w*|line|species|trial"
 _GAP = (
     "comes after a gap, in which the insect moulted, died or could lay. Give it a row for each "
     "day; or, if all the checks were two days apart, number them 1, 2, 3…"
@@ -29,13 +29,15 @@ _GAP = (
 class Days:
     """The rows on which insects were alive, sorted by `insect` and then by `age`.
 
-    `censored` is by insect. The columns that are `used` describe days, and not insects.
+    `censored` is by insect, as are the `last_eggs` that were found with her body.
+    The columns that are `used` describe days, and not insects.
     """
 
     table: Table
     insect: NDArray[np.intp]
     age: Floats
     censored: NDArray[np.bool_]
+    last_eggs: Floats
     used: list[str]
     notes: list[str]
 
@@ -55,11 +57,11 @@ class Days:
             age = age - age[firsts(insect)][insect]
 
         over, censored, said = endings.of_days(table, insect, ended, stage, age_column)
-        complaint = (
-            "are eggs after her death. If they were found with her body, add them to her last day."
-        )
-        table.refuse(eggs, over & (table.numbers(eggs) > 0), complaint)
         found_dead = over & ~np.roll(over, 1) & ~censored[insect]
+        counted = np.nan_to_num(cells.whole_eggs(table, eggs, table.numbers(eggs)))
+        table.refuse(eggs, over & ~found_dead & (counted > 0), "are eggs after her death.")
+        if (last := np.bincount(insect, counted * found_dead)).any():
+            said.append("Eggs that were found with a dead female count on the day of that check.")
         table.refuse(age_column, found_dead & (np.diff(age, prepend=0) > 1), _GAP)
         notes += [
             *said,
@@ -67,7 +69,7 @@ class Days:
             *table.code_warnings(eggs, table.numbers(eggs)),
         ]
         living = table.holding(table.cells[~over])
-        return cls(living, insect[~over], age[~over], censored, used, notes)
+        return cls(living, insect[~over], age[~over], censored, last, used, notes)
 
     @cached_property
     def first(self) -> NDArray[np.intp]:
@@ -106,35 +108,40 @@ class Days:
         )
         table.refuse(column, (counted > 0) & ~laying, complaint)
         day = pd.Series(laying).groupby(self.insect).cumsum().to_numpy()[laying] - 1
-        eggs = np.full((len(sex), day.max(initial=-1) + 1), np.nan)
+        lived, late = np.bincount(self.insect, laying).astype(int), self.last_eggs > 0
+        complaint = "is the last row of an insect that could not lay, yet it died beside eggs."
+        table.refuse(
+            column,
+            np.append(~self.follows[1:], True) & (late & (lived == 0))[self.insect],
+            complaint,
+        )
+        eggs = np.full((len(sex), (lived + late).max()), np.nan)
         eggs[self.insect[laying], day] = counted[laying]
+        eggs[late, lived[late]] = self.last_eggs[late]
 
         left = [c for c in table.columns if c not in self.used]
         changing = varying(table, left, self.insect)
         rows = table.cells.iloc[self.first].drop(columns=[*{*self.used}, *changing])
         said = [f"Not used, as they change from day to day: {quoted(changing)}."] * bool(changing)
-        said += [
-            f'{WARNING}"{own}" may say when the insects died, and is not used. If it does, name it '
-            'as event, or use rename to call it "alive".'
-            for own in changing
-            if self._marks_an_end(own, counted > 0)
-        ]
+        for own in (c for c in changing if self._marks_an_end(c, counted > 0)):
+            raise unused_column(table.source, own, "whether each insect was still alive", "event")
         others = table.after("a row for each insect", rows)
         return Histories(days, sex, self.censored, eggs, others, [*self.notes, *said])
 
     def _marks_an_end(self, column: str, some_eggs: NDArray[np.bool_]) -> bool:
-        """True of a column of two values, whose second comes last and never has eggs."""
+        """True of a column of two values, whose second comes last and has no further eggs."""
         which, distinct = self.table.coded(column)
         later = which != which[0]
         returns = self.follows & (np.diff(later * 1, prepend=0) < 0)
-        return len(distinct) == 2 and not (returns | (later & (some_eggs | ~self.follows))).any()
+        laying = later & np.roll(later, 1) & some_eggs  # a female may be found dead beside eggs
+        return len(distinct) == 2 and not (returns | laying | (later & ~self.follows)).any()
 
 
 def _ages(table: Table, column: str) -> tuple[Floats, list[str]]:
     """In whole days, from numbers or from dates; and notes."""
     table.refuse(column, table.missing(column), "is empty. Give each row its age.")
     dates, notes = (
-        (None, []) if table.is_numeric(column) else read_dates(table, [column], None, local=True)
+        (None, []) if table.is_numeric(column) else read_dates(table, [column], table.date_order)
     )
     if dates is not None:
         return (dates.dt.normalize() - dates.min().normalize()).dt.days.to_numpy(float), notes
@@ -154,7 +161,7 @@ def _insects(roles: Roles, age: Floats, used: list[str]) -> NDArray[np.intp]:
     def repeated(columns: list[str]) -> NDArray[np.bool_]:
         return pd.MultiIndex.from_arrays([table.keys(columns), age]).duplicated()
 
-    sorts = (c for c in table.columns if has_word(c, _TREATMENTS) and not has_word(c, "sex"))
+    sorts = (c for c in table.columns if has_word(c, TREATMENTS) and not has_word(c, "sex"))
     for column in [*roles.reserved, *(c for c in sorts if c not in used)]:
         if repeated([*key, column]).sum() < repeated(key).sum():
             key.append(column)

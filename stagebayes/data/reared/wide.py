@@ -4,18 +4,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stagebayes._checks import WARNING, InputError, quoted
+from stagebayes._checks import WARNING, InputError, names, quoted
 from stagebayes._numeric import Floats
 from stagebayes.data.reared import cells, endings, headings
+from stagebayes.data.reared.days_apart import from_moults
+from stagebayes.data.reared.egg_tables import from_dated_columns, from_second_table
 from stagebayes.data.reared.individuals import Histories
 from stagebayes.data.reared.roles import Roles
 from stagebayes.data.reared.shares import YOUNGEST_ADULT, shares
+from stagebayes.data.repeats import require_each_once
+from stagebayes.io.layout import UNNAMED
 from stagebayes.io.names import has_word
-from stagebayes.io.ragged import UNNAMED
 from stagebayes.io.table import Table
 
 
 def by_insect(roles: Roles) -> Histories:
+    require_each_once(
+        roles.table, names("individual", roles.given.get("individual")), roles.reserved
+    )
+    roles, emerged = from_moults(roles)
     table, ended = roles.table, endings.fate_columns(roles)
     sex_column = roles.required("sex", "sexes, which are F, M, or N for one that died young")
     stages, notes = headings.stage_columns(roles, [sex_column, *ended])
@@ -37,13 +44,19 @@ def by_insect(roles: Roles) -> Histories:
     named = [column for own in stages.values() for column in own]
     notes += [w for column in named for w in table.code_warnings(column, table.numbers(column))]
     used = [sex_column, *ended, *named]
-    columns = headings.egg_columns(roles, used, sex == "F")
+    if roles.laid is not None:
+        on, preadult = names("on", roles.given.get("on")), days.iloc[:, :-1].sum(axis=1).to_numpy()
+        table, columns = from_second_table(roles, roles.laid, on, preadult, emerged)
+    else:
+        dated = from_dated_columns(table, emerged)
+        table, columns = dated or (table, headings.egg_columns(roles, used, sex == "F"))
     eggs, said = _eggs(table, columns, sex, adult, roles.given.get("blank"))
     unnamed = [c for c in table.columns if c.startswith(UNNAMED) and c not in columns]
     if filled := sum(not table.missing(column).all() for column in unnamed):
         notes.append(f"Columns without a name that are not eggs were left out: {filled}.")
     others = table.holding(table.cells.drop(columns=[*used, *columns, *unnamed]))
-    found = Histories(days, sex, censored, eggs, others, [*notes, *said])
+    attrs = {"eggs_counted": int(bool(columns) or "F" not in sex)}
+    found = Histories(days, sex, censored, eggs, others, [*notes, *said], attrs=attrs)
     stated = roles.given.get("sex_ratio") is not None or roles.column("sex_ratio")
     if not (sex == "F").all():
         return found
@@ -66,7 +79,7 @@ def _of_females(found: Histories, roles: Roles) -> Histories:
         others=found.others.holding(found.others.cells.drop(columns=columns)),
         notes=[*found.notes, f"These are adult females alone, with {quoted(given)} for the rest."],
         shares=given,
-        attrs={"adult_ages": int(preadult.min() < YOUNGEST_ADULT)},
+        attrs={**(found.attrs or {}), "adult_ages": int(preadult.min() < YOUNGEST_ADULT)},
     )
 
 
@@ -97,7 +110,9 @@ def _eggs(
 ) -> tuple[Floats, list[str]]:
     """By insect and adult day; and notes."""
     laying = (sex == "F")[:, None] & (np.arange(max(adult.max(), len(columns))) < adult[:, None])
-    if laying.any() and len(columns) < min(2, laying.sum(axis=1).max()):
+    if laying.any() and not columns:
+        return np.empty((len(sex), 0)), ["No column holds daily eggs, so there is no R0 or r."]
+    if len(columns) < min(2, laying.sum(axis=1).max()):
         raise InputError(
             f"{table.source} has no columns of daily eggs. Put one for each adult day after the "
             "stages and the sex, or name the first with eggs."

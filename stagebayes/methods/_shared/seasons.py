@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from stagebayes._checks import InputError
+from stagebayes._checks import InputError, Unfittable
 from stagebayes._numeric import Floats
 from stagebayes.data.counts import StageCounts
 from stagebayes.data.times import read_times
@@ -64,6 +64,24 @@ def seasons(counts: StageCounts, named: str | None) -> Seasons:
     return Seasons(
         numbered(table, named) if named else pd.factorize(calendar, sort=True)[0], days, notes
     )
+
+
+def require_one_run(counts: StageCounts) -> None:
+    """Refuses days, weeks or months of the year that start again within one series."""
+    attrs, times = counts.dataset.attrs, counts._times
+    if {"first_year", "in_seasons"} & {*attrs} or counts._time_unit == "degree-day":
+        return
+    column = attrs.get("time", "")
+    unit = next((each for each in ("week", "month") if has_word(column, f"{each}s?")), "day")
+    days = times * _YEAR / (length := {"week": 52, "month": 12, "day": _YEAR}[unit])
+    late, falls = _after_new_year(days), np.diff(days)[np.diff(days) < 0]
+    apart = min(len(np.unique(days[late])), len(np.unique(days[~late]))) > 1
+    in_turn = len(falls) == 1 and -_YEAR - 8 < falls[0] < 45 - _YEAR and days[-1] < days[0]
+    if apart or in_turn:
+        raise Unfittable(
+            f'"{column}" seems to start again at the new year, which would put the end of the '
+            f"season before its start. Give dates, or count on past {unit} {length}."
+        )
 
 
 def numbered(table: Table, column: str) -> Floats:

@@ -14,7 +14,9 @@ from stagebayes.bayes.prior_options import Priors
 from stagebayes.core.alternatives import Alternative
 from stagebayes.core.groups import Unusable
 from stagebayes.data.cautions import Caution, life_cycle_cautions, sample_cautions, series_cautions
+from stagebayes.data.columns import effort_question, varying, volume_columns
 from stagebayes.data.counts import Kind, StageCounts
+from stagebayes.methods._shared.seasons import require_one_run
 from stagebayes.methods._shared.stages import (
     Catchability,
     catchabilities,
@@ -44,6 +46,7 @@ class Series:
     @classmethod
     def of(cls, counts: StageCounts, catchability: Catchability, kept: slice = slice(None)) -> Self:
         """Of the stages that are `kept`."""
+        require_one_run(counts)
         caught = catchabilities(catchability, counts.stages)[kept]
         sampled = counts.stages[kept], counts._rows, counts._times, counts.values[:, kept]
         return cls(*sampled, counts.kind, counts._effort, counts._counted, caught)
@@ -150,6 +153,11 @@ def unusable_in_series(
             "A temperature_record needs either a threshold, or Ruesink's thresholds by stage; "
             "and those need the record. Give it with one of them."
         )
+    if counts.kind == "counts" and "effort" not in counts.dataset:
+        table = counts._covariates
+        efforts = [c for c in volume_columns(table.columns) if c not in counts._listed("roles")]
+        for column in varying(table, list(filter(table.is_numeric, efforts)), np.zeros(len(table))):
+            raise effort_question(table, column)
     reasons = {
         "the time is missing": np.isnan(counts._times),
         "the effort is missing": np.isnan(counts._effort),

@@ -7,6 +7,7 @@ import pandas as pd
 
 from stagebayes._checks import InputError, quoted
 from stagebayes.data.counts import AgeCounts
+from stagebayes.data.repeats import require_each_once
 from stagebayes.io.names import has_word
 from stagebayes.methods._shared.ages import other_numbers
 
@@ -26,6 +27,7 @@ def count_rows(counts: AgeCounts, by: Sequence[str]) -> AgeCounts:
             f"{counts._source}: no column is named as the catch, and the rows do not look like one "
             f"for each fish. Name it with catch, from {quoted(totals or columns)}."
         )
+    require_each_once(counts._covariates, (), by)
     ones = ("sample", "stage"), np.ones((len(counts), 1))
     dataset = (
         counts.dataset.drop_dims("stage").assign(abundance=ones).assign_coords(stage=["catch"])

@@ -93,7 +93,12 @@ def _limb(
     first, last = chosen or (first, ages[-1])
     used = (ages >= first - 1e-9) & (ages <= last + 1e-9)
     notes = []
-    if plus and used[-1] and last_class in ("closed", "cut"):
+    if plus and used[-1] and last_class == "closed":
+        raise Unfittable(
+            f'The class "{classes.ages[-1]}" holds all older fish, so the catch is not closed. '
+            'Leave out last_class; or set it to "cut", to leave that class out.'
+        )
+    if plus and used[-1] and last_class == "cut":
         used[-1], plus = False, False
         notes.append(f'The class "{classes.ages[-1]}" holds several ages, so it is left out.')
     if (catch[used] > 0).sum() < fewest or used.sum() < 2:

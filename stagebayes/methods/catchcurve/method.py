@@ -19,7 +19,7 @@ from stagebayes.core.registry import register
 from stagebayes.data.age_classes import age_classes, is_open
 from stagebayes.data.ages import read_ages
 from stagebayes.data.counts import AgeCounts
-from stagebayes.methods._shared.ages import pooling_notes, unusable_ages
+from stagebayes.methods._shared.ages import pooling_notes, require_near_ages, unusable_ages
 from stagebayes.methods.catchcurve.about import ABOUT
 from stagebayes.methods.catchcurve.checks import bends, piles_up, still_recruiting
 from stagebayes.methods.catchcurve.classical import SCALED, classical, logistic
@@ -160,6 +160,8 @@ class CatchCurve(Method[AgeCounts, Limb]):
 
     def _design(self, counts: AgeCounts, *, fewest: int = 2) -> Limb:
         start: Start = "youngest" if self._logistic else "after peak" if self._geometric else "peak"
+        if not self.ages:
+            require_near_ages(counts, "give the ages to use with the option ages")
         return limb_of(age_classes(counts), self.ages, start, self.last_class, fewest)
 
     def _thin_design(self, counts: AgeCounts) -> Limb:

@@ -16,13 +16,26 @@ _MAIN = ("alive", "deaths", "lx", "censored", "exposure")
 
 
 def classes_of(counts: AgeCounts) -> AgeClasses:
-    """A row for each animal becomes the deaths and the censored of each age, from birth."""
-    if counts.roles != ["event"]:
+    """A row for each animal becomes the deaths and the censored of each age, from birth.
+
+    With late entry it becomes the deaths and those at risk, from the first age that was watched.
+    """
+    if "event" not in counts.roles:
         return age_classes(counts)
-    fates = np.hstack([counts.values, 1 - counts.values])
+    own, width = counts.dataset["abundance"].to_pandas(), counts.dataset.attrs["class_width"]
+    animals = own.get("count", 1) * np.ones(len(own))
+    fates = np.column_stack([own["event"] * animals, (1 - own["event"]) * animals])
     dataset = counts.dataset.drop_dims("stage").assign(abundance=(("sample", "stage"), fates))
     classes = age_classes(AgeCounts(dataset.assign_coords(stage=["deaths", "censored"])))
-    return on_grid(classes, 0.0, counts.dataset.attrs["class_width"])
+    if "entry" not in own:
+        return on_grid(classes, 0.0, width)
+    entered = np.floor(own["entry"].to_numpy() / width + 1e-6).astype(int)
+    classes = on_grid(classes, entered.min() * width, width)
+    deaths, leaving = classes.columns["deaths"], sum(classes.columns.values())
+    joining = np.bincount(entered - entered.min(), animals, len(deaths))
+    return classes._replace(
+        columns={"alive": np.cumsum(joining - leaving) + leaving, "deaths": deaths}
+    )
 
 
 def way_of(classes: AgeClasses, table: str, r: float | None) -> Way:

@@ -21,7 +21,9 @@ from stagebayes.data.ages import read_ages
 from stagebayes.data.cautions import Caution
 from stagebayes.data.counts import AgeCounts
 from stagebayes.data.reared.reading import is_reared
-from stagebayes.methods._shared.ages import pooling_notes, unusable_ages
+from stagebayes.data.repeats import require_each_once
+from stagebayes.io.questions import answer
+from stagebayes.methods._shared.ages import pooling_notes, require_near_ages, unusable_ages
 from stagebayes.methods._shared.simulation import each_stage
 from stagebayes.methods.lifetable.about import ABOUT
 from stagebayes.methods.lifetable.classical import classical
@@ -126,6 +128,9 @@ class LifeTable(Method[AgeCounts, Records]):
         "event",
         "censored",
         "exposure",
+        "entry",
+        "count",
+        "completed",
     )
     _prior_options = PRIORS
     _container = AgeCounts
@@ -217,13 +222,16 @@ class LifeTable(Method[AgeCounts, Records]):
         return "ready-made lx has no counts of animals to make a likelihood" if ready else None
 
     def _completed(self, counts: AgeCounts, by: Sequence[str]) -> AgeCounts:
-        pooled = pooling_notes(counts, by) if counts.roles != ["event"] else []
+        pooled = pooling_notes(counts, by) if "event" not in counts.roles else []
+        if "event" in counts.roles and "count" not in counts.roles:
+            require_each_once(counts._covariates, (), by)
         return counts._noting(*pooled, *column_notes(counts, by))
 
     def _unusable(self, counts: AgeCounts) -> Unusable:
         reasons = {**unusable_ages(counts, self._name, self._roles)}
-        if counts.roles == ["event"]:
-            reasons["the event is missing"] = np.isnan(counts.values[:, 0])
+        if "event" in counts.roles:
+            missing = zip(counts.roles, np.isnan(counts.values.T), strict=True)
+            reasons |= {f"the {role} is missing": rows for role, rows in missing}
         return reasons
 
     def _cautions(self, counts: AgeCounts) -> list[Caution]:
@@ -250,6 +258,8 @@ class LifeTable(Method[AgeCounts, Records]):
         }
 
     def _design(self, counts: AgeCounts) -> Records:
+        if self.gaps == "auto" and not self.durations:
+            require_near_ages(counts, f"answer with {answer(gaps='empty')}")
         classes, notes = classes_of(counts), list[str]()
         if born := self.newborns == "fertility":
             classes, notes = with_newborn_class(classes)
@@ -274,6 +284,10 @@ class LifeTable(Method[AgeCounts, Records]):
         # Deaths alone cannot show survivors, and the user may have said that there were none.
         unsure = not by_deaths and self.last_class == "auto" and not self.durations
         early = (records.measured or unsure) and ends_early(records)
+        if "entry" in counts.roles:  # the classes do not show how many animals there were
+            records = replace(
+                records, size=counts.to_frame().get("count", np.ones(len(counts))).sum()
+            )
         return replace(records, notes=[*notes, *said], ends_early=early)
 
     def _keys(self, counts: AgeCounts, engine: str) -> list[Key]:

@@ -107,12 +107,17 @@ class Records:
             else np.append(alive[:, 1:], 0 * alive[:, :1], axis=1)
         )
         with np.errstate(divide="ignore", invalid="ignore"):
-            if self.way == "standing":  # an empty class must not end the table for those beyond it
-                alive = np.where(
-                    (alive == 0) & (following[:, ::-1].cumsum(1)[:, ::-1] > 0), 1e-200, alive
-                )
-                following[:, :-1] = alive[:, 1:]
-            return self.table(following / alive, alive[:, 0], fecundity)
+            if self.way != "standing":
+                return self.table(following / alive, alive[:, 0], fecundity)
+            # An empty class must not end the table for those beyond it, though it has no rates.
+            empty = (alive == 0) & (following[:, ::-1].cumsum(1)[:, ::-1] > 0)
+            bridged = np.where(empty, 1e-200, alive)
+            onward = np.append(bridged[:, 1:], following[:, -1:], axis=1) / bridged
+            table = self.table(onward, bridged[:, 0], fecundity)
+            survival = np.where(empty, np.nan, following / alive)
+            table |= {"qx": 1 - survival, "sx": survival, "kx": 0 - np.log10(survival)}
+        at_empty = {"nx": 0, "lx": 0, "ex": np.nan}
+        return table | {n: np.where(empty, x, table[n]) for n, x in at_empty.items() if n in table}
 
     def table(
         self, survival: Array, radix: Array, fecundity: Array | None, xp: Namespace = NUMPY

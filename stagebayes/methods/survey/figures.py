@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stagebayes.data.formula import Formula
 from stagebayes.methods._shared.figures import plot_groups
 from stagebayes.methods.survey.fitted import term_label
 from stagebayes.methods.survey.places import unwrapped
@@ -20,6 +19,7 @@ from stagebayes.plots.style import (
     log_scale,
     panels,
 )
+from stagebayes.results.migration import recorded_formula
 from stagebayes.results.result import Result
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def plot_effects(result: Result, ax: "Axes | None" = None) -> "Figure":
     result, title = result._first_group("Effects")
     effects, options = _node(result, "fitted_effects")["effect"], result.options
     texts = {name: options[name] or options["abundance"] for name in _EFFECTS}
-    formulas = {name: Formula.of(text) for name, text in texts.items() if text != "auto"}
+    formulas = {name: recorded_formula(text) for name, text in texts.items() if text != "auto"}
     terms = {
         term_label(name, term.columns): (name, term.columns, formula.categories)
         for name, formula in formulas.items()

@@ -292,7 +292,8 @@ class Survey(FromHauls[Programme]):
     def _design(self, counts: StageCounts) -> Programme:
         table, celsius = counts._covariates, self._durations.celsius(counts)
         years, days, notes = seasons(counts, self.year)
-        series = replace(Series.of(counts, self.catchability), times=days)
+        unwrapped_days = counts.dataset.assign(time=("sample", days)).assign_attrs(in_seasons=1)
+        series = Series.of(StageCounts(unwrapped_days), self.catchability)
         series.require(1, "mortality")
         if len(counts) < _FEWEST_HAULS:
             raise Unfittable(

@@ -27,11 +27,12 @@ ABOUT = About(
             "The ages seem to start at emergence. If so, r is far too high and T too short. Give "
             "preadult, the days from egg to adult; or 0, if the ages do start at the egg."
         ),
-        "no_eggs": "No egg was laid, so there is no rate of increase.",
+        "no_eggs": "No egg was laid or recorded, so there is no rate of increase.",
         "not_seen": "No insect completed this part of life, so the posterior would be the prior.",
         "not_growing": NOT_GROWING,
     },
     figures=FIGURES,
+    thinned=True,
     tables=("means", "pairwise"),
     headline=("R0", "r", "T", "fecundity", "preadult_survival", "preadult_duration"),
     classical=(

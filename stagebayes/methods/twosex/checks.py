@@ -23,7 +23,9 @@ def remarks(rearing: Rearing) -> Iterator[Remark]:
     yield Diagnostic("n", _insects(rearing))
     yield Flag("not_growing", quantities=["doubling_time"], where=_may_not_grow)
     yield from _endings(rearing)
-    if not rearing.eggs.any():
+    if not rearing.eggs_counted:
+        yield Withheld("no_eggs", quantities=_OF_EGGS)
+    elif not rearing.eggs.any():
         yield Flag("no_eggs", quantities=_OF_EGGS, always=True)
     if rearing.given:
         yield Flag("exact_shares", quantities=[*GROWTH, "GRR", "lx", "mx", "lxmx", "sxj", "vxj"])

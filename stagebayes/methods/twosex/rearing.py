@@ -36,6 +36,8 @@ class Rearing:
     rows: NDArray[np.int64]
     given: Shares | None = None
     adult_ages: bool = False  # whether they seem to be counted from emergence
+    last_eggs: Floats | float = 0.0  # of her last day's, those that were found with her body
+    eggs_counted: bool = True
 
     @classmethod
     def of(cls, insects: Individuals) -> Self:
@@ -50,13 +52,15 @@ class Rearing:
                 )
         days = np.nan_to_num(insects.values).astype(np.int64)
         eggs = np.zeros((len(days), max(days[:, -1].max(), 1)))
-        laid = np.nan_to_num(insects.eggs)[:, : eggs.shape[1]]
-        eggs[:, : laid.shape[1]] = laid
+        laid = np.nan_to_num(insects.eggs)
+        alive = np.arange(laid.shape[1]) < days[:, -1:]
+        eggs[:, : laid.shape[1]] = (laid * alive)[:, : eggs.shape[1]]
+        last, attrs = (laid * ~alive).sum(axis=1), insects.dataset.attrs
+        eggs[np.arange(len(days)), days[:, -1] - 1] += last
         given = Shares(*(float(own[0]) for own in shares)) if shares else None
         lives = days, insects.sex == "F", insects.censored, eggs, insects._rows
-        return cls(
-            insects.stages[:-1], *lives, given, bool(insects.dataset.attrs.get("adult_ages"))
-        )
+        known = bool(attrs.get("adult_ages")), last, bool(attrs.get("eggs_counted", 1))
+        return cls(insects.stages[:-1], *lives, given, *known)
 
     def __len__(self) -> int:
         return len(self.days)
@@ -118,6 +122,11 @@ class Rearing:
         found = np.zeros((len(self), len(self.ages)))
         insect, day = np.nonzero(self.eggs)
         found[insect, self.starts[insect, -1] + day] = self.eggs[insect, day]
+        # They count at the age of the check, as others do, if any female is left at that age.
+        last = self.last_eggs * (self.life < self.life[self.female].max(initial=0))
+        late = np.flatnonzero(last)
+        found[late, self.life[late] - 1] -= last[late]
+        found[late, self.life[late]] += last[late]
         return found
 
     @cached_property

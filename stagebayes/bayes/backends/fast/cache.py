@@ -6,7 +6,6 @@ whatever is wrong with it, the model is compiled instead.
 
 import hashlib
 import os
-import shutil
 import sys
 import tempfile
 from contextlib import suppress
@@ -33,18 +32,12 @@ def permissions_checked() -> bool:
 def entries() -> dict[Path, int]:
     """With their sizes in bytes."""
     found = sorted([*folder().glob("*.model"), *folder().glob("*.kernel")])
-    return {
-        path: sum(f.stat().st_size for f in [path, *path.rglob("*")] if f.is_file())
-        for path in found
-    }
+    return {path: path.stat().st_size for path in found if path.is_file()}
 
 
 def clear() -> None:
     for path in entries():
-        if path.is_dir():  # as version 0.1 kept its kernel
-            shutil.rmtree(path, ignore_errors=True)
-        else:
-            path.unlink(missing_ok=True)
+        path.unlink(missing_ok=True)
 
 
 def load(key: tuple[str, ...]) -> str | None:

@@ -1,13 +1,32 @@
-"""Options as the words that a shell would take."""
+"""What a table cannot settle, and the answer as it would be typed."""
 
 import re
 import shlex
 from collections.abc import Mapping
 from typing import Any
 
+from stagebayes._checks import InputError
 from stagebayes.io.cells import as_text
 
 _REPEATED = ("where", "join", "not_counted")
+
+
+class Question(InputError):
+    """A table has two plausible meanings, or more. The message ends with how to say which."""
+
+
+def answer(**options: Any) -> str:
+    keywords = ", ".join(f"{name}={value!r}" for name, value in options.items())
+    return f"{as_flags(options)} (in Python, {keywords})"
+
+
+def unused_column(source: str, column: str, what: str, option: str, other: str = "") -> Question:
+    """For a column that would change the result, if it were `what` it seems to be."""
+    return Question(
+        f'{source}: does "{column}" hold {what}? It is not used, and would change the result. If '
+        f"so, answer with {answer(**{option: column})}. {other}If not, answer with "
+        f"{answer(ignore=column)}."
+    )
 
 
 def as_flags(options: Mapping[str, Any]) -> str:

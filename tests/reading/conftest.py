@@ -1,0 +1,3 @@
+from tests.commands import run, table
+
+__all__ = ["run", "table"]
