@@ -12,7 +12,8 @@ import pandas as pd
 from stagebayes._checks import InputError, no_effect, one_of, quoted
 from stagebayes.bayes.posterior import Model
 from stagebayes.cli.flags import method_flags
-from stagebayes.cli.output import make_folder, show, tell, write_folder
+from stagebayes.cli.folders import Folder
+from stagebayes.cli.output import file_names, show, tell, write_folder
 from stagebayes.core.method import VERBS, Method
 from stagebayes.core.registry import METHODS
 from stagebayes.io.steps import several
@@ -97,13 +98,24 @@ class Analysis:
             if name in options and out is None:
                 tell("Note: " + no_effect(name, f"without out, {why}"))
         figures, sensitivity = options.pop("figures", "png"), options.pop("sensitivity", "first")
-        with make_folder(out) as folder:
+        if out is None:
+            return show(getattr(method, verb)(self.file, **options), form)
+        folder = Folder(Path(out).expanduser())
+        with folder.reserved(file_names(method._about, figures), self._inputs):
             result = getattr(method, verb)(self.file, **options)
-        try:
-            show(result, form)
-        finally:  # a closed pipe must not cost the files
-            if folder:
+            try:
+                return show(result, form)
+            finally:  # a closed pipe must not cost the files
                 write_folder(result, folder, figures, sensitivity)
+
+    @property
+    def _inputs(self) -> list[Path]:
+        """A joined workbook's sheet follows a #."""
+        given = [self.file, *map(self.options.get, ("join", "temperature_record", "development"))]
+        files = [
+            f for each in given if not isinstance(each, Mapping) for f in several("file", each)
+        ]
+        return [Path(name).expanduser() for f in files for name in (str(f), str(f).split("#")[0])]
 
 
 def read_toml(path: Path) -> dict[str, Any]:

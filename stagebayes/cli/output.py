@@ -2,15 +2,17 @@
 
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 
 from rich.console import Console
 
 from stagebayes._checks import WARNING, InputError, printable
+from stagebayes.cli.folders import Folder
+from stagebayes.results.about import About
 from stagebayes.results.export import to_csv, to_json
+from stagebayes.results.figures import SHARED_FIGURES
 from stagebayes.results.result import Result
 from stagebayes.results.storage import replacing, write_text
 
@@ -49,44 +51,43 @@ def show(result: Result, form: str) -> None:
     tell(f"Seed: {result.seed}")
 
 
-@contextmanager
-def make_folder(out: str | Path | None) -> Iterator[Path | None]:
-    """Refuses a folder before the work that would fill it, and leaves no empty one on failure."""
-    if out is None:
-        yield None
-        return
-    folder = Path(out).expanduser()
-    is_new = not folder.exists()
+def write_folder(result: Result, folder: Folder, figures: str, sensitivity: str) -> None:
+    """If that fails or is stopped, the folder stays as it was, and the fit is saved elsewhere."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(f"{out} cannot be written: {error.strerror}. Choose another.") from None
-    try:
-        yield folder
+        with folder.renewed() as fresh:
+            _write_files(result, fresh, figures, sensitivity)
+            names = sorted(path.name for path in fresh.iterdir())
     except BaseException:
-        if is_new:
-            folder.rmdir()
+        with suppress(InputError, OSError):
+            result.save(spare := Path(tempfile.mkdtemp(prefix="stagebayes-"), "result.nc"))
+            tell(f"Nothing was written in {folder.path}, but the result is in {spare}.")
         raise
+    tell(f"Wrote {', '.join(names)} in {folder.path}")
 
 
-def write_folder(result: Result, folder: Path, figures: str, sensitivity: str) -> None:
+def file_names(about: About, figures: str) -> list[str]:
+    """All that a method's folder may hold."""
+    tables = ["summary", "unused_rows", "budget", "sensitivity", *about.tables]
+    drawn = [*about.figures, *SHARED_FIGURES]
+    return [
+        "report.html",
+        "result.nc",
+        *(f"{n}.csv" for n in tables),
+        *(f"{n}.{figures}" for n in drawn),
+    ]
+
+
+def _write_files(result: Result, folder: Path, figures: str, sensitivity: str) -> None:
     result.save(folder / "result.nc")
-    tables = {"summary.csv": result.summary(), "unused_rows.csv": result.unused}
-    tables |= {f"{name}.csv": table for name, table in result._own_tables.items()}
-    for name, table in tables.items():
-        write_text(folder / name, to_csv(table))
+    tables = {"summary": result.summary(), "unused_rows": result.unused, **result._own_tables}
     kinds = result._figure_kinds
+    if not isinstance(moved := result._sensitivity_of(sensitivity), str):
+        tables["sensitivity"], kinds = moved, [*kinds, "sensitivity"]
+    for name, table in tables.items():
+        write_text(folder / f"{name}.csv", to_csv(table))
     for kind in kinds:
         save_figure(folder / f"{kind}.{figures}", result.plot(kind))
-    names = ["report.html", "result.nc", *tables, *(f"{kind}.{figures}" for kind in kinds)]
-    # The refits come after the result is safe, in case the user stops them.
-    if not isinstance(moved := result._sensitivity_of(sensitivity), str):
-        names += ["sensitivity.csv", f"sensitivity.{figures}"]
-        write_text(folder / names[-2], to_csv(moved))
-        save_figure(folder / names[-1], result.plot("sensitivity"))
     result.report(folder / "report.html", sensitivity=cast("Any", sensitivity))
-    tell(f"Wrote {', '.join(names)} in {folder}")
 
 
 def save_figure(path: Path, figure: Any) -> None:

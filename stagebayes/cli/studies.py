@@ -12,6 +12,7 @@ import pandas as pd
 
 from stagebayes._checks import InputError, no_effect, number, one_of
 from stagebayes.cli.analysis import read_toml
+from stagebayes.cli.folders import Folder
 from stagebayes.cli.output import save_figure, tell, write_table
 from stagebayes.core.idle import idle_call, idle_options
 from stagebayes.core.method import VERBS, Method
@@ -48,6 +49,10 @@ def run_study(
         number("precision", precision, "positive")
     study = _study(path, given)
     folder = Path(out or f"{path.resolve().parent.name}-{path.stem}-output")
+    if not (folder / "study.json").exists():  # in a study's own folder, these are its own
+        Folder(folder).require_without(
+            ["performance.csv", "performance.png", "report.html", "width.png"]
+        )
     if cores is not None and scheduler is not None:
         tell("Note: " + no_effect("cores", "the scheduler's workers do the fitting"))
     with _client(scheduler) as client:
@@ -57,6 +62,7 @@ def run_study(
     write_text(folder / "performance.csv", to_csv(table))
     save_figure(folder / "performance.png", found.plot())
     write_text(folder / "report.html", found.report())
+    (folder / "width.png").unlink(missing_ok=True)
     if precision is not None:
         save_figure(folder / "width.png", found.plot("width"))
     if form == "table":

@@ -22,7 +22,7 @@ class About:
     offered only by results that have it. `tables` name the result's methods whose tables go into
     the report and the folder of output. `errors` are the posterior's variables that hold assumed
     errors, and `composition` the one that endless sampling would fix. With the errors, it
-    determines every quantity but the `unidentified` ones.
+    determines every quantity but the `unidentified` ones. A `thinned` result keeps only some draws.
     """
 
     title: str
@@ -40,6 +40,7 @@ class About:
     errors: Sequence[str] = ()
     composition: str = ""
     unidentified: Sequence[str] = ()
+    thinned: bool = False
 
     @property
     def curves(self) -> list[str]:

@@ -1,7 +1,7 @@
 """The difference between two groups."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,10 @@ import xarray as xr
 
 from stagebayes.bootstrap.bca import Interval, bca
 from stagebayes.bootstrap.intervals import STUDENT, expanded, percentile, student, welch
-from stagebayes.results.assembly import DRAWN_IN, one_group, summary_row
+from stagebayes.results.assembly import one_group, summary_row
 from stagebayes.results.errors import Drawn
 from stagebayes.results.flags import codes
+from stagebayes.results.thinning import drawn_of
 from stagebayes.summary.quantities import Key, draws_of
 from stagebayes.summary.remarks import Row
 from stagebayes.summary.rows import equal_tailed
@@ -41,7 +42,9 @@ def contrast(
         elif both.engine == "classical":
             row = row._replace(interval=_classical(row, both, trees, level, kind))
         else:
-            nodes = (each[DRAWN_IN[both.engine]].dataset for each in trees)
+            nodes = (
+                cast("xr.Dataset", drawn_of(each, both.engine, key.quantity)) for each in trees
+            )
             one, other = (Drawn.of(draws_of(x[key.quantity], key), x, shared) for x in nodes)
             first, second = one.paired(other)
             numbers = equal_tailed(_difference(first, second), level)

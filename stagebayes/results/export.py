@@ -16,7 +16,7 @@ def to_csv(table: pd.DataFrame) -> str:
     def inert(cell: object) -> object:
         return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
-    return table.map(inert).to_csv(index=False, lineterminator="\n")
+    return table.map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n")
 
 
 def to_json(table: pd.DataFrame) -> str:

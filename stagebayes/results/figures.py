@@ -28,6 +28,7 @@ _OF_POOLS = {
     "pooling": "Groups alone and pooled",
     "effects": "Effects, with the others at their means",
 }
+SHARED_FIGURES = (*_OF_POOLS, "estimates", "budget", "diagnostics", "sensitivity")
 
 
 def figure_kinds(result: Any) -> list[str]:

@@ -17,6 +17,7 @@ from stagebayes.plots.style import doubts_among
 from stagebayes.results.assembly import DRAWN_IN, one_group
 from stagebayes.results.contrast import contrast
 from stagebayes.results.errors import Drawn
+from stagebayes.results.thinning import drawn_of, nodes_of
 from stagebayes.summary.quantities import Key, draws_of
 
 _ByPair = Mapping[tuple[str, str], float]
@@ -85,7 +86,9 @@ def compact_letters(groups: Sequence[str], differing: Iterable[tuple[str, str]])
 def _holding(tree: xr.DataTree, quantities: Iterable[str]) -> xr.DataTree:
     """Without the other quantities, which may be large."""
     wanted = {f"{name}{end}" for name in quantities for end in ("", "_influence")}
-    nodes = {name: tree[name].to_dataset() for name in DRAWN_IN.values() if name in tree}
+    nodes = {
+        name: tree[name].to_dataset() for e in DRAWN_IN for name in nodes_of(e) if name in tree
+    }
     return xr.DataTree.from_dict({n: x[[v for v in x if v in wanted]] for n, x in nodes.items()})
 
 
@@ -94,10 +97,7 @@ def _draws(rows: pd.DataFrame, tree: xr.DataTree, shared: Sequence[str]) -> pd.S
     trees = {group: one_group(tree, group) if group else tree for group in rows["group"].unique()}
 
     def of(group: str, engine: str, estimate: float, key: Key) -> Drawn | None:
-        if np.isnan(estimate) or DRAWN_IN[engine] not in trees[group]:
-            return None
-        own = trees[group][DRAWN_IN[engine]].dataset
-        if key.quantity not in own:
+        if np.isnan(estimate) or (own := drawn_of(trees[group], engine, key.quantity)) is None:
             return None
         return Drawn.of(draws_of(own[key.quantity], key), own, shared)
 

@@ -13,6 +13,7 @@ from stagebayes._numeric import Floats
 from stagebayes.bayes.pooling.hierarchy import DF, SD_OF_SCALE
 from stagebayes.data.formula import Formula
 from stagebayes.data.regressors import Regressors
+from stagebayes.results.migration import formula_of_format_1
 from stagebayes.summary.answer import Answer, classical_answer
 from stagebayes.summary.rates import Fitted, Regression
 
@@ -50,6 +51,7 @@ class FittedPool:
         groups = self.regressors.groups
         described = {
             "formula": self.regressors.formula.text,
+            "format_1": self.regressors.format_1,
             "groups": list(groups.index),
             "covariates": groups.to_dict("list"),
             "levels": {n: list(x.cat.categories) for n, x in groups.items() if x.dtype != float},
@@ -69,7 +71,9 @@ class FittedPool:
         own = json.loads(dataset.attrs["pool"])
         kinds = {name: pd.CategoricalDtype(levels) for name, levels in own["levels"].items()}
         groups = pd.DataFrame(own["covariates"], own["groups"]).astype(kinds)
-        regressors, parts = Regressors(Formula.of(own["formula"]), groups), []
+        old = own.get("format_1", True)
+        formula = (formula_of_format_1 if old else Formula.of)(own["formula"])
+        regressors, parts = Regressors(formula, groups, old), []
         for quantity, link, stages, shown in own["rates"]:
             empty = np.empty((dataset.sizes["fit"], 0))
             arrays = (np.asarray(dataset.get(f"{quantity}_{n}", empty)) for n in Fitted._fields)

@@ -10,7 +10,8 @@ import xarray as xr
 from stagebayes._checks import InputError
 from stagebayes._numeric import Floats
 from stagebayes.bootstrap.bca import median_and_tails
-from stagebayes.results.assembly import DRAWN_IN, one_group
+from stagebayes.results.assembly import one_group
+from stagebayes.results.thinning import drawn_of
 
 NEEDED = ("lxmx", "lx", "sxj")
 _COLUMNS = ["group", "stage", "time", "engine", "estimate", "lower", "upper", "level", "interval"]
@@ -28,7 +29,7 @@ def projection(
         if "lxmx" not in {*rows["quantity"]}:
             continue
         own = one_group(tree, group) if group else tree
-        drawn = own[DRAWN_IN[engine]].dataset if DRAWN_IN[engine] in own else None
+        drawn = drawn_of(own, engine, "lxmx")
         mine = summary[(summary["group"] == group) & (summary["engine"] == engine)]
         shared = {"group": group, "time": times, "engine": engine}
         shared["flags"] = mine.loc[mine["quantity"] == "r", "flags"].iloc[0]

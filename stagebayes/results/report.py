@@ -16,6 +16,7 @@ from stagebayes.results.budget import in_columns
 from stagebayes.results.display import Sheet
 from stagebayes.results.flags import FAILURES, codes
 from stagebayes.results.sensitivity import in_brief
+from stagebayes.results.thinning import DRAWN
 
 _ROWS = {"before": "rows before", "after": "rows after"}
 _WORST = {
@@ -27,11 +28,11 @@ _WORST = {
 }
 _INTERVALS = {
     "auto": (
-        "BCa intervals (Efron 1987) from {} resamples, expanded for fewer than 30 sampled units "
+        "BCa intervals (Efron 1987) from {:,} resamples, expanded for fewer than 30 sampled units "
         "(Hesterberg 2015), or Student's t intervals for fewer than 5"
     ),
-    "bca": "BCa intervals (Efron 1987) from {} resamples",
-    "percentile": "percentile intervals from {} resamples",
+    "bca": "BCa intervals (Efron 1987) from {:,} resamples",
+    "percentile": "percentile intervals from {:,} resamples",
     "t": "Student's t intervals",
     "jackknife": "Student's t intervals with jackknife standard errors",
 }
@@ -141,7 +142,7 @@ def _methods(page: Page) -> list[str]:
     if "classical" in set(summary["engine"]):
         text.append(about.classical.format(**options))
     if "bootstrap" in page.idata:
-        size = page.idata["bootstrap"].sizes["replicate"]
+        size = (kept := page.idata["bootstrap"]).attrs.get(DRAWN, kept.sizes["replicate"])
         kind = options.get("interval", "bca")
         text.append(f"Intervals are {level} {_INTERVALS[kind].format(size)}, unless flagged.")
         text.append("They show sampling error only.")

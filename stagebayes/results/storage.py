@@ -14,8 +14,9 @@ import pandas as pd
 import xarray as xr
 
 from stagebayes._checks import InputError
+from stagebayes.results.thinning import DRAWN
 
-FORMAT = 1
+FORMAT = 2
 _OURS = "stagebayes"  # the group beside ArviZ's, which holds the tables and the data
 
 # The file ends with this mark and the SHA-256 of all before it. netCDF readers ignore both, and we
@@ -64,10 +65,18 @@ def write(
     nodes[f"/{_OURS}"] = xr.Dataset(attrs={"record": json.dumps(record)})
     nodes[f"/{_OURS}/data"] = data
     nodes |= {f"/{_OURS}/{name}": _as_dataset(table) for name, table in tables.items()}
-    with replacing(path) as partial:
-        xr.DataTree.from_dict(nodes).to_netcdf(partial, engine="h5netcdf")
-        with partial.open("rb+") as file:
-            file.write(_MARK + _checksum(file, partial.stat().st_size))
+    packed = {  # thinned draws are the bulky ones, and many of them are zeros or repeats
+        place: {
+            name: {"zlib": True, "shuffle": x.dtype == "f4"} for name, x in own.items() if x.size
+        }
+        for place, own in nodes.items()
+        if DRAWN in own.attrs
+    }
+    # It is made in memory, since a write that fails within HDF5 can crash the process later.
+    content = xr.DataTree.from_dict(nodes).to_netcdf(engine="h5netcdf", encoding=packed)
+    with replacing(path) as partial, partial.open("wb") as file:
+        file.write(content)
+        file.write(_MARK + hashlib.sha256(content).hexdigest().encode())
 
 
 def read(path: Path) -> Contents:
@@ -103,8 +112,8 @@ def _contents(path: Path) -> Contents:
         raise InputError(
             f"{path} has format {version}, and this stagebayes reads up to {FORMAT}. Upgrade it."
         )
-    # We never compress, so a file that holds far more than its size was not written by us.
-    if held > 1e8 + 20 * size or ("stagebayes_checksum" in attrs and not sealed):
+    # Draws hardly compress, so a file that holds far more than its size was not written by us.
+    if held > 1e8 + 100 * size or ("stagebayes_checksum" in attrs and not sealed):
         raise damaged(path)
     tree = xr.load_datatree(path, engine="h5netcdf")
     tree.attrs = {name: value for name, value in attrs.items() if _OURS not in str(name)}
