@@ -57,10 +57,9 @@ def test_an_upper_age_gives_the_truncated_geometrics_maximum_likelihood(run):
     )
 
 
-def test_the_released_answer_is_kept_under_an_option(run):
-    assert run("catchcurve --last-class closed", PLUS).estimates("Z") == pytest.approx(
-        [0.532], abs=1e-3
-    )
+def test_a_plus_group_cannot_be_closed(run):
+    said = run("catchcurve --last-class closed", PLUS)
+    assert (said.status, "holds all older fish" in said.notes) == (2, True)
 
 
 def test_the_regressions_interval_is_what_its_standard_error_implies(run):

@@ -119,7 +119,7 @@ def test_groups_of_different_designs_and_one_that_fails(case, tmp_path):
         result.select("b")
         .idata["posterior"]
         .to_dataset()
-        .drop_vars(method._about.curves)
+        .drop_vars(method._about.curves, errors="ignore")
         .to_stacked_array("x", ["chain", "draw"])
         .notnull()
         .mean()

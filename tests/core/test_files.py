@@ -222,7 +222,8 @@ def test_tribolium_opens_untouched(field_data):
 def bomb():
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("xl/worksheets/sheet1.xml", bytes(201_000_000))
+        archive.writestr("xl/worksheets/sheet1.xml", bytes(1000))
+        archive.filelist[0].file_size = 1_001_000_000
     return content.getvalue()
 
 

@@ -70,12 +70,11 @@ def test_every_option_survives_a_new_process_that_saves_over_the_file(tmp_path):
 
 
 def test_an_interrupted_save_leaves_the_old_file_whole(result, tmp_path, monkeypatch):
-    def interrupted(_, path, **__):
-        Path(path).write_bytes(b"half")
+    def interrupted(_):
         raise KeyboardInterrupt
 
     result.save(tmp_path / "fit.nc")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    monkeypatch.setattr("os.fsync", interrupted)
     with pytest.raises(KeyboardInterrupt):
         result.save(tmp_path / "fit.nc")
     assert [each.name for each in tmp_path.iterdir()] == ["fit.nc"]

@@ -63,11 +63,9 @@ def test_a_stray_cell_in_an_ods_sheet_is_named(tmp_path):
         sb.read_counts(tmp_path / "far.ods")
 
 
-def test_a_huge_file_of_words_is_read_only_when_it_is_declared(tmp_path):
+def test_a_long_table_with_spaces_between_its_columns_needs_no_option(tmp_path):
     (tmp_path / "long.txt").write_text("C5 adult\n" + "40 22\n" * 100_001)
-    with pytest.raises(sb.InputError, match='set delimiter to "space"'):
-        sb.read_counts(tmp_path / "long.txt")
-    assert len(sb.read_counts(tmp_path / "long.txt", delimiter="space")) == 100_001
+    assert len(sb.read_counts(tmp_path / "long.txt")) == 100_001
 
 
 def test_control_characters_in_names_are_spelled_out(tmp_path):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import stagebayes as sb
-from stagebayes.io import large_files, limits
+from stagebayes.io import limits
 from stagebayes.io.files import read_table
 from stagebayes.io.names import spelled, stage_rank
 
@@ -130,13 +130,13 @@ def test_archives_obey_the_limit_and_write_nothing(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("date", "day"),
     [
-        ("2024-02-10T06:00-0600", 41.5),
+        ("2024-02-10T06:00-0600", 41.25),
         ("20240210T1200Z", 41.5),
         ("2024-041", 41),
         ("2024-W06-6", 41),
         ("2024-02-10/12", 42),
         ("2024-02-10/03-11", 56),
-        ("2024-02-10T06:00+02:00/10:00", 41.25),
+        ("2024-02-10T04:00+02:00/08:00", 41.25),
         ("2024-02-10T00:00Z/2024-02-11T00:00Z", 41.5),
         ("2024-02-10/P4D", 43),
         ("2024-02", 46),
@@ -252,30 +252,36 @@ def test_a_code_names_one_stage_and_no_more():
     assert spelled("C1", ["C1-3", "C1 biomass", "C1 female", "C1+C2"]) is None
 
 
+@pytest.mark.parametrize("size", [4, 30_000])
 @pytest.mark.parametrize(
-    ("odd", "quick"),
+    ("odd", "read"),
     [
-        (" b ,\t2 ,3", True),
-        ('"x,""y""",2,3', True),
-        ("é\x1b,2,3", True),
-        ("", True),
-        ("Total,2,3", True),
-        ("site,C5,adult", False),
-        ("# a remark,,", False),
-        ('"two\nlines",2,3', False),
-        ('a, "2",3', False),
+        (" b ,\t2 ,3", ["b", "2", "3"]),
+        ('"x,""y""",2,3', ['x,"y"', "2", "3"]),
+        ("é\x1b,2,3", ["é\\x1b", "2", "3"]),
+        ('"two\nlines",2,3', ["two lines", "2", "3"]),
+        ('a, "2" ,3', ["a", "2", "3"]),
+        ('5" reef,2,3', ['5" reef', "2", "3"]),
+        *((each, None) for each in ("", "Total,2,3", "site,C5,adult", "# a remark,,")),
+        ('a,"12"3,3', "a quotation mark opens a cell"),
+        ('a,2,"ring of 12""', "a quotation mark opens a cell"),
+        ('",2,3\r\n",4,5', "a quotation mark takes the rows below"),
+        ("a,2", "2 cells"),
+        ("a,2,3,4", "4 cells"),
     ],
 )
-def test_a_large_file_is_read_as_a_small_one(tmp_path, monkeypatch, odd, quick):
-    rows = [f"s{i % 7},{i},{i / 8}" for i in range(600)]
-    lines = ["A title", "site,C5,adult", *rows[:400], odd, *rows[400:], "", "The end"]
+def test_a_row_has_one_meaning_in_a_file_of_any_size(tmp_path, size, odd, read):
+    rows = [[f"site {i % 7}", str(i), f"{i % 9}.5"] for i in range(size)]
+    lines = ["A title", "site,C5,adult", *map(",".join, rows), "", "The end"]
+    lines.insert(2 + (at := size // 2), odd)
     (path := tmp_path / "a.csv").write_bytes("\r\n".join(lines).encode())
-    small = read_table(path)
-    monkeypatch.setattr(large_files, "_LARGE", 1000)
-    large = read_table(path)
-    assert (large.cells.dtypes.iloc[0] != np.dtype(object)) == quick
-    pd.testing.assert_frame_equal(large.cells.astype(object), small.cells, check_index_type=False)
-    assert large.notes == small.notes
+    if isinstance(read, str):
+        with pytest.raises(sb.InputError, match=f"row {at + 3}: {read}"):
+            read_table(path)
+    else:
+        table = read_table(path).cells
+        assert table.values.tolist() == rows[:at] + [read] * bool(read) + rows[at:]
+        assert table.index[-1] == size + 3
 
 
 def test_a_large_data_frame_loses_no_digit():

@@ -136,7 +136,8 @@ def warnings(counts):
 
 def test_raw_counts_are_not_integrated_in_silence(run):
     raw = STRATA.assign(volume=[2, 38, 4, 16])
-    assert 'set effort to "volume"' in warnings(sb.read_counts(raw, **CASTS))
+    with pytest.raises(sb.InputError, match="answer with --effort volume"):
+        sb.read_counts(raw, **CASTS)
     assert "--effort volume" in run("inspect --durations C5=10", raw).out.splitlines()[-1]
 
 

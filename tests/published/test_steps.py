@@ -194,7 +194,6 @@ def test_the_steps_are_in_the_result_its_file_and_its_report(cli, table, tmp_pat
 def test_groups_come_in_a_natural_order(natural):
     hauls = pd.DataFrame({"g": natural[::-1], "C5": 40, "adult": 11})
     assert VERTICAL.estimate(hauls, by="g").groups == natural
-    assert VERTICAL.estimate(hauls, by="g", group_order="file").groups == natural[::-1]
 
 
 def test_plain_words_keep_their_order():

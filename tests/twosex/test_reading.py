@@ -133,7 +133,7 @@ def test_an_impossible_insect(read, old, new, words):
     [
         (3, {"eggs": 2}, "row 3, .*not yet an adult"),
         (20, {"eggs": 2}, "row 20, .*from a male"),
-        (11, {"eggs": 2}, "row 11, .*after her death"),
+        (10, {"stage": "dead", "eggs": 0}, "row 11, .*after her death"),
         (9, {"eggs": np.nan}, "row 9, .*is empty"),
         (4, {"stage": "Egg"}, "row 4, .*goes back"),
         (2, {"stage": "L2"}, "row 2, .*skips a stage"),
@@ -145,6 +145,7 @@ def test_an_impossible_insect(read, old, new, words):
 def test_an_impossible_day(row, change, words):
     frame = daily(["dead"] * 5)
     frame.loc[row, list(change)] = list(change.values())
+    frame.loc[11, "eggs"] = 2  # found with her body, unless she was dead the day before
     with pytest.raises(sb.InputError, match=words):
         sb.read_individuals(frame)
 
@@ -256,7 +257,7 @@ def test_a_heading_that_is_in_doubt_is_asked_about():
             table().assign(**{f"viable {day}": 0 for day in range(1, 7)}),
         ],
         "with stages": [
-            before(table(), "Adult", Cage=[1, 1, 2, 2, 3]),
+            before(table(), "Adult", Wandering=[1, 1, 2, 2, 3]),
             table().rename(columns={"Egg": "E"}),
             table().assign(Pupa=3),
         ],
@@ -280,12 +281,14 @@ def test_eggs_that_nobody_counted_carry_a_warning():
     assert "suspect_data" not in sb.TwoSex().estimate(unrecorded, blank="zero").flags
 
 
-def test_a_stage_or_a_fate_that_seems_to_be_left_out_carries_a_warning():
+def test_a_stage_or_a_fate_that_seems_to_be_left_out_is_asked_about():
     last = daily().groupby("insect")["day"].transform("max") == daily()["day"]
     unknown = daily().assign(L=1 * ~(last & ~(daily()["eggs"] > 0)))
-    cases = [(table(), {"stages": ["Egg", "L2"]}), (unknown, {}), (table(), {"where": "sex=F"})]
-    for source, options in cases:
-        assert "suspect_data" in sb.TwoSex().estimate(source, **options).flags
+    with pytest.raises(sb.InputError, match='leaves out "L1"'):
+        sb.TwoSex().estimate(table(), stages=["Egg", "L2"])
+    with pytest.raises(sb.InputError, match="answer with --event L"):
+        sb.TwoSex().estimate(unknown)
+    assert "suspect_data" in sb.TwoSex().estimate(table(), where="sex=F").flags
     assert "suspect_data" not in sb.TwoSex().estimate(table(), stages=["Egg", "L1+L2"]).flags
 
 
