@@ -232,7 +232,8 @@ def as_dataset(
     return xr.Dataset(
         {
             "abundance": (("sample", "stage"), numbers.to_numpy(float)),
-            "covariate": (("sample", "column"), texts),
+            # Without fastpath, xarray would pass each text through pandas to look for dates.
+            "covariate": xr.Variable(("sample", "column"), texts, fastpath=True),
         },
         coords={
             "sample": others.cells.index.to_numpy(np.int64),

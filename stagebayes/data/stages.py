@@ -1,7 +1,9 @@
 """The options that choose the stages and read their numbers; and wide tables."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -63,9 +65,9 @@ class StageReader:
         if not wanted:
             stated = among(self.hints.stages, table.columns)
             own = [c for c in table.columns if c not in table.joined or stage_rank(c)]
-            numeric = [
-                c for c in table.columns if c in stated or (c in own and table.is_numeric(c))
-            ]
+            with ThreadPoolExecutor() as pool:  # Arrow lets go of the interpreter's lock
+                own = list(compress(own, pool.map(table.is_numeric, own)))
+            numeric = [c for c in table.columns if c in stated or c in own]
             if not numeric:
                 raise no_numbers(table)
             numeric = [column for column in numeric if column not in roles]

@@ -102,10 +102,13 @@ def plain_numbers(cells: pa.Array, missing: NDArray[np.bool_], decimal: str) -> 
     """A whole column at once, if it has only digits and this decimal mark; and otherwise None."""
     if missing.any():
         cells = pc.if_else(missing, None, cells)
-    if decimal != "point" and pc.any(pc.match_substring(cells, ".")).as_py():
-        return None
-    if decimal == "comma":
-        cells = pc.replace_substring(cells, ",", ".")
+    if decimal != "point":
+        # Arrow's search and replacement go cell by cell, which takes ten times as long.
+        valid, offsets, letters = (cells := pa.concat_arrays([cells])).buffers()
+        if b"." in (text := bytes(letters or b"")):
+            return None
+        letters = pa.py_buffer(text.replace(b",", b".") if decimal == "comma" else text)
+        cells = pa.Array.from_buffers(cells.type, len(cells), [valid, offsets, letters])
     try:
         # The cast fails slowly, so a few cells are tried first.
         pc.cast(cells[:100], pa.float64())

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stagebayes._checks import InputError, printable
 from stagebayes.io.archives import Members
-from stagebayes.io.delimited import decoded, split
+from stagebayes.io.delimited import as_utf8, split
 from stagebayes.io.limits import within_limit
 from stagebayes.io.table import Table
 
@@ -83,7 +83,7 @@ def _table(content: bytes, source: str, part: ElementTree.Element) -> Table:
     fields = [(LINK, each) for each in part if re.search(r"(?:^|}|core)id$", each.tag)]
     fields += [(printable(term(f.get("term", ""))), f) for f in part.iterfind("{*}field")]
     try:
-        text = decoded(content, source, part.get("encoding") or "utf-8")[0]
+        text = as_utf8(content, source, part.get("encoding") or "utf-8")[0]
         marks = setting("fieldsTerminatedBy", ","), setting("fieldsEnclosedBy", '"')
         (cells, lengths), skipped = split(text, source, *marks), part.get("ignoreHeaderLines") or 0
         cells, lengths = cells.iloc[int(skipped) :], lengths[int(skipped) :]

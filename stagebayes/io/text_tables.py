@@ -7,19 +7,19 @@ import pandas as pd
 
 from stagebayes._checks import InputError, no_effect, printable
 from stagebayes.io.cells import MARKS, decimal_mark, is_number
-from stagebayes.io.delimited import DELIMITERS, decoded, delimiter_of, split
+from stagebayes.io.delimited import DELIMITERS, as_utf8, delimiter_of, split
 from stagebayes.io.file_options import FileOptions
 from stagebayes.io.layout import find_table
 from stagebayes.io.table import Table
 
 _SEEN = 10_000  # rows that decide the decimal mark
-_DESCRIPTION = re.compile(r"\s*/\*.*?\*/[ \t]*(?=[\r\n])", re.S)
-_MARKUP = re.compile(r'\s*(?:<\?xml|<!DOC|<html|\[?\s*\{\s*")')
+_DESCRIPTION = re.compile(rb"\s{0,100}/\*.*?\*/[ \t]*(?=[\r\n])", re.S)
+_MARKUP = re.compile(rb'\s*(?:<\?xml|<!DOC|<html|\[?\s*\{\s*")')
 
 
 def text_table(content: bytes, name: str, how: FileOptions) -> Table:
-    text, encoding = decoded(content, name, how.encoding)
-    if _MARKUP.match(text):
+    text, encoding = as_utf8(content, name, how.encoding)
+    if _MARKUP.match(text[:1000]):
         raise InputError(f"{name} is not a table. Give a text, spreadsheet, Parquet or R file.")
     text, notes = _without_description(text)
     if not how.encoding and not encoding.startswith(("utf", "ascii")):
@@ -27,9 +27,9 @@ def text_table(content: bytes, name: str, how: FileOptions) -> Table:
     delimiter = how.delimiter or delimiter_of(text, name)
     table = find_table(split(text, name, DELIMITERS[delimiter]), name, how)
     # Commas between cells imply a decimal point. Elsewhere 1,234 is open, and with ; so is 1.234.
-    plain = delimiter == "comma" and not how.decimal and '"' not in text
+    plain = delimiter == "comma" and not how.decimal and b'"' not in text
     seen = pd.unique(table.cells.head(0 if plain else _SEEN).to_numpy(object).ravel())
-    commas = delimiter != "comma" and ("," in text or delimiter == "semicolon")
+    commas = delimiter != "comma" and (b"," in text or delimiter == "semicolon")
     decimal = how.decimal or decimal_mark(seen) or ("" if commas else "point")
     form = f"{encoding} text, separated by {delimiter}s" + f", with a decimal {decimal}" * bool(
         decimal
@@ -45,11 +45,11 @@ def text_table(content: bytes, name: str, how: FileOptions) -> Table:
     return replace(table, decimal=decimal, form=form, notes=(*notes, *table.notes))
 
 
-def _without_description(text: str) -> tuple[str, list[str]]:
+def _without_description(text: bytes) -> tuple[bytes, list[str]]:
     """PANGAEA's files begin with a comment. Its lines are emptied, so rows keep their numbers."""
     if not (found := _DESCRIPTION.match(text)):
         return text, []
     notes = [f"The first {len(found[0].splitlines())} rows describe the data."]
-    if citation := re.search(r"^Citation:\s*(.+?)\s*$", found[0], re.M):
+    if citation := re.search(r"^Citation:\s*(.+?)\s*$", found[0].decode(), re.M):
         notes.append(f"The file asks to be cited as: {printable(citation[1])}")
-    return re.sub(r"[^\r\n]", "", found[0]) + text[found.end() :], notes
+    return re.sub(rb"[^\r\n]", b"", found[0]) + text[found.end() :], notes
