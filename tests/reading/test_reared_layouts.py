@@ -78,6 +78,14 @@ def test_eggs_that_are_kept_apart(insects, eggs):
     assert found["r"] == pytest.approx(0.2892, abs=1e-4)
 
 
+@pytest.mark.parametrize("order", [reversed, sorted])
+def test_the_columns_may_be_in_another_order(order):
+    insects = pd.read_csv(sb.example("twosex"))
+    pd.testing.assert_series_equal(
+        estimates(insects[[*order(insects.columns)]]), estimates(insects)
+    )
+
+
 def test_in_a_second_sheet(tmp_path):
     with pd.ExcelWriter(file := tmp_path / "a.xlsx") as book:
         INSECTS.to_excel(book, sheet_name="insects", index=False)

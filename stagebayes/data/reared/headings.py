@@ -34,6 +34,8 @@ def stage_columns(roles: Roles, used: Sequence[str]) -> tuple[dict[str, list[str
     unused = {*used, *adult, *roles.reserved, roles.column("individual")}
     free = [c for c in table.columns if c not in unused and roles.holds_days(c)]
     before = [c for c in free if table.columns.index(c) < end and _may_be_days(c)]
+    if shuffled := _out_of_order(free, before):
+        before, end = shuffled, len(table.columns)
     known = [c for c in before if _is_immature(c)]
     if known and rank_of(known[0]) == _EGG:
         before = before[before.index(known[0]) :]
@@ -57,6 +59,16 @@ def stage_columns(roles: Roles, used: Sequence[str]) -> tuple[dict[str, list[str
     return stages, notes + [f"Left out as totals of other stages: {quoted(totals)}."] * bool(totals)
 
 
+def _out_of_order(free: Sequence[str], before: Sequence[str]) -> list[str]:
+    """The stages by age, if their names show it and the columns do not, as after a pivot."""
+    ranks = {c: rank for c in free if _is_immature(c) and (rank := rank_of(c))}
+    ranks = {c: rank for c, rank in ranks.items() if not (_is_day(c) or has_word(c, "eggs"))}
+    ordered, ahead = sorted(ranks, key=ranks.__getitem__), [c for c in before if c in ranks]
+    distinct = len({*ranks.values()}) == len(ranks) > 1 and ahead == [*before]
+    misplaced = not ahead or (ranks[ordered[0]] == _EGG and ordered[0] in ahead[1:])
+    return ordered if distinct and misplaced else []
+
+
 def egg_columns(roles: Roles, used: Sequence[str], female: np.ndarray) -> list[str]:
     """One for each adult day, in order. They are side by side, and are numbered or have no name."""
     table = roles.table
@@ -68,6 +80,8 @@ def egg_columns(roles: Roles, used: Sequence[str], female: np.ndarray) -> list[s
     if len(given) > 1:
         return given
     later = table.columns[table.columns.index(given[0] if given else used[-1]) :]
+    if not given and not any(_is_day(c) for c in later if c not in used):
+        later = table.columns if any(map(_is_day, {*table.columns} - {*used})) else later
     later = [c for c in later if c not in (*used, *roles.reserved)]
     if given:
         return _run(table, [*given, *later[1:]])
