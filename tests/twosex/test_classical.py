@@ -180,6 +180,13 @@ def test_groups_far_apart_differ_however_few_the_resamples_and_however_alike_the
     assert set(cells.loc[("preadult_survival", "")]) == {"1 a [no_variation]"}
 
 
+def test_a_stored_result_keeps_the_draws_of_its_curves():
+    stored = sb.load(Path(__file__).parents[1] / "stored" / "format-2-twosex.nc")
+    assert scalars(TWO_SEX.estimate(stored.data))["R0"] == pytest.approx(72 / 5)
+    assert stored.idata["posterior_curves"]["lx"].max() == pytest.approx(1)
+    assert {*stored.project(4).dropna(subset="upper")["interval"]} == {"percentile", "eti"}
+
+
 def test_a_stored_result_opens_whole():
     stored = sb.load(Path(__file__).parents[1] / "stored" / "format-1-twosex.nc")
     assert stored.data.eggs[0].tolist() == [5, 3]
