@@ -1,6 +1,6 @@
 """The difference between two groups."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -9,7 +9,7 @@ import xarray as xr
 
 from stagebayes.bootstrap.bca import Interval, bca
 from stagebayes.bootstrap.intervals import STUDENT, expanded, percentile, student, welch
-from stagebayes.results.assembly import one_group, summary_row
+from stagebayes.results.assembly import summary_row
 from stagebayes.results.errors import Drawn
 from stagebayes.results.flags import codes
 from stagebayes.results.thinning import drawn_of
@@ -20,7 +20,7 @@ from stagebayes.summary.rows import equal_tailed
 
 def contrast(
     summary: pd.DataFrame,
-    tree: xr.DataTree,
+    of_group: Callable[[str], xr.DataTree],
     a: str,
     b: str,
     level: float,
@@ -28,7 +28,7 @@ def contrast(
     shared: Sequence[str],
 ) -> pd.DataFrame:
     """`kind` is that of the classical intervals, and `shared` the errors that both groups have."""
-    trees = one_group(tree, a), one_group(tree, b)
+    trees = of_group(a), of_group(b)
     paired = summary[summary["group"] == a].merge(
         summary[summary["group"] == b], on=[*Key._fields, "engine"], suffixes=("_a", "_b")
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, partial
 from itertools import combinations
 from string import ascii_letters
 from typing import Any
@@ -32,9 +33,9 @@ def pairwise(
 ) -> pd.DataFrame:
     """`rows` are those of the summary that are to be compared. The rest are as in `contrast`."""
     tree = _holding(tree, [*rows["quantity"], *shared])
-    pairs = combinations(rows["group"].unique(), 2)
+    pairs, of_group = combinations(rows["group"].unique(), 2), cache(partial(one_group, tree))
     table = pd.concat(
-        contrast(rows, tree, a, b, level, kind, shared).assign(a=a, b=b) for a, b in pairs
+        contrast(rows, of_group, a, b, level, kind, shared).assign(a=a, b=b) for a, b in pairs
     )
     tests = _tests(rows.assign(draws=_draws(rows, tree, shared)), level)
     table = tests.merge(table.drop(columns="group"), on=[*_KEYS, "a", "b"])

@@ -367,7 +367,7 @@ class Result:
             raise InputError(f'A contrast needs two different groups, and both are "{a}".')
         kind = self._record.options.get("interval", "bca")
         summary, shared = self._tables["summary"], self._shared_errors
-        return contrast(summary, self.idata, a, b, self.level, kind, shared)
+        return contrast(summary, partial(one_group, self.idata), a, b, self.level, kind, shared)
 
     def pairwise(self, quantity: str | Sequence[str] | None = None) -> pd.DataFrame:
         """The `contrast` of every pair of groups, with letters for those that differ.
@@ -655,7 +655,7 @@ class Result:
     def _figure_kinds(self) -> list[str]:
         return figure_kinds(self)
 
-    @property
+    @cached_property
     def _own_tables(self) -> dict[str, pd.DataFrame]:
         """Those that the method adds to a report."""
         wanted = self._about.tables

@@ -20,6 +20,7 @@ def thinned(tree: xr.DataTree, curves: Collection[str]) -> xr.DataTree:
     if (whole := nodes.get("bootstrap")) is not None:
         kept = {"replicate": slice(_REPLICATES), CURVE_REPLICATE: slice(_OF_CURVES)}
         some = whole.isel(kept, missing_dims="ignore").copy(deep=True)
+        some.update({n: x.astype("f4") for n, x in some.items() if CURVE_REPLICATE in x.dims})
         nodes["bootstrap"] = some.assign_attrs({DRAWN: whole.sizes["replicate"]})
     if (whole := nodes.get("posterior")) is not None:
         own, size = (
