@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Namespace
 from stagebayes.bayes.observation import Observation
 from stagebayes.bayes.priors import Prior, prior_inputs
-from stagebayes.bayes.sampler import merge_chains
+from stagebayes.bayes.sampler import merge_chains, subsample
+from stagebayes.bayes.slips import SLIPPING, slip_notes
 from stagebayes.bayes.target import CAREFUL, USUAL, Coordinates, Sampling, Target, Template, Tuning
 from stagebayes.bootstrap.bca import batches
 from stagebayes.summary.answer import PriorRange
@@ -172,6 +173,9 @@ class GenerativeModel(ABC):
     ) -> tuple[dict[str, xr.Dataset], list[Remark]]:
         curves = self.curves(draws, sampling.level)
         remarks = list(self.review(draws, curves, sampling, rng))
+        if self.observation.likelihood in SLIPPING:
+            some = self.parameters(self.data | subsample(draws, 50))
+            remarks += slip_notes(self.observation, some, *(self.coords[dim] for dim in CELLS))
         return {} if curves is None else {"fitted": curves}, remarks
 
     def draw_priors(self, size: int, rng: np.random.Generator) -> Draws:

@@ -37,7 +37,8 @@ class Observation:
         animals = values["animals"]
         if "detection" in self.priors:
             animals = animals * values["detection"][..., None]
-        return expected, values["present"], concentrations(values), animals
+        slips = [values["slip_chance"]] if "slip_chance" in self.data else []
+        return expected, values["present"], concentrations(values), animals, *slips
 
     def scores(self, point: Arrays) -> dict[str, Array]:
         """The prior scores at the sampler's coordinates, by a map whose Jacobian is constant."""

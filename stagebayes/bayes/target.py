@@ -12,7 +12,7 @@ from stagebayes._numeric import Array, Arrays, Draws, Floats
 BACKENDS = ("auto", "fast", "laplace", "pymc")
 # What the user is told that a sampler is doing
 LEARNING = "Learning the posterior's shape"
-ATTEMPTS = ("Sampling", "Sampling again, with more care", *["Sampling further"] * 4)
+ATTEMPTS = ("Sampling", "Sampling again, with more care", *["Sampling further"] * 10)
 
 
 @dataclass(frozen=True)
@@ -122,13 +122,15 @@ class Template(NamedTuple):
 class Target:
     """A posterior to sample. `build` makes its `pm.Model`, which is all that a back end needs.
 
-    The rest is for speed. Variables that have no `coordinates` get PyMC's transforms.
+    The rest is for speed. Variables that have no `coordinates` get PyMC's transforms. A `rough`
+    target has the same coordinates and a mode that is easier to find, from which the search starts.
     """
 
     build: Callable[[], Any]
     coordinates: Coordinates | None = None
     template: Template | None = None
     factors: Factors | None = None
+    rough: "Target | None" = None
 
 
 class Chains(NamedTuple):

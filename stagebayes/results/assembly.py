@@ -20,7 +20,7 @@ Answers = Mapping[str, Mapping[str, Summarised]]  # by group, then by engine
 
 DRAWN_IN = {"classical": "bootstrap", "bayes": "posterior", "prior": "prior"}  # nodes, by engine
 _BY_DRAW = ("posterior", "prior")  # a variable that a user adds for each row must not move them
-_RAGGED = {"time", "step_time", "future_time", "point", "age"}  # these can differ between groups
+_RAGGED = {"time", "step_time", "future_time", "point", "age", "date"}  # they differ by group
 
 
 def summary_row(group: str, engine: str, row: Row, level: float) -> dict[str, Any]:

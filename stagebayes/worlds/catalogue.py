@@ -185,7 +185,6 @@ def _cohort() -> dict[str, World]:
             "lognormal durations with a CV of 0.5",
             breaks="visibly",
             told={"spread": "gamma"},
-            watched=("spread_grows",),
         ),
         "skewed-entry": world(partial(alike, entry="skewed"), "skewed entry", breaks="visibly"),
         "two-waves": world(
@@ -202,14 +201,12 @@ def _cohort() -> dict[str, World]:
             "200 animals, all recounted every second day",
             breaks="visibly",
             told=census,
-            watched=("recounted",),
         ),
         "in-step": world(
             cohorts.in_step,
             "40 recounted animals that moult in step, and never die",
             breaks="visibly",
             told=census | {"known": {"entry_time": 0, "mortality": 0}},
-            watched=("recounted",),
             replicates=_SLOW,
         ),
     }
@@ -305,7 +302,6 @@ def _lifetable() -> dict[str, World]:
             partial(lives.cohort, mother_cv=1),
             "lifetime fecundity has a CV of 1, which totals hide",
             breaks="invisibly",
-            watched=("mothers_pooled",),
         ),
         "growing": world(
             LifeTable(table="static"),
@@ -358,7 +354,6 @@ def _catchcurve() -> dict[str, World]:
         "ends-early": world(
             "Z = 0.25, with ages over 10 lost, and the method not told",
             breaks="visibly",
-            watched=("ends_early",),
             Z=0.25,
             oldest=10,
         ),
@@ -366,7 +361,6 @@ def _catchcurve() -> dict[str, World]:
             "the gear takes half of the fish at age 4, and 95% at 8",
             breaks="visibly",
             told={"selectivity": "logistic"},
-            watched=("partly_selected", "poor_fit"),
             selectivity=(4, 8),
         ),
         "Z-0.01": _world(

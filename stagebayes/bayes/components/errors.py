@@ -14,6 +14,8 @@ TYPICAL = {
     "individual_cv": 0.16,
     "catchability_cv": 0.05,
     "recruitment_cv": 0.3,
+    "mother_cv": 0.7,  # see models/lifetable/README.md
+    "recruitment_correlation": 0.5,  # of year classes; see models/catchcurve/README.md
 }
 # These two are in units of the juveniles' mean duration, so that days and weeks give one answer.
 TYPICAL_MEMORY, TYPICAL_TREND_SD = 1.0, 0.06
@@ -37,6 +39,19 @@ ERRORS = {
     "catchability_factor": Error("catchability", shared=True),
     "recruitment_noise": Error("recruitment", np.asarray),
     "trend": Error("trend", np.asarray),
+    "half_selected": Error("selectivity", np.asarray),
+    "selectivity_width": Error("selectivity"),
+    "weather": Error("weather", np.asarray),
+    "duration_cv": Error("individuals"),
+    "mother_noise": Error("mothers", np.asarray),
+    "birth_noise": Error("mothers", np.asarray),
+    "growth_rate": Error("trend", np.asarray),
+    "given_sex_ratio": Error("sex_ratio"),
+    "given_survival": Error("survival"),
+    "later_life": Error("later_life"),
+    "later_fecundity": Error("later_life", np.asarray),
+    "ageing": Error("ageing"),
+    "entry_skew": Error("entry"),
     "resting_log_odds": Error("resting", NUMPY.softplus),
     "common_resting_log_odds": Error("resting", NUMPY.softplus, shared=True),
     "resting_exchange": Error("resting", np.asarray),

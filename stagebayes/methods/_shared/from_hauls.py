@@ -1,23 +1,21 @@
 """The options of the methods that estimate mortality from hauls and stated durations."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from functools import partial
+from dataclasses import dataclass
 from typing import Any, Literal
 
-from stagebayes._checks import InputError, names, number, one_of
+from stagebayes._checks import InputError, names, one_of
 from stagebayes.bayes.components.catch import catchability_errors
 from stagebayes.bayes.components.durations import duration_errors
-from stagebayes.bayes.components.errors import TYPICAL
 from stagebayes.bayes.components.inputs import Inputs
 from stagebayes.bootstrap.intervals import INTERVALS, IntervalKind
 from stagebayes.core.contract import Design
-from stagebayes.core.method import Method
 from stagebayes.core.options import option
 from stagebayes.data.counts import StageCounts
 from stagebayes.data.development import Development
 from stagebayes.io.files import Source
 from stagebayes.io.names import spelled
+from stagebayes.methods._shared.assuming import Assuming, error_option, outliers_option
 from stagebayes.methods._shared.durations import Durations
 from stagebayes.methods._shared.stages import Catchability, can_rest, catchability_option
 
@@ -27,23 +25,14 @@ WITHOUT_ERRORS = {"assumptions": "exact", "outliers": "keep"} | dict.fromkeys(
 )
 
 
-def error_option(name: str, help: str) -> Any:
-    """For the size of an error, which `assumptions` sets unless it is given."""
-    typical = f"  [typical: {TYPICAL[name]:g}]" if name in TYPICAL else ""
-    return option(None, "number", help + typical, "bayes", partial(number, sign="non-negative"))
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class FromHauls(Method[StageCounts, Design]):
+class FromHauls(Assuming[StageCounts, Design]):
     interval: IntervalKind = option("auto", INTERVALS, "The classical interval.", "classical")
     catchability: Catchability = catchability_option()
     durations: Mapping[str, float] | None = option(None, "by_stage", "Duration of each juvenile.")
     temperature: str | None = option(None, "text", "Column of temperatures, in °C.")
     development: Development | Source | None = option(
         None, "file", "calanus-finmarchicus, or a file of coefficients or durations."
-    )
-    assumptions: Literal["typical", "exact"] = option(
-        "typical", ("typical", "exact"), "Errors of typical size in them, or none.", "bayes"
     )
     duration_cv: float | None = error_option("duration_cv", "Each duration's own error, as a CV.")
     shared_duration_cv: float | None = error_option(
@@ -56,8 +45,8 @@ class FromHauls(Method[StageCounts, Design]):
     resting: Sequence[str] | None = option(
         None, "names", "Stages in which a share rests in diapause, or none.", "bayes", names
     )
-    outliers: Literal["omit", "keep"] = option(
-        "omit", ("omit", "keep"), "Cells far out of line with the other hauls.", "bayes"
+    outliers: Literal["omit", "keep"] = outliers_option(
+        "Cells far out of line with the other hauls."
     )
 
     def __post_init__(self) -> None:
@@ -67,14 +56,6 @@ class FromHauls(Method[StageCounts, Design]):
     @property
     def _durations(self) -> Durations:
         return Durations(self.durations, self.temperature, self.development)
-
-    @property
-    def _typical(self) -> bool:
-        return self.assumptions == "typical"
-
-    def _resolved(self) -> dict[str, Any]:
-        own = {each.name: getattr(self, each.name) for each in fields(self) if each.name in TYPICAL}
-        return {n: TYPICAL[n] * self._typical if cv is None else cv for n, cv in own.items()}
 
     def _screened(self, design: Any) -> Design:
         """As the posterior takes it."""
@@ -102,9 +83,3 @@ class FromHauls(Method[StageCounts, Design]):
     @property
     def _assumes_errors(self) -> bool:
         return any(self._resolved().values()) or list(self.resting or []) not in ([], ["none"])
-
-    def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
-        said = "The classical intervals show sampling error only."
-        if "bayes" in engines and self._assumes_errors:
-            said += " The posterior also allows for errors in the method's assumptions."
-        return [said] * ("classical" in engines)

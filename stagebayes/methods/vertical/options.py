@@ -12,7 +12,8 @@ from stagebayes.bayes.components.rates import STEP
 from stagebayes.bayes.components.recruitment import learnt_noise
 from stagebayes.core.options import option
 from stagebayes.data.counts import StageCounts
-from stagebayes.methods._shared.from_hauls import FromHauls, error_option
+from stagebayes.methods._shared.assuming import error_option
+from stagebayes.methods._shared.from_hauls import FromHauls
 from stagebayes.methods._shared.simulation import each_stage
 from stagebayes.methods.vertical.breeding_options import BreedingOptions
 from stagebayes.methods.vertical.classical import ESTIMATORS
