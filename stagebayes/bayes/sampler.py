@@ -13,6 +13,7 @@ from stagebayes.bayes.diagnostics import Convergence, convergence
 from stagebayes.bayes.target import ATTEMPTS, Chains, Declined, Sampler, Sampling, Target, Tuning
 
 STUCK = 1.1  # an R-hat that the runs which are left could not mend
+_USUAL_RUNS, _NEARLY = 6, 1.03  # only a fit with no divergence and so low an R-hat gets more
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,12 @@ def gated(
     """As `fit`, with a sampler that is ready. `fixed` is as in `Sampling`."""
     for attempts, (variables, stats) in _runs(sampler, rng, fixed):
         posteriors = [report(variables) for report in reports]
-        checked = [convergence(each, int(stats["diverging"].sum())) for each in posteriors]
+        divergences = int(stats["diverging"].sum())
+        checked = [convergence(each, divergences) for each in posteriors]
         failures = list(dict.fromkeys(fault for each in checked for fault in each.failures))
-        if not failures or (attempts > 2 and max(each.r_hat for each in checked) > STUCK):
+        r_hat = max(each.r_hat for each in checked)
+        stuck = attempts > 2 and r_hat > STUCK
+        if not failures or stuck or (attempts >= _USUAL_RUNS and (divergences or r_hat > _NEARLY)):
             break
     sample_stats = xr.Dataset(
         {name: (("chain", "draw"), each) for name, each in stats.items()},

@@ -57,6 +57,12 @@ class Withheld(Flag):
     """A flag that takes the place of the rows' numbers."""
 
 
+class Widened(NamedTuple):
+    """The values that a row's interval must hold, whatever its draws or replicates say."""
+
+    held: Callable[[Row], Collection[float]]
+
+
 class Given(NamedTuple):
     """The quantities and stages that were known beforehand, and so have no interval."""
 
@@ -70,7 +76,7 @@ class Diagnostic(NamedTuple):
     values: Any
 
 
-Remark = Flag | Given | Diagnostic | str  # text is a note
+Remark = Flag | Given | Widened | Diagnostic | str  # text is a note
 
 
 def flags_if(**raised: Any) -> list[Flag]:

@@ -11,7 +11,7 @@ from stagebayes.bootstrap.bca import Interval, all_tied, bca, median_and_tails
 from stagebayes.bootstrap.intervals import STUDENT, VERY_FEW, expanded, percentile, student
 from stagebayes.summary.answer import Answer, Errors
 from stagebayes.summary.quantities import Quantities, Quantity, elements, own_dims, quantity_named
-from stagebayes.summary.remarks import Diagnostic, Flag, Given, Remark, Row, Withheld
+from stagebayes.summary.remarks import Diagnostic, Flag, Given, Remark, Row, Widened, Withheld
 
 _ROUNDING = 1e-9
 
@@ -49,8 +49,12 @@ def summarise(answer: Answer, quantities: Quantities, level: float, kind: str = 
 def with_flags(rows: Iterable[Row], remarks: Sequence[Remark]) -> list[Row]:
     flags = [each for each in remarks if isinstance(each, Flag)]
     given = {pair for each in remarks if isinstance(each, Given) for pair in each.rows}
+    widened = [each for each in remarks if isinstance(each, Widened)]
 
     def flagged(row: Row) -> Row:
+        if row.has_interval and (held := [x for each in widened for x in each.held(row)]):
+            lower, upper = min(row.interval.lower, *held), max(row.interval.upper, *held)
+            row = row._replace(interval=replace(row.interval, lower=lower, upper=upper))
         raised = [flag for flag in flags if flag.marks(row)]
         if withheld := tuple(flag.code for flag in raised if isinstance(flag, Withheld)):
             row = row._replace(estimate=np.nan, interval=Interval(), flags=withheld)
@@ -122,6 +126,10 @@ def _from_bootstrap(
             ends = np.sort(function(np.array([interval.lower, interval.upper])))
             endless = ends[0] == np.inf
             interval = Interval() if endless else replace(interval, lower=ends[0], upper=ends[1])
+        # An estimate outside its range keeps its interval, which shows whether that is chance.
+        if lower - _ROUNDING <= estimate <= upper + _ROUNDING and interval.kind != "none":
+            ends = np.clip([interval.lower, interval.upper], lower, upper)
+            interval = replace(interval, lower=ends[0], upper=ends[1])
         if answer.trimmed:  # failed_share still counts them
             kept = tuple(flag for flag in interval.flags if flag != "undefined_resamples")
             interval = replace(interval, flags=kept)

@@ -56,6 +56,8 @@ class FastSampler:
         self._traced = TracedTarget(target, self._sampling.announce, most)
         density, starts = self._traced.density, self._traced.starts
         states = self._traced.coordinates.states
+        if target.rough:
+            starts = [whitening.highest_mode(TracedTarget(target.rough).density.function(), starts)]
         if self._traced.coordinates.refined:
             self._density = whitening.about(density, starts[0], states)
         elif self._whitens:
