@@ -12,14 +12,6 @@ ABOUT = About(
             "A regression on the log catch cannot use an age with none, so it flattens the curve. "
             "The posterior keeps those ages."
         ),
-        "ends_early": (
-            "The catch stops at an age where older fish would be expected. If they were left out, "
-            "Chapman–Robson's Z is too high. The notes give the estimate that allows for it."
-        ),
-        "partly_selected": (
-            "The gear seems not yet to take all the fish of the first ages that are used, which "
-            'makes Z too low. Set selectivity to "logistic", or start at an older age.'
-        ),
         "two_ages": (
             "A line through two ages cannot show how much year classes differ, so any interval "
             "holds counting error alone. Prefer the posterior."
@@ -39,7 +31,8 @@ ABOUT = About(
     difference=(
         "the catches stray from one straight line, and the two engines weight the ages differently"
     ),
-    formerly={"selectivity": "flat"},
+    formerly={"selectivity": "flat", "assumptions": "exact", "outliers": "keep"},
+    errors=["trend", "recruitment_noise", "half_selected", "selectivity_width"],
     headline=("Z", "S", "A"),
     references=["Ricker (1975), Bull. Fish. Res. Board Can. 191."],
 )

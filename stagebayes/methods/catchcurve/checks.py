@@ -1,6 +1,7 @@
 """How well a limb's catches follow a geometric decline, and whether it ends as it is said to."""
 
 import numpy as np
+from scipy.special import stdtr
 
 from stagebayes._numeric import Floats
 from stagebayes.bayes.model import POOR_FIT_TAIL
@@ -8,7 +9,8 @@ from stagebayes.methods.catchcurve.curves import Curve
 from stagebayes.methods.catchcurve.equations import chapman_robson, decline, regression
 from stagebayes.methods.catchcurve.limb import Limb
 
-_FULLY_SELECTED = 0.9
+_FALSE_ALARMS, _FACTOR, _FEW_FISH = 0.05, 4.0, 5
+_USUAL_SD, _BORROWED_DF = 0.375, 6  # of the part of a year class that its neighbours lack
 
 
 def expected_catch(limb: Limb, z: float) -> Floats:
@@ -62,14 +64,28 @@ def bends(limb: Limb, *, logistic: bool) -> bool:
     return bool(np.isfinite(curve.at).all() and curve.bend_chance() < 2 * POOR_FIT_TAIL)
 
 
-def still_recruiting(limb: Limb) -> tuple[float, float] | None:
-    """The first age's selectivity and Z for a step, if the rising limb shows that they matter."""
-    both = limb.both or limb
-    if np.isfinite(both.catch).sum() < 7:
+def outlying_age(limb: Limb) -> int | None:
+    """The step of a catch that is far off the line of the others from the peak on, if one is.
+
+    The test is of externally studentised residuals, with Bonferroni's correction. Their scatter is
+    moderated by what is typical of year classes.
+    """
+    catch = np.nan_to_num(limb.catch)
+    usable = np.isfinite(limb.catch) & (limb.plus == 0) & (limb.steps >= limb.peak)
+    if limb.whole:
+        usable &= (catch >= _FEW_FISH) | (expected_catch(limb, limb.rough_z) >= _FEW_FISH)
+    if (at := np.flatnonzero(usable & (limb.whole | (catch > 0)))).size < 4:
         return None
-    dome, line = Curve.fitted(both, logistic=True), Curve.fitted(limb, logistic=False)
-    if np.isnan([*dome.at, *line.at]).any() or not dome.beats_a_line():
+    counting = limb.whole / (catch[at] + 0.5)
+    root = (counting + _USUAL_SD**2) ** -0.5
+    basis = np.linalg.qr(np.column_stack([root, root * at]))[0]
+    logs = root * np.log(catch[at] + limb.whole / 2)
+    residuals, free = logs - basis @ (logs @ basis), 1 - (basis**2).sum(axis=1)
+    df = len(at) - 3 + _BORROWED_DF
+    scale = (residuals @ residuals - residuals**2 / free + _BORROWED_DF) / df
+    t = abs(residuals) / np.sqrt(free * scale) * (abs(residuals / root / free) > np.log(_FACTOR))
+    if 2 * stdtr(df, -t.max()) * len(at) > _FALSE_ALARMS:
         return None
-    first = dome.selected(dome.at)[np.searchsorted(both.ages, limb.ages[0] - 1e-9)]
-    matters = dome.at[1] - line.at[1] > counting_error(limb, float(line.at[1])) / 2
-    return (first, dome.at[1]) if first < _FULLY_SELECTED and matters else None
+    # Among few ages, either of two may explain the misses. A slipped digit is the likelier.
+    slip = root * np.log(10)
+    return int(at[(2 * slip * abs(residuals) - slip**2 * free).argmax()])

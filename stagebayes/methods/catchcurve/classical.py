@@ -14,7 +14,6 @@ from stagebayes.methods.catchcurve.checks import (
     counting_error,
     expected_catch,
     overdispersion,
-    z_if_cut,
 )
 from stagebayes.methods.catchcurve.curves import Curve
 from stagebayes.methods.catchcurve.equations import Line, chapman_robson, regression
@@ -26,7 +25,7 @@ from stagebayes.summary.remarks import Diagnostic, Flag, Remark, flags_if
 
 SCALED = (
     "Chapman–Robson needs whole numbers of fish, and this catch is scaled. Give the counts, or set "
-    'estimator to "regression".'
+    'estimator to "auto".'
 )
 
 
@@ -90,12 +89,6 @@ def _geometric(limb: Limb, resampling: Resampling | None) -> Answer:
                 f"The catches scatter {stretch:.2f} times as much as counts would, and the "
                 "bootstrap of fish is widened by that."
             )
-    if (cut := z_if_cut(limb)) is not None:
-        remarks.append(Flag("ends_early"))
-        remarks.append(
-            f"The catch stops at age {limb.ages[-1]:g}, though older fish would be expected. If "
-            f'they were left out, Z is {cut / limb.step:.3g}: set last_class to "cut".'
-        )
     return answer.remarked(remarks)
 
 

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 import scipy
-from scipy.special import fdtrc, stdtr
+from scipy.special import stdtr
 
 from stagebayes._numeric import Floats
 from stagebayes.methods._shared.least_squares import solve_many
@@ -96,21 +96,6 @@ class Curve:
         floor = np.average(self.unit * mean * weights**2, weights=bend**2)
         scatter = max((misses @ misses - along**2) / (self.spare - 1), floor)
         return 2 * stdtr(self.spare - 1, -abs(along) / np.sqrt(scatter))
-
-    def beats_a_line(self) -> bool:
-        """By an F test of its two further parameters, with this curve's weights."""
-        catch, weights = np.nan_to_num(self.limb.catch), self._weights(self.cv2)
-        line = solve_many(
-            lambda at: self.expected(at) * weights,
-            catch[None] * weights,
-            self.at[:2] * [1, 0.5],
-            self.bounds[:, :2],
-        )[0]
-        own, other = (
-            np.sum(((catch - self.expected(at)) * weights) ** 2) for at in (self.at, line)
-        )
-        scatter = max(own / max(self.spare, 1), 1)
-        return bool(fdtrc(2, max(self.spare, 1), (other - own) / 2 / scatter) < 0.05)
 
     def _weights(self, cv2: float) -> Floats:
         mean = self.expected(self.at)

@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, Unfittable
 from stagebayes.data.age_classes import AgeClasses, is_range
-from stagebayes.methods.catchcurve.equations import Ending
+from stagebayes.methods.catchcurve.equations import Ending, chapman_robson
+from stagebayes.summary.remarks import Diagnostic
 
 Start = Literal["youngest", "peak", "after peak"]
 
+_FEW = 0.05  # of the catch at the peak
 _ENDINGS = {
     "open": 'The class "{}" is a plus group: it holds all older ages too.',
     "cut": "Fish older than {} are left out, and the estimates allow for that.",
@@ -23,7 +25,8 @@ _ENDINGS = {
 class Limb:
     """The catch at equally spaced ages, NaN where a cell is missing, and how they were chosen.
 
-    `both` has the younger ages too, where there are any and they are equally spaced.
+    `both` has the younger ages too, where there are any and they are equally spaced. It is
+    `geometric` if Chapman–Robson can apply.
     """
 
     ages: NDArray[np.float64]
@@ -31,7 +34,9 @@ class Limb:
     catch: NDArray[np.float64]
     ending: Ending
     notes: list[str]
+    chosen: bool
     both: "Limb | None" = None
+    geometric: bool = True
 
     @property
     def step(self) -> float:
@@ -49,6 +54,42 @@ class Limb:
     @property
     def whole(self) -> bool:
         return not (self.catch % 1 > 0).any()
+
+    @property
+    def peak(self) -> int:
+        """The step of the largest catch of a single age."""
+        return int((np.nan_to_num(self.catch) * (1 - self.plus)).argmax())
+
+    @property
+    def rough_z(self) -> float:
+        """A first guess for a step, from the peak on, which the unit of catch does not change."""
+        catch = np.nan_to_num(self.catch)[self.peak :]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ending: Ending = "open" if self.ending == "open" else "cut"
+            z = chapman_robson(catch, self.steps[: len(catch)], ending)[0]
+        return float(np.clip(np.nan_to_num(z, nan=1), 0.02, 5))
+
+    @property
+    def weights(self) -> NDArray[np.float64]:
+        """Roughly how well each age shows its year class, from 0 to 1."""
+        catch = np.nan_to_num(self.catch)
+        return catch / (catch + _FEW * catch.max())
+
+    def ends(self) -> list[Diagnostic]:
+        return [Diagnostic("first_age", self.ages[0]), Diagnostic("last_age", self.ages[-1])]
+
+    def falling(self) -> "Limb":
+        """From the peak of all but the oldest age."""
+        return self._from(int(np.nan_to_num(self.catch[:-1]).argmax()))
+
+    def _from(self, step: int) -> "Limb":
+        return replace(self, ages=self.ages[step:], rows=self.rows[step:], catch=self.catch[step:])
+
+    def with_rising_limb(self) -> "Limb":
+        """It starts one step before the gear takes many. No logistic describes the few before."""
+        both = self.both or self
+        many = np.nan_to_num(both.catch) >= _FEW * both.catch[both.peak]
+        return both._from(max(int(many.argmax()) - 1, 0))
 
 
 def limb_of(
@@ -125,7 +166,7 @@ def _limb(
         notes.append(_ENDINGS[ending].format(classes.ages[np.flatnonzero(used)[-1]]))
     if absent := len(grid) - used.sum():
         notes.append(f"{absent} of those ages have no row, and count as a catch of 0.")
-    return Limb(grid, rows, numbers, ending, notes)
+    return Limb(grid, rows, numbers, ending, notes, bool(chosen))
 
 
 def _ending(catch: NDArray, used: NDArray[np.bool_], plus: bool, stated: str) -> Ending:

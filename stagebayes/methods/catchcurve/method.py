@@ -1,18 +1,24 @@
 """The options of a catch curve, and the wiring of its parts."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stagebayes._checks import WARNING, InputError, number, whole_number
+from stagebayes._checks import WARNING, InputError, Unfittable, number, whole_number
+from stagebayes.bayes.components.recruitment import recruitment_trend
+from stagebayes.bayes.components.year_classes import (
+    TYPICAL_CONCENTRATION,
+    typical_trend_sd,
+    year_classes,
+)
 from stagebayes.bayes.prior_options import checked_range
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import TRENDS, Alternative
 from stagebayes.core.groups import Unusable
-from stagebayes.core.method import Method
 from stagebayes.core.options import option
 from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
 from stagebayes.core.registry import register
@@ -20,23 +26,34 @@ from stagebayes.data.age_classes import age_classes, is_open
 from stagebayes.data.ages import read_ages
 from stagebayes.data.counts import AgeCounts
 from stagebayes.methods._shared.ages import pooling_notes, require_near_ages, unusable_ages
+from stagebayes.methods._shared.assuming import Assuming, error_option, outliers_option
 from stagebayes.methods.catchcurve.about import ABOUT
-from stagebayes.methods.catchcurve.checks import bends, piles_up, still_recruiting
+from stagebayes.methods.catchcurve.checks import bends, outlying_age, piles_up, z_if_cut
 from stagebayes.methods.catchcurve.classical import SCALED, classical, logistic
 from stagebayes.methods.catchcurve.fish import count_rows
-from stagebayes.methods.catchcurve.generative import CatchCurveModel, make_model
+from stagebayes.methods.catchcurve.generative import (
+    HALF_SELECTED,
+    CatchCurveModel,
+    gear,
+    make_model,
+)
 from stagebayes.methods.catchcurve.limb import Limb, Start, limb_of
-from stagebayes.methods.catchcurve.quantities import PRIORS
+from stagebayes.methods.catchcurve.quantities import PRIORS, WIDTH
 from stagebayes.results.simulation import Simulation, truth_table
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import Key
 from stagebayes.summary.rates import Pooling, Rate
-from stagebayes.summary.remarks import Diagnostic, Flag, Remark, flags_if
+from stagebayes.summary.remarks import Flag, Remark, flags_if
+
+_NOT_GEOMETRIC = (
+    "Chapman–Robson needs whole numbers of fish at two ages or more past the peak, with none "
+    "missing. So the classical estimate is the regression."
+)
 
 
 @register
 @dataclass(frozen=True, kw_only=True, eq=False)
-class CatchCurve(Method[AgeCounts, Limb]):
+class CatchCurve(Assuming[AgeCounts, Limb]):
     """Total mortality Z, survival S and the share that die, A, from the catch at each age.
 
     The table may have a row for each age, a column for each age or year, or a row for each fish.
@@ -44,17 +61,25 @@ class CatchCurve(Method[AgeCounts, Limb]):
     Parameters
     ----------
     ages
-        The first and last age to use, in both engines. By default from the peak, or for
-        Chapman–Robson from the age after it.
+        The first and last age to use, in both engines. By default a logistic selectivity uses the
+        rising limb too. A flat one starts at the peak, or for Chapman–Robson at the age after it.
     estimator
         Classical: "chapman-robson", or the "regression" of log catch on age, or that "weighted".
+        "auto" is Chapman–Robson where that can apply, and otherwise the regression.
     last_class
         The oldest class is "open", a plus group; or "cut", if older fish were left out; or
         "closed", if none was caught. "auto" is open for an age such as "10+", and cut if `ages`
-        leaves out older fish.
+        leaves out older fish or the catch stops where more would be expected.
     selectivity
-        The gear takes all the ages that are used alike, if "flat". If "logistic", both engines also
-        fit how it comes to take them, and by default use every age.
+        The gear takes all the ages that are used alike, if "flat". If "logistic", both engines fit
+        and report how it comes to take them. "auto" is logistic in the posterior alone.
+    assumptions
+        The posterior allows for selectivity, and for year classes that resemble their neighbours
+        and drift, if "typical". If "exact", it allows for none of these unless they are given.
+    trend_sd, recruitment_correlation
+        The SD of the growth rate of recruitment, and the correlation of successive year classes.
+    outliers
+        A catch far off the line of the others is named. The posterior may "omit" or "keep" it.
     interval
         Classical: "bca", "t", "jackknife" or "percentile".
     priors
@@ -74,10 +99,17 @@ class CatchCurve(Method[AgeCounts, Limb]):
 
     ages: tuple[float, float] | None = option(None, "range", "First and last age to use.")
     estimator: str = option(
-        "chapman-robson", ("chapman-robson", "regression", "weighted"), "Classical estimator."
+        "auto", ("auto", "chapman-robson", "regression", "weighted"), "Classical estimator."
     )
     last_class: str = option("auto", ("auto", "closed", "open", "cut"), "How the catch ends.")
-    selectivity: str = option("flat", ("flat", "logistic"), "Logistic uses the rising limb too.")
+    selectivity: str = option(
+        "auto", ("auto", "flat", "logistic"), "How the gear takes young fish."
+    )
+    trend_sd: float | None = error_option("trend_sd", "SD of the growth rate of recruitment.")
+    recruitment_correlation: float | None = error_option(
+        "recruitment_correlation", "Of successive year classes."
+    )
+    outliers: str = outliers_option("A catch far off the line of the others.")
 
     _name = "catchcurve"
     _about = ABOUT
@@ -90,6 +122,8 @@ class CatchCurve(Method[AgeCounts, Limb]):
         super().__post_init__()
         if self.ages is not None:
             self._keep(ages=checked_range("ages", self.ages, "any"))
+        if (self.recruitment_correlation or 0) > 0.95:
+            raise InputError("recruitment_correlation must be from 0 to 0.95.")
 
     @takes_pool
     def simulate(
@@ -145,36 +179,64 @@ class CatchCurve(Method[AgeCounts, Limb]):
 
     def _require(self, counts: AgeCounts, engines: Sequence[str], by: Sequence[str]) -> None:
         fractions = (counts.values % 1 > 0).any(axis=1)
-        if "classical" in engines and self._geometric and fractions.any() and not by:
+        if (
+            "classical" in engines
+            and self._estimator == "chapman-robson"
+            and fractions.any()
+            and not by
+        ):
             raise InputError(f"{counts._source}, row {counts._rows[fractions][0]}: {SCALED}")
 
     def _idle(self, counts: AgeCounts, engines: Sequence[str]) -> dict[str, Any]:
-        geometric = "classical" in engines and self._geometric
+        geometric = "classical" in engines and self._estimator in ("auto", "chapman-robson")
         plus = any(map(is_open, counts.ages))
         return {
             "estimator": (self._logistic and "a logistic selectivity has an estimator of its own")
-            or ("classical" not in engines and self.ages and "ages sets the posterior's limb"),
+            or (
+                "classical" not in engines
+                and (self.ages or self._selective)
+                and "it does not set the posterior's ages"
+            ),
             "last_class": not (geometric or plus or self.last_class == "open")
             and "only Chapman–Robson needs to know whether older fish were left out",
         }
 
     def _design(self, counts: AgeCounts, *, fewest: int = 2) -> Limb:
-        start: Start = "youngest" if self._logistic else "after peak" if self._geometric else "peak"
         if not self.ages:
             require_near_ages(counts, "give the ages to use with the option ages")
-        return limb_of(age_classes(counts), self.ages, start, self.last_class, fewest)
+
+        def from_the(start: Start) -> Limb:
+            return limb_of(age_classes(counts), self.ages, start, self.last_class, fewest)
+
+        if self._logistic or fewest < 2:
+            return from_the("youngest")
+        if self._estimator == "chapman-robson":
+            return from_the("after peak")
+        with suppress(Unfittable):
+            if self._estimator == "auto" and _is_counted(limb := from_the("after peak")):
+                return limb
+        return replace(limb := from_the("peak"), geometric=bool(self.ages) and _is_counted(limb))
 
     def _thin_design(self, counts: AgeCounts) -> Limb:
         """The peak of a few fish is mostly chance, so it cannot be where their curve starts."""
-        return self._design(counts, fewest=1 if self.ages or self._logistic else 2)
+        return self._design(counts, fewest=1 if self.ages or self._selective else 2)
 
     @property
     def _logistic(self) -> bool:
         return self.selectivity == "logistic"
 
     @property
-    def _geometric(self) -> bool:
-        return self.estimator == "chapman-robson" and not self._logistic
+    def _selective(self) -> bool:
+        """Whether the posterior has a logistic selectivity."""
+        return self._logistic or (self.selectivity == "auto" and self._typical)
+
+    @property
+    def _estimator(self) -> str:
+        return "logistic" if self._logistic else self.estimator
+
+    @property
+    def _assumes_errors(self) -> bool:
+        return self._typical or bool(self.trend_sd or self._resolved()["recruitment_correlation"])
 
     def _keys(self, counts: AgeCounts, engine: str) -> list[Key]:
         return super()._keys(counts, engine)[: None if self._logistic else 3]
@@ -184,15 +246,47 @@ class CatchCurve(Method[AgeCounts, Limb]):
 
     def _classical(self, design: Limb, resampling: Resampling | None) -> Answer:
         if self._logistic:
-            return logistic(design, resampling)
-        return classical(design, self.estimator, resampling)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                bent = flags_if(poor_fit=bends(design, logistic=True))
+            return logistic(design, resampling).remarked([*bent, *design.ends()])
+        name, remarks = self.estimator, list[Remark]()
+        if name == "auto":
+            name = "chapman-robson" if design.geometric else "regression"
+            remarks += [_NOT_GEOMETRIC] * (not design.geometric)
+        ends_early = name == "chapman-robson" and self.last_class == "auto" and _is_counted(design)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if ends_early and z_if_cut(design) is not None:
+                design = replace(design, ending="cut")
+                remarks.append(
+                    f"The catch stops at age {design.ages[-1]:g}, where older fish would be "
+                    "expected. So Chapman–Robson's estimate allows for their being left out."
+                )
+            remarks += flags_if(poor_fit=bends(design, logistic=False))
+        return classical(design, name, resampling).remarked([*remarks, *design.ends()])
 
     def _make_model(self, design: Limb) -> CatchCurveModel:
-        return make_model(design, self._logistic, self.priors)
+        limb = self._limb_of_posterior(design)
+        if self.outliers == "omit" and (odd := _odd_age(design)) is not None:
+            limb = replace(limb, catch=np.where(limb.ages == odd, np.nan, limb.catch))
+        sd = self.trend_sd
+        if sd is None:
+            sd = (
+                typical_trend_sd(np.nan_to_num(limb.catch[limb.peak :])) / limb.step * self._typical
+            )
+        errors = recruitment_trend(0, sd, limb.step)
+        errors |= year_classes(limb.weights, self._resolved()["recruitment_correlation"])
+        if self._selective:
+            errors |= gear(limb, self.priors)
+        typical = {"concentration": TYPICAL_CONCENTRATION} if self._typical else {}
+        return make_model(limb, errors, {**typical, **self.priors}, reports_gear=self._logistic)
+
+    def _limb_of_posterior(self, design: Limb) -> Limb:
+        rising = self._selective and not (self.ages or self._logistic)
+        return design.with_rising_limb() if rising else design
 
     def _pooling(self, counts: AgeCounts, designs: Mapping[str, Limb]) -> Pooling:
-        gear = ("selectivity_50", "selectivity_width")
-        return Pooling([Rate("Z", "Z")], ("concentration", "detection", *gear))
+        borrowed = ("concentration", "detection", *(HALF_SELECTED, WIDTH.name) * self._logistic)
+        return Pooling([Rate("Z", "Z")], borrowed)
 
     def _simulating(self, rates: Mapping[str, Any]) -> dict[str, Any]:
         return {"Z": rates["Z"].item()}
@@ -205,26 +299,32 @@ class CatchCurve(Method[AgeCounts, Limb]):
             yield Alternative("catchability", change, maps=_tilted(np.log(by) / design.step))
 
     def _remarks(self, design: Limb) -> Iterator[Remark]:
-        first, last = design.ages[[0, -1]]
         yield from design.notes
-        yield from (Diagnostic("first_age", first), Diagnostic("last_age", last))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            suspect = not self._logistic and piles_up(design)
-            partly = None if self._logistic else still_recruiting(design)
-            bent = bends(design, logistic=self._logistic)
-        yield from flags_if(poor_fit=bent)
-        if partly:
-            yield Flag("partly_selected")
-            yield (
-                f"The rising limb suggests that the gear takes {partly[0]:.0%} of age {first:g}, "
-                f'and that Z is {partly[1] / design.step:.2g}. Set selectivity to "logistic".'
-            )
-        if suspect:
-            yield Flag("suspect_data")
-            yield (
-                f"{WARNING}The catch at age {last:g} is far above the line of the others. "
-                f'If it holds older fish too, write the age as "{last:g}+".'
-            )
+        if (odd := _odd_age(design)) is not None:
+            both = design.both or design
+            at = int(np.argmax(both.ages == odd))
+            said = [
+                f"{WARNING}Row {both.rows[at]}: the catch at age {odd:g} ({both.catch[at]:g}) is "
+                "far off the line of the others."
+            ]
+            if odd == both.ages[-1]:
+                said.append(f'If it holds older fish too, write the age as "{odd:g}+".')
+            if omitted := self.outliers == "omit":
+                said.append("The posterior takes it as missing, and a classical estimate does not.")
+            yield Flag("suspect_data", where=lambda row: row.interval.kind != "eti" or not omitted)
+            yield " ".join(said)
+
+
+def _is_counted(limb: Limb) -> bool:
+    return limb.whole and not np.isnan(limb.catch).any()
+
+
+def _odd_age(limb: Limb) -> float | None:
+    """That of a mistyped catch, an extreme year class or an unmarked plus group."""
+    both = limb.both if limb.both and not limb.chosen else limb
+    with np.errstate(divide="ignore", invalid="ignore"):
+        at = -1 if piles_up(both.falling()) else outlying_age(both)
+    return None if at is None else float(both.ages[at])
 
 
 def _tilted(rise: float) -> dict[str, Callable]:
