@@ -21,18 +21,10 @@ ABOUT = About(
             "The equations have no sensible solution for these curves: a parameter ran to its "
             "limit. Do not report these estimates. A known duration often settles it."
         ),
-        "spread_grows": (
-            "The later stages' curves are wider than one spread of entry times allows, as when "
-            'durations vary between animals. That biases these numbers: set spread to "gamma".'
-        ),
         "one_spread": (
             "This estimate takes one SD of entry for all stages. If durations vary between "
             "animals, that biases it, most of all in the first stage. Give a known duration, or "
             "prefer the posterior."
-        ),
-        "recounted": (
-            "These look like repeated counts of the same animals, and were analysed as independent "
-            'samples, so the intervals are too narrow. Set sampling to "census".'
         ),
     },
     figures={"curves": plot_curves, "survivorship": plot_survivorship},
@@ -41,12 +33,13 @@ ABOUT = About(
         " Høisæter 1987), with the {estimator} estimator."
     ),
     bayes=(
-        'In the Bayesian model, entry to the first stage is normal, its spread is "{spread}" in '
-        "later stages, mortality is constant within a stage, and the likelihood is that for "
-        '"{sampling}". (An "auto" spread is equal for samples, and gamma for a census.)'
+        'The Bayesian model has {assumptions} assumptions, and a spread that is "{spread}". (With '
+        'typical ones, entry is skewed and a date\'s samples share its weather, and an "auto" '
+        "spread means gamma durations.) Mortality is constant within a stage."
     ),
     difference="the curves are not of the model's normal shape, or too noisy for their moments",
-    formerly={"sampling": "samples"},
+    formerly={"sampling": "samples", "assumptions": "exact", "outliers": "keep"},
+    errors=["duration_cv", "entry_skew", "ageing", "weather"],
     references=[
         "Aksnes & Høisæter (1987), Limnol. Oceanogr. 32:514–517.",
         "Manly (1977), Res. Popul. Ecol. 18:177–186.",

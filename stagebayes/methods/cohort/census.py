@@ -1,13 +1,15 @@
 """The likelihood of a closed cohort that is counted again and again.
 
-Counts of the same animals are not independent, but what happens between two of them nearly is. The
-total rises by those that enter, and falls by those that die, at each stage's rate for the time that
-was spent in it. Given that, the number younger than each stage falls by those that moult into it.
-Each change is a difference of two Poisson counts (Skellam 1946).
+Counts of the same animals are not independent, but what happens between two of them nearly is. A
+stage rises by those that enter it, and falls by those that die, at its rate for the time that was
+spent in it: a difference of two Poisson counts (Skellam 1946). It also falls by those that entered
+the next stage, whose number that stage's own change has shown. So the oldest comes first.
 
 The counts do not say which animal moulted when. So the moults into each stage are taken as
 independent of those into the last, which makes the intervals of durations cautious.
 """
+
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,16 +28,31 @@ def complete(series: Series) -> bool:
     return bool((np.diff(series.abundance.sum(axis=1)) <= 0).all())
 
 
-def observation(series: Series) -> Observation:
-    """`series` has one whole row for each date, in order."""
+def began_at_zero(series: Series) -> bool:
+    """True if time counts from the cohort's start, when all its animals were in the first stage."""
+    first, second = series.dates[:2]
+    return complete(series) and 0 <= first <= second - first and not series.abundance[0, 1:].any()
+
+
+def without_deaths(series: Series) -> list[str]:
+    """The stages that held no animal while the total fell."""
+    counts = series.abundance
+    fell = np.diff(counts.sum(axis=1)) < 0
+    return np.array(series.stages)[~(counts[1:] + counts[:-1])[fell].any(axis=0)].tolist()
+
+
+def observation(series: Series, stages: int) -> Observation:
+    """`series` has one whole row for each date, in order. The `stages` may include one more."""
     data = {
         "observed": series.abundance,
         "present": np.ones_like(series.abundance),
         "intervals": np.diff(series.dates, prepend=series.dates[0]),
         "blur": np.array(_BLUR * np.median(np.diff(series.dates))),
-        "all_entered": complete(series) * (np.arange(len(series.stages)) == 0) * 1.0,
+        "all_entered": complete(series) * (np.arange(stages) == 0) * 1.0,
     }
-    return Observation(CENSUS, series.abundance, np.ones(len(series.dates)), data, {})
+    return Observation(
+        likelihood(len(series.stages)), series.abundance, np.ones(len(series.dates)), data, {}
+    )
 
 
 def parameters(
@@ -48,7 +65,12 @@ def parameters(
 
     hazard = mortality[..., None, :] * values["intervals"][:, None]
     entries = xp.maximum(entered - previous(entered), 0) + _STRAYS
-    return entries, values["present"], previous(values["observed"]), hazard
+    before = previous(values["observed"])
+    if "last_duration" in values:  # those that moult out of the last stage leave the counts
+        leaving = entries[..., -1:] / ((before + values["observed"])[..., -1:] / 2 + 0.5)
+        hazard = xp.concatenate([hazard[..., :-2], hazard[..., -2:-1] + leaving], axis=-1)
+        entries = entries[..., :-1]
+    return entries, values["present"], before, hazard
 
 
 def _skellam(change: Array, up: Array, down: Array, xp: Namespace) -> tuple[Array, Array]:
@@ -59,20 +81,19 @@ def _skellam(change: Array, up: Array, down: Array, xp: Namespace) -> tuple[Arra
     return variance - up - down - size * xp.log((size + variance) / (2 * main)), variance
 
 
-def _cells(
-    observed: Array, entries: Array, _: Array, before: Array, hazard: Array, xp: Namespace = NUMPY
-) -> Array:
-    """A term for the moults out of each juvenile stage, and last one for the total."""
-    changes = xp.cumsum(observed - before, axis=-1)
-    dying = xp.cumsum(hazard * (before + observed) / 2 + 1e-9, axis=-1)
-    change, born, dead = changes[..., -1:], entries[..., :1], dying[..., -1:]
-    total, variance = _skellam(change, born, dead, xp)
-
-    hidden = 2 * born * dead / (variance + abs(change))  # the entries and deaths that cancel
-    entered, died = hidden + xp.maximum(change, 0), hidden + xp.maximum(-change, 0)
-    leaving = entries[..., 1:] + died * dying[..., :-1] / dead
-    moults = _skellam(changes[..., :-1], entered, leaving, xp)[0]
-    return xp.concatenate([moults, total - xp.log1p(2 * np.pi * variance) / 2], axis=-1)
+def _cells(stages: int, observed: Array, *parameters: Array, xp: Namespace = NUMPY) -> Array:
+    """A term for each stage's change, given those of the older stages."""
+    entries, _, before, hazard = parameters
+    changes, dying = observed - before, hazard * (before + observed) / 2 + 1e-9
+    moulted, doubt, terms = 0.0, 0.0, list[Array]()
+    for i in reversed(range(stages)):
+        # The variance of the number that moulted out is shared between the two counts.
+        change, up, down = changes[..., i] + moulted, entries[..., i] + doubt, dying[..., i] + doubt
+        exponent, variance = _skellam(change, up, down, xp)
+        terms.insert(0, (exponent - xp.log1p(2 * np.pi * variance) / 2)[..., None])
+        share = entries[..., i] / up
+        moulted, doubt = share * (variance + change) / 2, share**2 * up * down / variance / 2
+    return xp.concatenate(terms, axis=-1)
 
 
 def _random(
@@ -100,4 +121,7 @@ def _random(
     return counts
 
 
-CENSUS = Likelihood.of_cells("census", _cells, _random, "(k),(k),(k),(k)->(k)")
+@cache
+def likelihood(stages: int) -> Likelihood:
+    cells = partial(_cells, stages)
+    return Likelihood.of_cells(f"census_{stages}", cells, _random, "(k),(k),(k),(k)->(k)")

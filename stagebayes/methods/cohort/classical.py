@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -17,7 +18,7 @@ from stagebayes.methods.cohort.season import Season, reported
 from stagebayes.methods.cohort.solver import Solver
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import labelled
-from stagebayes.summary.remarks import Flag, Given, Remark, flags_if
+from stagebayes.summary.remarks import Flag, Given, Remark, Row, Widened, flags_if
 
 _CLOSED_FORM = {
     "rigler-cooley": baselines.rigler_cooley,
@@ -53,6 +54,7 @@ def classical(season: Season, name: str, one_sigma: bool, resampling: Resampling
     answer, remarks = bootstrap(season.series, estimator, resampling), list[Remark]()
     if name not in _CLOSED_FORM:
         remarks += _on_bounds(solver)
+    remarks.append(Widened(partial(_within_resolution, season.resolution)))
     remarks += flags_if(one_spread=one_sigma and season.spread != "equal")
     if name not in ("knm", "mean-median"):
         remarks.append(Given(_given(season)))
@@ -60,6 +62,12 @@ def classical(season: Season, name: str, one_sigma: bool, resampling: Resampling
     if cut := [stage for stage in season.series.cut_off(season.cumulative) if stage in used]:
         remarks += [Flag("cut_off"), f"The season cuts off the curve of {quoted(cut)}."]
     return answer.remarked(remarks)
+
+
+def _within_resolution(half: float, row: Row) -> list[float]:
+    if row.quantity == "duration":
+        return [max(row.estimate - half, 0), row.estimate + half]
+    return [row.estimate - half, row.estimate + half] * (row.quantity == "entry_time")
 
 
 def _given(season: Season) -> set[tuple[str, str]]:

@@ -25,13 +25,18 @@ class Schedule(NamedTuple):
 
 
 def schedule(
-    duration: Array, mortality: Array, entry_sd: Array, duration_cv: Array, xp: Namespace = NUMPY
+    duration: Array,
+    mortality: Array,
+    entry_sd: Array,
+    duration_cv: Array,
+    xp: Namespace = NUMPY,
+    cv_factor: Array = 1,
 ) -> Schedule:
     """Eq. 14 and 15, for one animal that enters the first stage at time 0.
 
     Where durations vary, the slow die more often, so those who enter the next stage are earlier.
     """
-    rate, variation = mortality[..., :-1], (duration_cv[..., None] * duration) ** 2
+    rate, variation = mortality[..., :-1], (duration_cv[..., None] * cv_factor * duration) ** 2
     return Schedule(
         summed(rate * (rate * variation / 2 - duration), xp),
         summed(duration - rate * variation, xp),

@@ -1,7 +1,7 @@
 """A cohort whose durations are gamma distributed, and so skewed and never below zero.
 
-Entry to a stage is then a normal time plus several gamma ones. Its numbers, mean and variance are
-exact. Its distribution is taken as the gamma with the same first three moments.
+Entry to a stage is then a sum of gamma times, of which the first may be normal. Its numbers, mean
+and variance are exact. Its distribution is taken as the gamma with the same first three moments.
 """
 
 from stagebayes._numeric import NUMPY, Array, Namespace
@@ -9,14 +9,19 @@ from stagebayes.methods.cohort.equations import Schedule, log_staying, soft_posi
 
 _SHARPNESS = 30.0
 _LEAST_SKEW = 1e-4  # the normal is the limit
-_LEAST_ROOM = 0.05
+_LEAST_ROOM, _MOST_TILT = 0.05, 0.6
 
 
 def gamma_schedule(
-    duration: Array, mortality: Array, entry_sd: Array, duration_cv: Array, xp: Namespace = NUMPY
+    duration: Array,
+    mortality: Array,
+    entry_sd: Array,
+    duration_cv: Array,
+    xp: Namespace = NUMPY,
+    cv_factor: Array = 1,
 ) -> Schedule:
     """As `schedule`."""
-    variation = (duration_cv[..., None] * duration) ** 2
+    variation = (duration_cv[..., None] * cv_factor * duration) ** 2
     shape, scale = _survivors(duration, mortality, variation)
     return Schedule(
         summed(shape * xp.log(scale * shape / duration), xp),
@@ -28,14 +33,17 @@ def gamma_schedule(
     )
 
 
-def entry_skewness(cohort: Schedule, xp: Namespace = NUMPY) -> Array:
-    """The third central moment of each stage's time of entry."""
+def entry_skewness(cohort: Schedule, skew: Array, xp: Namespace = NUMPY) -> Array:
+    """The third central moment of each stage's time of entry. `skew` is the first stage's."""
     shape, scale = _survivors(cohort.duration, cohort.mortality, cohort.variation)
-    return summed(2 * shape * scale**3, xp)
+    return (
+        summed(2 * shape * scale**3, xp)
+        + skew[..., None] * cohort.entry_variance[..., 0, None] ** 1.5
+    )
 
 
 def gamma_log_curves(
-    times: Array, cohort: Schedule, earlier: Array, xp: Namespace = NUMPY
+    times: Array, cohort: Schedule, skew: Array, earlier: Array, xp: Namespace = NUMPY
 ) -> Array:
     """As `log_curves`. `earlier` is 1 where a juvenile (column) comes before a stage (row).
 
@@ -43,16 +51,21 @@ def gamma_log_curves(
     """
     log_entrants, entry, variance, duration, rate, variation = (p[..., None, :] for p in cohort)
     shape, scale = (each[..., None, :] for each in _survivors(duration, rate, variation))
-    room = 1 - earlier * rate[..., None] * scale
-    room = _LEAST_ROOM + xp.softplus(_SHARPNESS * (room - _LEAST_ROOM)) / _SHARPNESS
-    tilted, first = scale / room, variance[..., :1]
+    room = _room(earlier * rate[..., None] * scale, xp)
+    tilted, first = scale / room, variance[..., 0, None]
+    lean = (skew[..., None, None] + _LEAST_SKEW) * xp.sqrt(first) / 2  # the first entry's scale
+    # Under a high mortality a skewed entry cannot be tilted, so that stage sees less of the skew.
+    lean = lean / (1 + (rate * lean / _MOST_TILT) ** 4) ** 0.25
+    own = 1 - rate * lean
 
     def over_earlier(each: Array) -> Array:
         return (earlier * shape * each).sum(axis=-1)
 
-    alive = rate**2 * first / 2 - over_earlier(xp.log(room) + rate[..., None] * scale)
-    age = times[:, None] - entry - rate * first - over_earlier(tilted - scale)
-    spread, skew = first + over_earlier(tilted**2), 2 * over_earlier(tilted**3)
+    alive = -first / lean**2 * (xp.log(own) + 1 - own)
+    alive = alive - over_earlier(xp.log(room) + rate[..., None] * scale)
+    age = times[:, None] - entry - rate * first / own - over_earlier(tilted - scale)
+    spread = first / own**2 + over_earlier(tilted**2)
+    skew = 2 * first * lean / own**3 + 2 * over_earlier(tilted**3)
     entered = normal_score(age, spread, skew, xp)
     later = spread[..., :-1] + variation
     left = normal_score(
@@ -68,6 +81,11 @@ def normal_score(deviation: Array, variance: Array, third: Array, xp: Namespace 
     base = 1 + skew * deviation / xp.sqrt(variance) / 2
     inside = xp.softplus(_SHARPNESS * base) / _SHARPNESS
     return 6 / skew * (xp.expm1(xp.log(inside + 1e-12) / 3) + base - inside) + skew / 6
+
+
+def _room(taken: Array, xp: Namespace) -> Array:
+    """1 − `taken`, which must stay above zero for a tilted gamma to exist."""
+    return 1 - taken + xp.softplus(_SHARPNESS * (taken - 1 + _LEAST_ROOM)) / _SHARPNESS
 
 
 def _survivors(duration: Array, mortality: Array, variation: Array) -> tuple[Array, Array]:

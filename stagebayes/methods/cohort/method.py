@@ -8,17 +8,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from stagebayes._checks import InputError, Unfittable, by_stage, names, no_effect, number, quoted
+from stagebayes._checks import (
+    InputError,
+    Unfittable,
+    by_stage,
+    names,
+    no_effect,
+    number,
+    quoted,
+)
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, Alternative
 from stagebayes.core.groups import Unusable
-from stagebayes.core.method import Method
 from stagebayes.core.options import option
 from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
 from stagebayes.core.registry import register
-from stagebayes.data.cautions import Caution, adult_cautions
+from stagebayes.data.cautions import Caution
 from stagebayes.data.counts import Kind, StageCounts
+from stagebayes.data.life_cycle import is_juvenile
 from stagebayes.data.reading import read_counts
+from stagebayes.methods._shared.assuming import Assuming, outliers_option
 from stagebayes.methods._shared.series import (
     Series,
     cautions_in_series,
@@ -35,10 +44,10 @@ from stagebayes.methods._shared.stages import (
     counted_stages,
 )
 from stagebayes.methods.cohort.about import ABOUT
-from stagebayes.methods.cohort.census import complete
-from stagebayes.methods.cohort.checks import recount_cautions
+from stagebayes.methods.cohort.census import began_at_zero, complete
+from stagebayes.methods.cohort.checks import is_recounted, one_row_a_date, seen_span, without_slip
 from stagebayes.methods.cohort.classical import ESTIMATORS, classical
-from stagebayes.methods.cohort.generative import CohortModel, make_model
+from stagebayes.methods.cohort.generative import Allowing, CohortModel, make_model
 from stagebayes.methods.cohort.pooling import lengthened, pooling
 from stagebayes.methods.cohort.quantities import PARAMETERS, PRIORS, TIMING
 from stagebayes.methods.cohort.season import FEWEST_DATES, Season
@@ -56,10 +65,11 @@ _DURATIONS = {"L1": 5.0, "L2": 4.0, "L3": 6.0, "L4": 7.0, "pupa": 8.0}
 
 @register
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Cohort(Method[StageCounts, Season]):
+class Cohort(Assuming[StageCounts, Season]):
     """Entrants, timing and mortality of each stage, from one cohort's season (Manly 1977).
 
-    The last stage is the adult. Rates and durations are in the unit of the time column.
+    The last stage is the adult, unless its name is a juvenile's. Rates and durations are in
+    the unit of the time column.
 
     Parameters
     ----------
@@ -75,9 +85,16 @@ class Cohort(Method[StageCounts, Season]):
         areas and means alone. "auto" is "means" where known or shared values allow that.
     spread
         The SD of entry is "equal" in all stages, or grows because durations vary between animals:
-        normally if "growing", and with a skew if "gamma". "auto" is equal, but gamma in a census.
+        normally if "growing", and with a skew if "gamma". "auto" is gamma in the posterior and in
+        a census, and otherwise equal.
     sampling
-        Each date has independent "samples", or is a "census" of one closed cohort.
+        Each date has independent "samples", or is a "census" of one closed cohort. "auto" is a
+        census if the counts fall too steadily to be independent.
+    assumptions
+        The posterior allows for durations that vary, a skewed entry and each date's weather, if
+        "typical". If "exact", it allows for none of these unless they are given.
+    outliers
+        A cell far from the curves is named, and the posterior may "omit" or "keep" it.
     adults
         The last stage counts those "alive", or is "cumulative", as in emergence traps.
     catchability
@@ -86,7 +103,8 @@ class Cohort(Method[StageCounts, Season]):
         Classical: "bca", "t", "jackknife" or "percentile".
     priors
         Central 95% ranges of "duration" and "mortality" (one, or by stage); the first stage's
-        "entrants", "entry_time" and "entry_sd"; "duration_cv", "concentration" and "detection".
+        "entrants", "entry_time" and "entry_sd"; "duration_cv", "entry_skew", "weather_sd",
+        "concentration" and "detection".
 
     Examples
     --------
@@ -113,9 +131,10 @@ class Cohort(Method[StageCounts, Season]):
     spread: Literal["auto", "equal", "growing", "gamma"] = option(
         "auto", ("auto", "equal", "growing", "gamma"), "Of entry times, from stage to stage."
     )
-    sampling: Literal["samples", "census"] = option(
-        "samples", ("samples", "census"), "A census counts the same animals on every date."
+    sampling: Literal["auto", "samples", "census"] = option(
+        "auto", ("auto", "samples", "census"), "A census counts the same animals on every date."
     )
+    outliers: str = outliers_option("Cells far from the curves.")
     adults: str = option("alive", ("alive", "cumulative"), "What the last stage counts.")
 
     _name = "cohort"
@@ -229,7 +248,7 @@ class Cohort(Method[StageCounts, Season]):
         return None
 
     def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
-        notes, unknowns = [], self._unknowns(counts)
+        notes, unknowns = super()._notes(counts, engines), self._unknowns(counts)
         if counts.kind == "composition":
             notes.append(
                 "Composition gives timing alone, so numbers and mortality are not reported. "
@@ -277,32 +296,38 @@ class Cohort(Method[StageCounts, Season]):
         return {**reasons, "a census needs every stage's number": gaps}
 
     def _cautions(self, counts: StageCounts) -> list[Caution]:
-        mend = "If it is not the adult, its mortality includes those that moult out of it."
         uncounted = uncounted_cautions(counts, _from_first_counted(counts))
-        recounted = [] if self._census else recount_cautions(counts)
-        return [
-            *cautions_in_series(counts),
-            *adult_cautions(counts.stages, mend),
-            *uncounted,
-            *recounted,
-        ]
+        return [*cautions_in_series(counts), *uncounted]
 
     def _design(self, counts: StageCounts, *, thin: bool = False) -> Season:
-        kept = _from_first_counted(counts)
+        recounting = self.sampling != "samples" and not self.catchability
+        if recounting and self.outliers == "omit" and (slip := without_slip(counts)):
+            season = self._design(slip.others, thin=thin)
+            return replace(season, notes=(slip.note, *season.notes))
+        if recounting and not self._census and is_recounted(counts):
+            return replace(self, sampling="census")._design(counts, thin=thin)
         if self._census:
-            counts = _one_row_a_date(counts)
+            counts = one_row_a_date(counts)
+        cumulative, counted = self.adults == "cumulative", _from_first_counted(counts)
+        kept = counted if thin else seen_span(counts, counted, cumulative)
         series = Series.of(counts, self.catchability, kept)
         fewest = (2 if self._census else 1) if thin else FEWEST_DATES
         series.require(fewest, "the curves", every_stage=not thin)
-        cumulative = self.adults == "cumulative"
         self._unknowns(counts)  # so that only a stage's absence can be at fault below
         try:
             unknowns = self._unknowns(StageCounts(counts.dataset.isel(stage=kept)))
         except InputError:
             raise Unfittable(
-                "A stage that known or shared names was not counted. Leave it out of them."
+                "A stage that known or shared names was not seen. Leave it out of them."
             ) from None
-        return Season(series, unknowns, cumulative, self._spread, self._census)
+        last, unseen = (
+            series.stages[-1],
+            [s for s in counts.stages[counted] if s not in series.stages],
+        )
+        moults = not cumulative and (is_juvenile(last) or last != counts.stages[-1])
+        note = f"No animal of {quoted(unseen)} was seen, so the analysis is of the other stages."
+        notes = (note,) * bool(unseen)
+        return Season(series, unknowns, cumulative, self._spread, self._census, moults, notes)
 
     @property
     def _census(self) -> bool:
@@ -315,8 +340,23 @@ class Cohort(Method[StageCounts, Season]):
         return usual if self.spread == "auto" else self.spread
 
     def _remarks(self, design: Season) -> Iterator[Remark]:
+        yield from design.notes
         yield Flag("borrowed", stages=design.series.unseen)
-        if design.census and complete(design.series) and not design.unknowns.stated["entry_time"]:
+        if design.census and not self._census:
+            yield (
+                "The counts fall too steadily to be independent samples, so they are fitted as a "
+                "census of the same animals."
+            )
+        if design.moults:
+            yield (
+                f'"{design.series.stages[-1]}" is a juvenile, so in the posterior animals also '
+                "moult out of it. A classical estimate counts those as dead."
+            )
+        if not (design.census and complete(design.series)) or design.unknowns.stated["entry_time"]:
+            return
+        if began_at_zero(design.series):
+            yield "Every animal was there at the first count, so the cohort is taken to start at 0."
+        else:
             yield (
                 "Every animal was there at the first count, so the counts cannot show when they "
                 "entered, nor how long the first stage lasts. Give a known entry_time."
@@ -328,15 +368,26 @@ class Cohort(Method[StageCounts, Season]):
         return [Key(name, stage) for name in names for stage in juvenile.get(name, counts.stages)]
 
     def _classical(self, design: Season, resampling: Resampling | None) -> Answer:
-        return classical(design, self.estimator, self._one_sigma(design.unknowns), resampling)
+        own = replace(self, sampling="census") if design.census else self
+        answer = classical(design, self.estimator, own._one_sigma(design.unknowns), resampling)
+        last = design.series.stages[-1:] * design.moults
+        return answer.remarked([Flag("not_adult", quantities=["mortality"], stages=last)])
 
     def _make_model(self, design: Season) -> CohortModel:
-        return make_model(design, self.priors)
+        if self.spread == "auto" and self._typical:
+            design = replace(design, spread="gamma")
+        allowing = Allowing(self._typical, self.outliers == "omit")
+        return make_model(design, allowing, self.priors)
 
     def _pooling(self, counts: StageCounts, designs: Mapping[str, Season]) -> Pooling:
         known = self.known or {}
         if any(map(np.ndim, known.get("survival", {}).values())):
             raise InputError("A range of known survival cannot be pooled. Give one of mortality.")
+        if len({each.census for each in designs.values()}) > 1:
+            raise InputError(
+                "pool: some groups look like a census of the same animals, and others like "
+                'independent samples. Set sampling to "census" or "samples".'
+            )
         timed = self._unknowns(counts).slots["entry_time"] == counts.stages[:1]
         return pooling(designs, timed)
 
@@ -388,14 +439,3 @@ class Cohort(Method[StageCounts, Season]):
 def _from_first_counted(counts: StageCounts) -> slice:
     """A cohort can be followed from a later stage, but its last stage must be the adult."""
     return slice(counted_span(counts).start, None)
-
-
-def _one_row_a_date(counts: StageCounts) -> StageCounts:
-    """In order of time."""
-    dates, first, rows = np.unique(counts._times, return_index=True, return_counts=True)
-    if (rows > 1).any():
-        raise Unfittable(
-            f"A census has one row a date, and time {dates[rows > 1][0]:g} has more. Name the "
-            "column that tells the cohorts apart with by, or add up their rows."
-        )
-    return counts._take(first)

@@ -39,7 +39,15 @@ def pooling(seasons: Mapping[str, Season], timed: bool) -> Pooling:
 
     return Pooling(
         [*rates, Rate("entry_sd", "free_entry_sd", first=True)],
-        borrowed=("concentration", "detection", "duration_cv"),
+        borrowed=(
+            "concentration",
+            "detection",
+            "duration_cv",
+            "entry_skew",
+            "weather_sd",
+            "last_duration",
+            "ageing",
+        ),
         at_fault=at_fault,
         remarks=[_NO_ONE_CLOCK] * int(timed and apart),
     )

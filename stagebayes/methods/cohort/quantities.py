@@ -1,5 +1,6 @@
 """What cohort analysis estimates, and the priors that a user may state."""
 
+from stagebayes.bayes.components.weather import WEATHER_SD
 from stagebayes.bayes.observation import SAMPLING_PRIORS
 from stagebayes.bayes.prior_options import PriorOption
 from stagebayes.summary.quantities import POSITIVE, SHARE, Quantity, declared
@@ -27,4 +28,5 @@ PARAMETERS = {
     )
 }
 DURATION_CV = PriorOption("duration_cv", "between animals, if the spread grows", (0.02, 0.5))
-PRIORS = (*PARAMETERS.values(), DURATION_CV, *SAMPLING_PRIORS)
+ENTRY_SKEW = PriorOption("entry_skew", "of entry to the first stage", (0.05, 2.0))
+PRIORS = (*PARAMETERS.values(), DURATION_CV, ENTRY_SKEW, WEATHER_SD, *SAMPLING_PRIORS)

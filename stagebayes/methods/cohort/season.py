@@ -22,11 +22,28 @@ class Season:
     cumulative: bool
     spread: str
     census: bool
+    moults: bool = False  # out of the last stage, which is then not the adult
+    notes: tuple[str, ...] = ()
     least_span: float = 0.0
 
     @property
     def span(self) -> float:
         return max(self.series.span, self.least_span)
+
+    @property
+    def step(self) -> float:
+        return float(np.median(np.diff(self.series.dates)))
+
+    @property
+    def resolution(self) -> float:
+        """How far a mean time may be off, since no moult is dated within its interval.
+
+        It is half a step for moults that all fall in one, and less as they spread over more.
+        """
+        reached = self.series.curves[:, ::-1].cumsum(axis=1)[:, :-1]
+        moults = np.diff(reached, axis=0).clip(0)
+        spread = moults.sum(axis=0) ** 2 / np.fmax((moults**2).sum(axis=0), 1e-300)
+        return self.step / 2 / max(spread.min(), 1) ** 2
 
     @cached_property
     def powers(self) -> NDArray[np.float64]:

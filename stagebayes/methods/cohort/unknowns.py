@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from stagebayes._checks import InputError, Sign, number, one_of, quoted
 from stagebayes._numeric import NUMPY, Array, Arrays, Namespace
 from stagebayes.bayes.prior_options import Range, checked_range
-from stagebayes.methods.cohort.equations import Schedule, schedule
+from stagebayes.methods.cohort.equations import Schedule, schedule, summed
 from stagebayes.methods.cohort.quantities import PARAMETERS
 
 Known = Mapping[str, Mapping[str, float | Range]]
@@ -126,7 +126,17 @@ def assemble(values: Arrays, xp: Namespace = NUMPY, law: Callable = schedule) ->
     duration = filled("duration")
     per = xp.concatenate([duration, duration[..., :1]], axis=-1)
     mortality = filled("mortality") / xp.where(values["by_survival"] > 0, per, 1.0)
-    one = law(duration, mortality, filled("entry_sd")[..., 0], values["duration_cv"], xp)
+    one = law(
+        duration,
+        mortality,
+        filled("entry_sd")[..., 0],
+        values["duration_cv"],
+        xp,
+        values.get("cv_factor", 1),
+    )
+    if "loss_factor" in values:
+        losses = (one.log_entrants[..., 1:] - one.log_entrants[..., :-1]) * values["loss_factor"]
+        one = one._replace(log_entrants=summed(losses, xp))
 
     def through(path: Array, name: str, value: Array) -> Array:
         return path + (value[..., 0] - (path * values[f"{name}_stage"]).sum(axis=-1))[..., None]
