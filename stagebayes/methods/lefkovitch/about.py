@@ -49,7 +49,7 @@ ABOUT = About(
     difference=(
         "truncation and sampling error bias the regressions, and their intervals leave that out"
     ),
-    formerly={"substages": 1},
+    formerly={"substages": 1, "assumptions": "exact", "outliers": "keep"},
     references=[
         "Caswell & Twombly (1989), in Estimation and Analysis of Insect Populations, Springer."
     ],

@@ -14,10 +14,11 @@ from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.prior_options import Priors
 from stagebayes.bayes.priors import Prior
 from stagebayes.bayes.sampler import subsample
+from stagebayes.bayes.slips import with_slips
 from stagebayes.bayes.smooth import cosine_basis
 from stagebayes.bayes.target import Coordinates, Sampling, Tuning
 from stagebayes.methods._shared.fitted import bands, poor_curves
-from stagebayes.methods.lefkovitch import checks, coordinates
+from stagebayes.methods.lefkovitch import checks, coordinates, pace
 from stagebayes.methods.lefkovitch.ageing import Ladder, mean_steps
 from stagebayes.methods.lefkovitch.censuses import Censuses
 from stagebayes.methods.lefkovitch.dynamics import LEVELS, next_logs, step_rates, visibility
@@ -47,6 +48,8 @@ class Assumptions:
     inflow: bool
     substages: int | None  # None lets the data choose
     priors: Priors
+    one_pace: bool
+    slips: bool
 
 
 @dataclass(frozen=True)
@@ -68,8 +71,13 @@ class LefkovitchModel(GenerativeModel):
         return self._caught(values, xp)[..., values["census_of"], :]
 
     def latent(self, values: Arrays) -> dict[str, Any]:
-        from stagebayes.methods.lefkovitch.process import state  # slow to import
+        import pymc as pm  # slow to import
 
+        from stagebayes.bayes.distributions import TENSORS
+        from stagebayes.methods.lefkovitch.process import state
+
+        if self.assumed.one_pace:
+            pm.Potential("one_pace", pace.log_dependence(values, TENSORS))
         return {"state": state(values, self.substages, self._steps)}
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
@@ -104,6 +112,11 @@ class LefkovitchModel(GenerativeModel):
 
     def coordinates(self) -> Coordinates:
         return replace(super().coordinates(), states=self.data["guide"].size)
+
+    def draw_priors(self, size: int, rng: np.random.Generator) -> Draws:
+        draws = {name: each.draw((size,), rng) for name, each in self.priors.items()}
+        draws = pace.dependent(draws, rng) if self.assumed.one_pace else draws
+        return draws | self.draw_latent(draws, rng)
 
     def draw_latent(self, draws: Draws, rng: np.random.Generator) -> Draws:
         noise = rng.standard_normal((len(draws["process_cv"]), *self.data["guide"].shape))
@@ -204,6 +217,7 @@ def _with_ladder(censuses: Censuses, assumed: Assumptions, substages: int) -> Le
     }
 
     observation = series.observation(assumed.priors)
+    observation = with_slips(observation) if assumed.slips else observation
     data = {
         "parents": censuses.parents,
         "broods": broods,
@@ -212,6 +226,7 @@ def _with_ladder(censuses: Censuses, assumed: Assumptions, substages: int) -> Le
         "hatching": np.zeros((steps, len(coords["juvenile"]))),
     }
     data |= coordinates.approximations(censuses)
+    data |= pace.scales(priors) if assumed.one_pace else {}
     data["initial"] = data["guide"][0]
     if censuses.egg_time is not None:
         data["hatching"][:, 0] = censuses.egg_growth(np.add.outer(np.arange(steps), [0, 1]))

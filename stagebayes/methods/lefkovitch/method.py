@@ -18,7 +18,6 @@ from stagebayes._checks import (
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, Alternative
 from stagebayes.core.groups import Unusable
-from stagebayes.core.method import Method
 from stagebayes.core.options import option, plain
 from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
 from stagebayes.core.registry import register
@@ -27,6 +26,7 @@ from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.data.development import Development, as_development
 from stagebayes.data.hints import Hints
 from stagebayes.io.files import Source
+from stagebayes.methods._shared.assuming import Assuming, outliers_option
 from stagebayes.methods._shared.series import (
     Series,
     cautions_in_series,
@@ -35,6 +35,7 @@ from stagebayes.methods._shared.series import (
 )
 from stagebayes.methods._shared.simulation import each_stage, sample_population
 from stagebayes.methods._shared.stages import Catchability, catchabilities, catchability_option
+from stagebayes.methods.lefkovitch import pace
 from stagebayes.methods.lefkovitch.about import ABOUT
 from stagebayes.methods.lefkovitch.censuses import Censuses
 from stagebayes.methods.lefkovitch.classical import Inverse
@@ -50,11 +51,12 @@ from stagebayes.summary.rates import Pooling, Rate
 from stagebayes.summary.remarks import Diagnostic, Flag, Remark
 
 _SAME_STEP = 1.05
+_OFTEN = 0.25  # of the censuses
 
 
 @register
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Lefkovitch(Method[StageCounts, Censuses]):
+class Lefkovitch(Assuming[StageCounts, Censuses]):
     """Survival, growth and fertility through time, from stage censuses (Caswell & Twombly 1989).
 
     Rates are per step between censuses, which must be shorter than the shortest stage.
@@ -62,7 +64,7 @@ class Lefkovitch(Method[StageCounts, Censuses]):
     Parameters
     ----------
     window
-        The censuses in each sliding window, or "all" for one set of constant rates.
+        The censuses in each sliding window, or "all" for one set of rates.
     estimator, truncation
         Classical: "svd", which drops singular values below `truncation` times the largest; or
         "constrained" least squares, with no negative entry and no survival above 1. "auto"
@@ -77,10 +79,16 @@ class Lefkovitch(Method[StageCounts, Censuses]):
     carried
         For eggs, the columns of those carried by each reproductive stage, in the same order.
     rates
-        The posterior's are "varying" or "constant". "auto" is constant for `window="all"`.
+        The posterior's are "varying" or "constant". "auto" is constant in a pool, where stages come
+        and go, or for `window="all"` with exact assumptions.
     substages
         The posterior's rungs within each juvenile stage. With 1 an animal may moult at any age, as
         published, and with more the stages are of more nearly fixed length. "auto" chooses.
+    assumptions
+        If "typical", the stages' survival and growth share a pace of life, which lets them borrow
+        from one another. If "exact", their priors are independent.
+    outliers
+        A cell far from the projection is named, and the posterior may "omit" or "keep" it.
     undersampled, inflow
         Estimate these stages' catchability, or a steady inflow to the first stage from outside.
     eigen, forecast
@@ -129,6 +137,7 @@ class Lefkovitch(Method[StageCounts, Censuses]):
         None, "names", "Estimate their catchability.", "bayes"
     )
     inflow: bool = option(False, "switch", "Estimate an inflow to the first stage.", "bayes")
+    outliers: str = outliers_option("Cells far from the projection.")
     eigen: bool = option(False, "switch", "Add the eigen-analysis.")
     forecast: int = option(0, "whole", "Steps to forecast.")
 
@@ -322,11 +331,28 @@ class Lefkovitch(Method[StageCounts, Censuses]):
         inverse = Inverse(design, self.estimator == "constrained", *options)
         return inverse.answer(resampling)
 
-    def _make_model(self, design: Censuses) -> LefkovitchModel:
-        varying = self.window != "all" if self.rates == "auto" else self.rates == "varying"
+    def _make_model(self, design: Censuses, *, pooled: bool = False) -> LefkovitchModel:
+        usually = (
+            not (pooled or self._one_generation(design)) if self._typical else self.window != "all"
+        )
+        varying = usually if self.rates == "auto" else self.rates == "varying"
         substages = None if self.substages == "auto" else self.substages
-        options = self.undersampled or (), self.inflow, substages, plain(self.priors)
-        return make_model(design, Assumptions(varying, *options))
+        priors = (pace.RANGES if self._typical else {}) | plain(self.priors)
+        one_pace = self._typical and not (pooled or {*pace.RANGES} & {*self.priors})
+        options = self.undersampled or (), self.inflow, substages, priors
+        return make_model(design, Assumptions(varying, *options, one_pace, self.outliers == "omit"))
+
+    def _one_generation(self, design: Censuses) -> bool:
+        """A stage that comes and goes cannot show a drift in its rates."""
+        absent = (design.series.curves == 0).mean(axis=0)
+        return self._typical and self.rates == "auto" and bool((absent > _OFTEN).any())
+
+    def _pooled_models(self, designs: Mapping[str, Censuses]) -> Mapping[str, LefkovitchModel]:
+        return {group: self._make_model(own, pooled=True) for group, own in designs.items()}
+
+    @property
+    def _assumes_errors(self) -> bool:
+        return False  # its process noise and drift are estimated
 
     def _pooling(self, counts: StageCounts, designs: Mapping[str, Censuses]) -> Pooling:
         if self.window != "all" or self.rates == "varying":
@@ -357,6 +383,8 @@ class Lefkovitch(Method[StageCounts, Censuses]):
 
     def _remarks(self, design: Censuses) -> Iterator[Remark]:
         yield Diagnostic("step", design.step)
+        if self._one_generation(design):
+            yield "Stages come and go, as in one generation, so the posterior's rates are constant."
         if design.uneven:
             yield Flag("uneven_steps", always=True)
         if design.window and design.window > len(design.times):

@@ -32,11 +32,17 @@ ABOUT = About(
     ),
     bayes=(
         "In the Bayesian model, a smooth rate of entry is thinned at each moult by a smooth "
-        "survival that shrinks towards a constant, with a CV of {duration_cv:g} in the "
-        "durations, and the samples scatter with overdispersion."
+        "survival that shrinks towards a constant, with a CV of {duration_cv:g} in each "
+        "duration and {shared_duration_cv:g} in all together, and the samples scatter with "
+        "overdispersion."
     ),
     difference="the two engines smooth survival over different spans of time",
-    errors=["duration_factor"],
+    errors=["shared_duration_factor", "duration_factor"],
     references=["Ruesink (1975), Ecology 56:244–247.", "Wood (1994), Ecol. Monogr. 64:23–44."],
-    formerly={"estimator": "cumulative"},
+    formerly={
+        "estimator": "cumulative",
+        "assumptions": "exact",
+        "outliers": "keep",
+        "shared_duration_cv": 0.0,
+    },
 )

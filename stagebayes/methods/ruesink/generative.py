@@ -13,10 +13,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Floats, Namespace, unsoftplus
+from stagebayes.bayes.components.durations import duration_factors
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.prior_options import Priors
 from stagebayes.bayes.priors import Prior
 from stagebayes.bayes.sampler import subsample
+from stagebayes.bayes.slips import with_slips
 from stagebayes.bayes.smooth import cosine_basis, cosines, matern_amplitudes, partly_centred
 from stagebayes.bayes.target import Sampling, Tuning
 from stagebayes.methods._shared.fitted import bands, poor_curves
@@ -42,7 +44,7 @@ class RuesinkModel(GenerativeModel):
 
     quantities = QUANTITIES
     tunings = (Tuning(200, 0.9, 1, pilot=True), Tuning(600, 0.98, 3))
-    shown = ("drift", "timescale", "duration_factor")
+    shown = ("drift", "timescale", "duration_factor", "shared_duration_factor")
     influential_priors = ("logit_survival",)
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
@@ -88,7 +90,7 @@ class RuesinkModel(GenerativeModel):
         return replace(super().with_abundance(abundance), moults=moults)
 
     def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
-        delays = _delays(values, xp)[..., None, 1:-1] * self._width
+        delays = _delays(values)[..., None, 1:-1] * self._width
         origin = self.moults.recruited(self.moults.at)[:, 1:-1] - delays
         sizes = (_batch_sizes(values, xp) * values["sampled"][:, None]).sum(axis=-2)
         return {
@@ -145,7 +147,9 @@ class RuesinkModel(GenerativeModel):
         return (np.ptp(self._survival(values, origin), axis=-2) > MATERIAL).mean(axis=0)
 
 
-def make_model(moults: Moults, duration_cv: float, stated: Priors) -> RuesinkModel:
+def make_model(
+    moults: Moults, duration_cv: float, shared_cv: float, stated: Priors, *, slips: bool
+) -> RuesinkModel:
     series, pairs = moults.series, pair_names(moults.series.stages)
     curves, origin = series.curves, moults.recruited(series.dates)
     during = origin[np.searchsorted(series.dates, moults.season)]
@@ -170,10 +174,17 @@ def make_model(moults: Moults, duration_cv: float, stated: Priors) -> RuesinkMod
         "timescale": TIMESCALE.prior(stated, np.ptp(active) * np.array([1 / 20, 2])),
         "survival_waves": Prior.standard(coords, "wave", "pair"),
     }
-    reach = 0
+    if shared_cv:
+        priors["shared_duration_factor"] = Prior.factor(shared_cv)
     if duration_cv:
         priors["duration_factor"] = Prior.factor(duration_cv, len(lengths), "stage")
-        reach = int(np.ceil(5 * duration_cv * np.linalg.norm(lengths) / width))
+    # An error delays the later boundaries, or brings the earlier ones forward. The entry curve
+    # absorbs a shift of them all, so the middle one is held still, which halves the reach.
+    middle = np.abs(np.cumsum([0, *lengths]) - lengths.sum() / 2).argmin()
+    before = np.tri(len(lengths) + 1, len(lengths), -1)
+    lags = (before - before[middle]) * lengths / width
+    sds = np.hypot(duration_cv * np.linalg.norm(lags, axis=1), shared_cv * lags.sum(axis=1))
+    reach = int(np.ceil(4 * sds.max()))
     entry_waves = 1.5 * cosine_basis(np.linspace(0, 1, _BATCHES), _ENTRY_WAVES)
     data = {
         "entry_basis": np.insert(entry_waves, 0, 1, axis=1),
@@ -182,13 +193,14 @@ def make_model(moults: Moults, duration_cv: float, stated: Priors) -> RuesinkMod
         "active_span": np.array(np.ptp(active)),
         "peak": np.array((curves / lengths).max() * width),
         "least": np.array(1e-12 * entrants(moults, curves).max()),
-        "lengths": lengths / width,
+        "lags": lags.T,
         "sampled": 1.0 * ((middles > active[0]) & (middles < active[1])),
         "catchability": series.catchability,
         "date_of": series.date_of,
     }
     data |= _crossings(moults, series.dates, edges, 2 * reach + 1)
-    return RuesinkModel(series.observation(stated), priors, data, coords, moults, edges, active)
+    observation = with_slips(series.observation(stated)) if slips else series.observation(stated)
+    return RuesinkModel(observation, priors, data, coords, moults, edges, active)
 
 
 def _survival_basis(
@@ -221,18 +233,18 @@ def _batch_sizes(values: Arrays, xp: Namespace = NUMPY) -> Array:
     return xp.concatenate([entering, entering * xp.exp(-losses)], axis=-1)
 
 
-def _delays(values: Arrays, xp: Namespace = NUMPY) -> Array:
+def _delays(values: Arrays) -> Array:
     """How much later than stated each boundary is reached, in batches."""
-    late = xp.cumsum(values["lengths"] * (values.get("duration_factor", 1) - 1), axis=-1)
-    return xp.concatenate([xp.zeros_like(late[..., :1]), late], axis=-1)
+    factors = duration_factors(values, values["stages"])
+    return 0 * values["lags"][0] if factors is None else (factors - 1) @ values["lags"]
 
 
 def _cumulative(values: Arrays, xp: Namespace = NUMPY) -> tuple[Array, Array]:
     """Each stage's entries and exits so far, by time."""
     sizes, stages = _batch_sizes(values, xp), values["stages"]
     before = xp.cumsum(sizes, axis=-2) - sizes
-    within = (values["within"] - _delays(values, xp)[..., None, :])[..., None] - values["band"]
-    crossed = xp.where(within > 1, 1.0, xp.maximum(within, 0))
+    within = (values["within"] - _delays(values)[..., None, :])[..., None] - values["band"]
+    crossed = xp.minimum(xp.maximum(within, 0), 1)
 
     def passed(boundaries: slice) -> Array:
         first = values["first"][:, boundaries]

@@ -13,7 +13,6 @@ from stagebayes._checks import InputError, Unfittable, by_stage, number, quoted
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, Alternative
 from stagebayes.core.groups import Unusable
-from stagebayes.core.method import Method
 from stagebayes.core.options import option
 from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
 from stagebayes.core.registry import register
@@ -22,6 +21,7 @@ from stagebayes.data.counts import Kind, StageCounts
 from stagebayes.data.degree_days import TemperatureRecord
 from stagebayes.data.development import given_durations
 from stagebayes.data.hints import Hints
+from stagebayes.methods._shared.assuming import Assuming, error_option, outliers_option
 from stagebayes.methods._shared.series import (
     Series,
     cautions_in_series,
@@ -61,7 +61,7 @@ _MOST_TIMES = 15
 
 @register
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Ruesink(Method[StageCounts, Moults]):
+class Ruesink(Assuming[StageCounts, Moults]):
     """Survival through each moult over a season, from curves and known durations (Ruesink 1975).
 
     Parameters
@@ -71,8 +71,12 @@ class Ruesink(Method[StageCounts, Moults]):
     thresholds
         A temperature for each stage, above which it develops. The durations are then degree-days,
         the times stay days, and the data need a `temperature_record`.
-    duration_cv
-        The uncertainty of each duration, as a CV. It widens the posterior only.
+    assumptions
+        The posterior's durations have errors of "typical" size, or are "exact".
+    duration_cv, shared_duration_cv
+        The sizes of those errors, as CVs: each duration's own, and one common to all.
+    outliers
+        A cell far from the curves is named, and the posterior may "omit" or "keep" it.
     at
         The times of moulting at which to give survival. By default, up to 15 of the dates.
     estimator
@@ -104,7 +108,11 @@ class Ruesink(Method[StageCounts, Moults]):
     catchability: Catchability = catchability_option()
     durations: Mapping[str, float] | None = option(None, "by_stage", "Duration of every stage.")
     thresholds: Mapping[str, float] | None = option(None, "by_stage", "Of development, in °C.")
-    duration_cv: float = option(0.0, "number", "Uncertainty of each duration, as a CV.", "bayes")
+    duration_cv: float | None = error_option("duration_cv", "Each duration's own error, as a CV.")
+    shared_duration_cv: float | None = error_option(
+        "shared_duration_cv", "An error common to all durations, as a CV."
+    )
+    outliers: str = outliers_option("Cells far from the curves.")
     at: Sequence[float] | None = option(None, "numbers", "Times at which to give survival.")
     estimator: str = option(
         "cumulative", ("cumulative", "surface"), "Classical estimator.", "classical"
@@ -121,10 +129,7 @@ class Ruesink(Method[StageCounts, Moults]):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._keep(
-            durations=by_stage("durations", self.durations),
-            duration_cv=number("duration_cv", self.duration_cv, "non-negative"),
-        )
+        self._keep(durations=by_stage("durations", self.durations))
         if self.thresholds is not None:
             self._keep(thresholds=by_stage("thresholds", self.thresholds, "any"))
         if self.at is not None:
@@ -223,10 +228,6 @@ class Ruesink(Method[StageCounts, Moults]):
             counts, self.catchability, reads_weather=self.thresholds is not None
         )
 
-    def _notes(self, counts: StageCounts, engines: Sequence[str]) -> list[str]:
-        unused = self.duration_cv and "classical" in engines
-        return ["The classical engine takes the durations as exact."] if unused else []
-
     def _design(self, counts: StageCounts, *, thin: bool = False) -> Moults:
         kept = counted_span(counts)
         series, durations = (
@@ -275,11 +276,13 @@ class Ruesink(Method[StageCounts, Moults]):
         return Decomposition(design, half_width, self.monotone).answer(resampling)
 
     def _make_model(self, design: Moults) -> RuesinkModel:
-        return make_model(design, self.duration_cv, self.priors)
+        sizes, slips = self._resolved(), self.outliers == "omit"
+        own, shared = sizes["duration_cv"], sizes["shared_duration_cv"]
+        return make_model(design, own, shared, self.priors, slips=slips)
 
     def _pooling(self, counts: StageCounts, designs: Mapping[str, Moults]) -> Pooling:
         rate = Rate("survival", "logit_survival", "logit", "generation_survival")
-        return Pooling([rate], shared=("duration_factor",))
+        return Pooling([rate], shared=("shared_duration_factor", "duration_factor"))
 
     def _alternatives(self, counts: StageCounts, design: Moults) -> Iterator[Alternative]:
         """Survival rests on the ratio of two durations, so only every second one is changed."""

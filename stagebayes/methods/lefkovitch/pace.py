@@ -1,0 +1,48 @@
+"""A prior in which the stages' deaths and moults share one pace of life.
+
+Rates are per step, and a step may be a large part of a life or a small one. Where animals moult
+seldom they also die seldom, or none would mature. So each rate alone has a wide prior, and given
+the others it has a narrow one.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Namespace
+from stagebayes.bayes.priors import Prior
+
+# The reasons for these are in the model card. A pace is a shift in the log odds of both events.
+RANGES = {"survival": (0.13, 0.999), "growth": (0.002, 0.92)}  # of each rate alone
+_USUAL = {"logit_survival": (-1, 1.4), "logit_growth": (1, -0.8)}  # its sign, and value at pace 0
+_OWN_SD = 0.8
+_PACES = np.array([[0.7, 0.0, 0.6], [0.3, -1.0, 3.0]])  # a mixture's weights, means and SDs
+
+
+def log_dependence(values: Arrays, xp: Namespace = NUMPY) -> Array:
+    """What turns the log density of the independent priors into this one's, but for a constant."""
+    own = xp.concatenate([sign * (values[n] - usual) for n, (sign, usual) in _USUAL.items()], -1)
+    count = (1 + 0 * own).sum(axis=-1, keepdims=True)
+    mean = own.sum(axis=-1, keepdims=True) / count
+    weights, means, sds = _PACES.T
+    variances = sds**2 + _OWN_SD**2 / count
+    paces = np.log(weights) - (xp.log(variances) + (mean - means) ** 2 / variances) / 2
+    scores = [(values[n] - values[f"{n}_centre"]) / values[f"{n}_scale"] for n in _USUAL]
+    squares = xp.concatenate(scores, -1) ** 2 - ((own - mean) / _OWN_SD) ** 2
+    return xp.logsumexp(paces, axis=-1) + squares.sum(axis=-1) / 2
+
+
+def scales(priors: Mapping[str, Prior]) -> dict[str, Array]:
+    """The data that `log_dependence` needs."""
+    parts = {"centre": "mu", "scale": "sigma"}
+    return {f"{n}_{name}": getattr(priors[n], part) for n in _USUAL for name, part in parts.items()}
+
+
+def dependent(draws: Draws, rng: np.random.Generator) -> Draws:
+    """With new draws of those rates."""
+    _, means, sds = rng.choice(_PACES, len(draws["logit_survival"]), p=_PACES[:, 0]).T
+    pace = rng.normal(means[:, None], sds[:, None])
+    return draws | {
+        name: rng.normal(usual + sign * pace, _OWN_SD, draws[name].shape)
+        for name, (sign, usual) in _USUAL.items()
+    }
