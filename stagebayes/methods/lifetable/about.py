@@ -5,13 +5,10 @@ from stagebayes.methods.lifetable.figures import plot_mortality, plot_survivorsh
 from stagebayes.methods.lifetable.quantities import QUANTITIES
 from stagebayes.results.about import About
 
-FEW_ANIMALS = 150  # Caughley (1977)
-
 ABOUT = About(
     title="Life table",
     quantities=QUANTITIES,
     flags={
-        "few_animals": f"With fewer than {FEW_ANIMALS} animals, a life table is imprecise.",
         "rising_counts": (
             "The counts rise with age somewhere, which means negative deaths. Young animals may be "
             "missed, or year classes differ. The option smooth removes the rises."
@@ -26,8 +23,8 @@ ABOUT = About(
             "If you have each mother's own eggs, use TwoSex."
         ),
         "circular": (
-            "A static table assumes a rate of increase, r, or else 0. This value largely gives "
-            "that assumption back, and is no evidence of growth or decline."
+            "A static table assumes a rate of increase, r, or else 0. This would only give that "
+            "assumption back, so there is no estimate."
         ),
         "ends_early": (
             "Many animals are alive when the table ends, and their later life is not counted, so "
@@ -35,8 +32,8 @@ ABOUT = About(
             "or, if all did die, add a last row with none alive."
         ),
         "starts_late": (
-            "The table starts well after birth, and takes all newborns to reach its first age. "
-            "If some die sooner, R0 and r are too high. Add a row for age 0."
+            "The table starts well after birth, so it cannot show how many newborns reach its "
+            "first age, which R0 and r need. Add a row for age 0, or give the radix of lx."
         ),
         "not_growing": NOT_GROWING,
         "no_counts": "Ready-made lx does not say how many animals there were, so has no interval.",
@@ -50,9 +47,12 @@ ABOUT = About(
     ),
     bayes=(
         "In the Bayesian model, each age has a risk of death, seen through binomial deaths, "
-        "Poisson deaths in a known exposure, or a Poisson sample of a stable population; any "
-        "counts of offspring are Poisson."
+        "Poisson deaths in a known exposure, or a sample of a stable population; any "
+        "counts of offspring are Poisson. Mothers differ with a CV of {mother_cv:g}, and a static "
+        "table's year classes with a CV of {recruitment_cv:g}."
     ),
+    errors=["growth_rate", "later_life", "later_fecundity", "mother_noise", "birth_noise"],
+    formerly={"assumptions": "exact", "mother_cv": 0.0, "recruitment_cv": 0.0},
     difference="the posterior shrinks each age's risk towards its prior, or its neighbours' risks",
     references=["Caughley (1977), Analysis of Vertebrate Populations, Wiley."],
 )

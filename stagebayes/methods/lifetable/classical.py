@@ -7,8 +7,10 @@ from stagebayes._numeric import Floats
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.methods.lifetable.quantities import QUANTITIES
 from stagebayes.methods.lifetable.records import Records
+from stagebayes.methods.lifetable.remarks import left_out
 from stagebayes.summary.answer import Answer, classical_answer
 from stagebayes.summary.quantities import labelled
+from stagebayes.summary.remarks import Given
 
 
 def classical(records: Records, smooth: bool, resampling: Resampling | None) -> Answer:
@@ -24,7 +26,9 @@ def classical(records: Records, smooth: bool, resampling: Resampling | None) -> 
         replicates = estimate(*_resampled(records, resampling))
         answer = classical_answer(estimates, replicates, estimate(animals, fecundity), weights)
     done = "were smoothed" if records.way == "standing" else "cannot rise, so were not smoothed"
-    return answer.remarked([f"The classical counts {done}."] * smooth)
+    return answer.remarked(
+        [*[f"The classical counts {done}."] * smooth, Given(records.given()), *left_out(records)]
+    )
 
 
 def _resampled(records: Records, resampling: Resampling) -> tuple[Floats, Floats | None]:

@@ -80,15 +80,10 @@ def collect(
     own, animals = classes.columns, _animals(classes, way, conventions)
     if r and conventions.starts is None:
         raise InputError("To correct named stages for r, give their durations.")
-    size = animals[0].sum()
-    if way == "at_risk":
-        at_risk = animals.sum(axis=0)
-        followed = "censored" in own or (at_risk[1:] <= animals[1, :-1]).all()
-        size = at_risk[0] if followed else at_risk.sum()
 
     fecundity = own.get("fecundity")
     records = Records(
-        classes.ages, classes.rows, way, animals, fecundity, None, conventions, r or 0.0, size
+        classes.ages, classes.rows, way, animals, fecundity, None, conventions, r or 0.0
     )
     alive = records.alive(animals)
     if not alive[0] and not born:

@@ -26,6 +26,13 @@ class Conventions(NamedTuple):
     steady: bool = False
 
 
+class Beyond(NamedTuple):
+    """Factors on the last survival and fecundity that were seen, for the rest of an open class."""
+
+    survival: Array = 1
+    fecundity: Array = 1
+
+
 def survivorship(survival: Array, xp: Namespace = NUMPY) -> Array:
     """l at the start of each class, and at the end of the last."""
     logs = xp.cumsum(xp.log(survival), axis=-1)
@@ -39,8 +46,10 @@ def columns(
     conventions: Conventions,
     measured: bool,
     xp: Namespace = NUMPY,
+    beyond: Beyond | None = None,
 ) -> Columns:
     """A survival is NaN where nobody was alive. Unless it was `measured`, the last is 0."""
+    lasting, breeding = beyond or Beyond()
     starts, widths, is_open, offset, first_lx, steady = conventions
     with np.errstate(divide="ignore", invalid="ignore"):
         through = xp.nan_to_num(survival)
@@ -54,13 +63,13 @@ def columns(
             "kx": 0 - xp.log10(survival),
         }
         # An open class is an endless run of classes, each with the last survival that was seen.
-        onward = through[..., -1 if measured else -2] * float(is_open)
+        onward = through[..., -1 if measured else -2] * lasting * float(is_open)
         rounds = xp.where(alive[..., -2] > 0, 1 / xp.where(onward < 1, 1 - onward, np.nan), 1)
         whole: Columns = {}
         if fecundity is not None:
             by_age["mx"] = xp.zeros_like(survival) + fecundity
             births = by_age["lx"] * by_age["mx"]
-            whole["R0"] = births[..., :-1].sum(axis=-1) + births[..., -1] * rounds
+            whole["R0"] = births.sum(axis=-1) + births[..., -1] * breeding * (rounds - 1)
         if starts is None or widths is None:
             return whole | by_age
 
@@ -75,9 +84,8 @@ def columns(
             stationary = widths * by_age["lx"]
             if is_open:
                 ages = np.append(ages, ages[-1] + widths[-1] * np.arange(1, _TAIL + 1))
-                births, stationary = (
-                    _continued(x, onward, rounds, xp) for x in (births, stationary)
-                )
+                births = _continued(births, breeding, onward, rounds, xp)
+                stationary = _continued(stationary, 1, onward, rounds, xp)
             whole = _growth(births, ages + offset, xp)
             by_age["cx"] = _stable_ages(stationary, ages, whole["r"], len(widths), xp)
     return whole | by_age
@@ -96,9 +104,9 @@ def _stable_ages(stationary: Array, ages: Floats, r: Array, size: int, xp: Names
     return standing / standing.sum(axis=-1, keepdims=True)
 
 
-def _continued(by_age: Array, onward: Array, rounds: Array, xp: Namespace) -> Array:
+def _continued(by_age: Array, factor: Array, onward: Array, rounds: Array, xp: Namespace) -> Array:
     """Through an open class. The last of its many parts takes in all that are beyond it."""
-    tail = by_age[..., -1, None] * onward[..., None] ** np.arange(1, _TAIL + 1)
+    tail = (by_age[..., -1] * factor)[..., None] * onward[..., None] ** np.arange(1, _TAIL + 1)
     return xp.concatenate([by_age, _with_last(tail, tail[..., -1] * rounds, xp)], axis=-1)
 
 

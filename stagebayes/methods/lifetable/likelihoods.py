@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._numeric import NUMPY, Array, Namespace
-from stagebayes.bayes.likelihoods import Likelihood
+from stagebayes.bayes.likelihoods import Likelihood, capped, negative_binomial
 
 
 def _poisson_cells(observed: Array, mean: Array, *_: Array, xp: Namespace = NUMPY) -> Array:
@@ -35,6 +35,26 @@ def _binomial_random(
     return np.concatenate([deaths[..., None], rng.poisson(expected[..., 1:])], axis=-1) * 1.0
 
 
+def _standing_cells(
+    observed: Array, mean: Array, _: Array, concentration: Array, __: Array, xp: Namespace = NUMPY
+) -> Array:
+    """Year classes differ, so the animals of an age scatter more than a count would."""
+    animals = negative_binomial(
+        observed[..., :1], mean[..., :1] + 1e-300, capped(concentration), xp
+    )
+    return xp.concatenate(
+        [animals, _poisson_cells(observed[..., 1:], mean[..., 1:], xp=xp)], axis=-1
+    )
+
+
+def _standing_random(
+    mean: NDArray, _: NDArray, concentration: NDArray, __: NDArray, rng: np.random.Generator
+) -> NDArray:
+    animals = rng.gamma(capped(concentration), mean[..., :1] / capped(concentration))
+    return rng.poisson(np.concatenate([animals, mean[..., 1:]], axis=-1)) * 1.0
+
+
+YEAR_CLASSES = Likelihood.of_cells("year_classes", _standing_cells, _standing_random)
 BINOMIAL = Likelihood.of_cells("binomial", _binomial_cells, _binomial_random)
 POISSON = Likelihood.of_cells(
     "poisson", _poisson_cells, lambda mean, *rest: rest[-1].poisson(mean) * 1.0

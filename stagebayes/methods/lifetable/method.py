@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, by_stage, no_effect, number, whole_number
+from stagebayes.bayes.components.year_classes import typical_trend_sd
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import TRENDS, Alternative
 from stagebayes.core.contract import Data
 from stagebayes.core.groups import Unusable
-from stagebayes.core.method import Method
 from stagebayes.core.options import option
 from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
 from stagebayes.core.registry import register
@@ -24,14 +24,16 @@ from stagebayes.data.reared.reading import is_reared
 from stagebayes.data.repeats import require_each_once
 from stagebayes.io.questions import answer
 from stagebayes.methods._shared.ages import pooling_notes, require_near_ages, unusable_ages
+from stagebayes.methods._shared.assuming import Assuming, error_option
 from stagebayes.methods._shared.simulation import each_stage
 from stagebayes.methods.lifetable.about import ABOUT
 from stagebayes.methods.lifetable.classical import classical
 from stagebayes.methods.lifetable.collecting import classes_of, collect, first_lx, way_of
 from stagebayes.methods.lifetable.equations import Conventions
 from stagebayes.methods.lifetable.gaps import has_gaps, settle_gaps
-from stagebayes.methods.lifetable.generative import LifeTableModel, make_model
+from stagebayes.methods.lifetable.generative import Errors, LifeTableModel, make_model
 from stagebayes.methods.lifetable.newborns import NewbornsModel, counted_classes, with_newborn_class
+from stagebayes.methods.lifetable.outliers import interpolated
 from stagebayes.methods.lifetable.pooling import early_ends, require_same_classes
 from stagebayes.methods.lifetable.quantities import PRIORS
 from stagebayes.methods.lifetable.records import Records
@@ -52,7 +54,7 @@ _REARED = (
 
 @register
 @dataclass(frozen=True, kw_only=True, eq=False)
-class LifeTable(Method[AgeCounts, Records]):
+class LifeTable(Assuming[AgeCounts, Records]):
     """A life table from those alive at each age, their deaths, or each animal's fate.
 
     Rows that share an age are pooled. Times and rates are in the unit of the ages.
@@ -63,7 +65,16 @@ class LifeTable(Method[AgeCounts, Records]):
         A "cohort" followed from birth, or a "static" sample of a stable population. "auto" is
         static if `r` is given, or if the counts rise with age.
     r, r_sd
-        A static population's rate of increase (0 if not given). The SD widens the posterior only.
+        A static population's rate of increase (0 if not given), and its uncertainty.
+    assumptions
+        If "typical", the posterior allows for mothers that differ, for animals that outlive the
+        table, and in a static table for unequal year classes and an uncertain `r`. If "exact", it
+        allows for none of these unless they are given.
+    mother_cv, recruitment_cv
+        The CVs of fecundity between mothers, and of a static table's year classes.
+    outliers
+        A cell far from the ages on both sides is named. Both engines "omit" it, and take its
+        value from those ages; or "keep" it.
     smooth
         Classical: replace a standing age distribution by the nearest one that never rises.
     hazards
@@ -102,7 +113,10 @@ class LifeTable(Method[AgeCounts, Records]):
 
     table: str = option("auto", ("auto", "cohort", "static"), "How the animals were sampled.")
     r: float | None = option(None, "number", "Rate of increase of a static population.")
-    r_sd: float = option(0.0, "number", "Uncertainty of r, as an SD.", "bayes")
+    r_sd: float | None = error_option("r_sd", "Uncertainty of r, as an SD.")
+    mother_cv: float | None = error_option("mother_cv", "CV of fecundity between mothers.")
+    recruitment_cv: float | None = error_option("recruitment_cv", "CV of year classes, if static.")
+    outliers: str = option("omit", ("omit", "keep"), "A cell far from the ages on both sides.")
     smooth: bool = option(
         False, "switch", "Keep a standing age distribution from rising.", "classical"
     )
@@ -141,11 +155,10 @@ class LifeTable(Method[AgeCounts, Records]):
         self._keep(
             r=None if self.r is None else number("r", self.r),
             radix=None if self.radix is None else number("radix", self.radix, "positive"),
-            r_sd=number("r_sd", self.r_sd, "non-negative"),
             birth_age_offset=number("birth_age_offset", self.birth_age_offset, "non-negative"),
             durations=None if self.durations is None else by_stage("durations", self.durations),
         )
-        if self.r_sd and self.r is None:
+        if self.r_sd and self.r is None and self.table != "static":
             raise InputError("r_sd is the uncertainty of r. Give r too.")
         if self.newborns == "fertility" and (self.table == "cohort" or self.durations):
             raise InputError(
@@ -239,12 +252,11 @@ class LifeTable(Method[AgeCounts, Records]):
 
     def _notes(self, counts: AgeCounts, engines: Sequence[str]) -> list[str]:
         notes = {
-            "The classical engine takes r as exact.": self.r_sd and "classical" in engines,
             "The classes have the widths given by durations, and not those of their ages.": (
                 self.durations and _starts(counts) is not None
             ),
         }
-        return [note for note, holds in notes.items() if holds]
+        return [*super()._notes(counts, engines), *(n for n, holds in notes.items() if holds)]
 
     def _idle(self, counts: AgeCounts, engines: Sequence[str]) -> dict[str, Any]:
         roles, starts = {*counts.roles}, _starts(counts)
@@ -253,6 +265,8 @@ class LifeTable(Method[AgeCounts, Records]):
         return {
             "birth_age_offset": not (breeds and timed) and "there is no r to find",
             "last_class": not (breeds or timed) and "named stages have no expectation of life",
+            "mother_cv": not breeds and "there is no fecundity",
+            "recruitment_cv": self.table == "cohort" and "a cohort is one year class",
             "radix": "lx" not in roles and "there is no ready-made lx",
             "gaps": (not uneven or "event" in roles) and "the classes are evenly spaced",
         }
@@ -261,8 +275,11 @@ class LifeTable(Method[AgeCounts, Records]):
         if self.gaps == "auto" and not self.durations:
             require_near_ages(counts, f"answer with {answer(gaps='empty')}")
         classes, notes = classes_of(counts), list[str]()
+        if self.outliers == "omit" and "event" not in counts.roles and not self.durations:
+            classes, notes = interpolated(classes)
         if born := self.newborns == "fertility":
-            classes, notes = with_newborn_class(classes)
+            classes, said = with_newborn_class(classes)
+            notes += said
         way = way_of(classes, "static" if born else self.table, self.r)
         # Those alive at a later age show the deaths in between, however far apart the ages are.
         by_deaths = "deaths" in classes.columns and way != "exposure"
@@ -284,14 +301,17 @@ class LifeTable(Method[AgeCounts, Records]):
         # Deaths alone cannot show survivors, and the user may have said that there were none.
         unsure = not by_deaths and self.last_class == "auto" and not self.durations
         early = (records.measured or unsure) and ends_early(records)
-        if "entry" in counts.roles:  # the classes do not show how many animals there were
-            records = replace(
-                records, size=counts.to_frame().get("count", np.ones(len(counts))).sum()
-            )
-        return replace(records, notes=[*notes, *said], ends_early=early)
+        # By more than one class, since some number the first day of life 1
+        late = starts is not None and widths is not None and starts[0] > min(widths[0], 1)
+        late = late and first == 1 and self.radix is None
+        return replace(records, notes=[*notes, *said], ends_early=early, starts_late=late)
 
     def _keys(self, counts: AgeCounts, engine: str) -> list[Key]:
         return [Key("lx")]
+
+    @property
+    def _assumes_errors(self) -> bool:
+        return super()._assumes_errors or bool(self.r_sd)
 
     def _classical(self, design: Records, resampling: Resampling | None) -> Answer:
         return classical(design, self.smooth, resampling)
@@ -304,7 +324,16 @@ class LifeTable(Method[AgeCounts, Records]):
             aged = design.conventions.starts is not None and not self.durations
             by_age = isinstance(self.priors.get("qx"), Mapping)
             smooth = aged and len(design.ages) >= 5 and not by_age
-        return make_model(design, smooth, self.r_sd, self.priors)
+        return make_model(design, smooth, self._errors(design), self.priors)
+
+    def _errors(self, design: Records) -> Errors:
+        sizes, r_sd, widths = self._resolved(), self.r_sd, design.conventions.widths
+        if r_sd is None and self._typical and design.static and widths is not None:
+            r_sd = typical_trend_sd(design.animals[0]) / float(np.median(widths))
+        early = design.ends_early and self.last_class == "auto" and self.newborns == "counted"
+        return Errors(
+            r_sd or 0.0, sizes["recruitment_cv"], sizes["mother_cv"], early and self._typical
+        )
 
     def _pooling(self, counts: AgeCounts, designs: Mapping[str, Records]) -> Pooling:
         if self.hazards == "smooth":
@@ -316,7 +345,9 @@ class LifeTable(Method[AgeCounts, Records]):
         return Pooling([rate], shared=("growth_rate",), remarks=list(early_ends(designs)))
 
     def _pooled_models(self, designs: Mapping[str, Records]) -> Mapping[str, LifeTableModel]:
-        return {g: make_model(own, False, self.r_sd, self.priors) for g, own in designs.items()}
+        return {
+            g: make_model(own, False, self._errors(own), self.priors) for g, own in designs.items()
+        }
 
     def _simulating(self, rates: Mapping[str, Any]) -> dict[str, Any]:
         return {"qx": [*rates["qx"], 1.0]}

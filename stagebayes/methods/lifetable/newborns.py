@@ -74,6 +74,10 @@ class NewbornsModel(LifeTableModel):
         own["coords"] = {**model.coords, "age": whole.ages}
         return cls(**own, whole=whole)
 
+    @property
+    def _whole(self) -> Records:
+        return self.whole
+
     def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
         later, whole = super().reported(values, xp), self.whole
         r = (values["growth_rate"] + xp.zeros_like(values["level"]))[..., None]

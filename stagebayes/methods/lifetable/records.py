@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import exprel
 
 from stagebayes._numeric import NUMPY, Array, Floats, Namespace
-from stagebayes.methods.lifetable.equations import Columns, Conventions, columns
+from stagebayes.methods.lifetable.equations import Beyond, Columns, Conventions, columns
 
 Way = Literal["cohort", "at_risk", "exposure", "static_deaths", "standing", "lx"]
 RADIX = 1000.0  # the imagined cohort of a table from exposures
@@ -21,7 +21,7 @@ class Records:
     """`animals` has one row, of those that died or were found at each age.
 
     Those `at_risk` have a second, of the survivors, and an `exposure` has one of the time lived,
-    in widths of the class. Ready-made `lx` stands in its place. `size` is the number of animals.
+    in widths of the class. Ready-made `lx` stands in its place.
     `mothers` are those among whom the offspring behind each `fecundity` were counted. If the
     first class is `born`, it was not counted, and its number comes from the others' fecundity.
     """
@@ -34,16 +34,10 @@ class Records:
     mothers: Floats | None
     conventions: Conventions
     r: float
-    size: float
     notes: Sequence[str] = ()
     ends_early: bool = False
     born: bool = False
-
-    @property
-    def starts_late(self) -> bool:
-        """By more than one class, since some number the first day of life 1."""
-        starts, widths = self.conventions[:2]
-        return starts is not None and widths is not None and starts[0] > min(widths[0], 1)
+    starts_late: bool = False
 
     @property
     def measured(self) -> bool:
@@ -120,9 +114,14 @@ class Records:
         return table | {n: np.where(empty, x, table[n]) for n, x in at_empty.items() if n in table}
 
     def table(
-        self, survival: Array, radix: Array, fecundity: Array | None, xp: Namespace = NUMPY
+        self,
+        survival: Array,
+        radix: Array,
+        fecundity: Array | None,
+        xp: Namespace = NUMPY,
+        beyond: Beyond | None = None,
     ) -> Columns:
-        return columns(survival, radix, fecundity, self.conventions, self.measured, xp)
+        return columns(survival, radix, fecundity, self.conventions, self.measured, xp, beyond)
 
     def given(self) -> set[tuple[str, str]]:
         """What holds by definition or by convention."""

@@ -1,14 +1,14 @@
 """The conventions and the cautions of a life table, which hold for both engines."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from stagebayes._checks import WARNING
-from stagebayes.methods.lifetable.about import FEW_ANIMALS
 from stagebayes.methods.lifetable.quantities import GROWTH
 from stagebayes.methods.lifetable.records import RADIX, Records
-from stagebayes.summary.remarks import Flag, Given, Remark, flags_if
+from stagebayes.summary.remarks import Flag, Remark, Withheld, flags_if
 
 _WAYS = {
     "cohort": "a cohort, or several pooled",
@@ -18,41 +18,44 @@ _WAYS = {
     "standing": "the standing ages of a stable population with r = {r:g}",
     "lx": "ready-made survivorship",
 }
+_ASSUMED = ("R0", "r", "lambda", "T", "doubling_time", "r_approx")
 _MATERIAL = 0.03  # the share of life expectancy that an early end may cost without a flag
 
 
 def remarks(records: Records) -> Iterator[Remark]:
     yield from (*records.notes, *_conventions(records))
-    yield Given(records.given())
     yield from flags_if(
         no_counts=records.way == "lx",
-        few_animals=records.way != "lx" and records.size < FEW_ANIMALS,
-        rising_counts=records.way == "standing"
-        and (np.diff(records.alive(records.animals)) > 0).any(),
         suspect_data=any(note.startswith(WARNING) for note in records.notes),
     )
-    if records.mothers is None:
-        yield Flag("exact_fecundity", quantities=GROWTH, where=lambda row: row.has_interval)
-    else:
-        yield Flag("mothers_pooled", quantities=[*GROWTH, "mx"], where=lambda row: row.has_interval)
-    if records.born:  # every share of the newborns rests on the fecundity
-        doubt = "exact_fecundity" if records.mothers is None else "mothers_pooled"
-        yield Flag(doubt, quantities=["lx", "Lx", "Tx", "cx"], where=lambda row: row.has_interval)
-        yield Flag(doubt, stages=records.ages[:1], where=lambda row: row.has_interval)
     if records.static:
-        yield Flag("circular", quantities=GROWTH)
-    if records.conventions.first_lx == 1 and records.starts_late:
-        yield Flag("starts_late", quantities=GROWTH)
-    if records.ends_early:
-        yield Flag("ends_early", quantities=[*GROWTH, "ex", "Tx"], always=True)
-    if records.ends_early and not records.measured:  # all in the last class are taken to die in it
-        closed = ("dx", "qx", "sx", "kx", "Lx")
-        yield Flag("ends_early", quantities=closed, stages=records.ages[-1:], always=True)
+        yield Withheld("circular", quantities=_ASSUMED)
+    elif records.starts_late:
+        yield Withheld("starts_late", quantities=GROWTH)
     yield Flag(
         "not_growing",
         quantities=["doubling_time"],
         where=lambda row: np.inf in (row.estimate, row.interval.upper),
     )
+
+
+def left_out(
+    records: Records, *, mothers: bool = True, year_classes: bool = True
+) -> Iterator[Remark]:
+    """The flags of an engine that takes the `mothers` as alike, and the `year_classes` as equal."""
+    rising = records.way == "standing" and (np.diff(records.alive(records.animals)) > 0).any()
+    yield from flags_if(rising_counts=rising and year_classes)
+    if mothers:
+        code = "exact_fecundity" if records.mothers is None else "mothers_pooled"
+        doubt = partial(Flag, code, where=lambda row: row.has_interval)
+        yield doubt(quantities=[*GROWTH, "mx"])
+        if records.born:  # every share of the newborns rests on the fecundity
+            yield from (doubt(quantities=["lx", "Lx", "Tx"]), doubt(stages=records.ages[:1]))
+    if records.ends_early:
+        yield Flag("ends_early", quantities=[*GROWTH, "ex", "Tx"], always=True)
+    if records.ends_early and not records.measured:  # all in the last class are taken to die in it
+        closed = ("dx", "qx", "sx", "kx", "Lx")
+        yield Flag("ends_early", quantities=closed, stages=records.ages[-1:], always=True)
 
 
 def ends_early(records: Records) -> bool:
