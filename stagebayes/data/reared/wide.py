@@ -74,12 +74,13 @@ def _of_females(found: Histories, roles: Roles) -> Histories:
     """The adult females alone, with a sex ratio for the rest of the cohort."""
     given, columns = shares(roles, np.arange(len(found.sex)))
     preadult = found.days.iloc[:, :-1].sum(axis=1)
+    unsure = preadult.min() < YOUNGEST_ADULT and roles.given.get("preadult") != 0
     return found._replace(
         days=pd.DataFrame({"preadult": preadult, "adult": found.days.iloc[:, -1]}),
         others=found.others.holding(found.others.cells.drop(columns=columns)),
         notes=[*found.notes, f"These are adult females alone, with {quoted(given)} for the rest."],
         shares=given,
-        attrs={**(found.attrs or {}), "adult_ages": int(preadult.min() < YOUNGEST_ADULT)},
+        attrs={**(found.attrs or {}), "adult_ages": int(unsure)},
     )
 
 

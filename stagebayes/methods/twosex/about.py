@@ -23,16 +23,14 @@ ABOUT = About(
             "The sex ratio and the immatures' survival came without the counts behind them. This "
             "interval leaves out their uncertainty, and so is too narrow."
         ),
-        "adult_ages": (
-            "The ages seem to start at emergence. If so, r is far too high and T too short. Give "
-            "preadult, the days from egg to adult; or 0, if the ages do start at the egg."
-        ),
         "no_eggs": "No egg was laid or recorded, so there is no rate of increase.",
         "not_seen": "No insect completed this part of life, so the posterior would be the prior.",
         "not_growing": NOT_GROWING,
     },
     figures=FIGURES,
     thinned=True,
+    errors=["given_sex_ratio", "given_survival"],
+    formerly={"assumptions": "exact"},
     tables=("means", "pairwise"),
     headline=("R0", "r", "T", "fecundity", "preadult_survival", "preadult_duration"),
     classical=(

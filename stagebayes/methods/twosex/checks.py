@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
-from stagebayes._numeric import Floats
 from stagebayes.methods.twosex.quantities import GROWTH, LAYING, QUANTITIES
 from stagebayes.methods.twosex.rearing import Rearing
 from stagebayes.methods.twosex.tallies import Tallies
@@ -20,19 +19,20 @@ _LEAST = {"duration": 0.05, "APOP": 0.05}  # days; a mean on its bound is outsid
 
 
 def remarks(rearing: Rearing) -> Iterator[Remark]:
-    yield Diagnostic("n", _insects(rearing))
     yield Flag("not_growing", quantities=["doubling_time"], where=_may_not_grow)
     yield from _endings(rearing)
     if not rearing.eggs_counted:
         yield Withheld("no_eggs", quantities=_OF_EGGS)
     elif not rearing.eggs.any():
         yield Flag("no_eggs", quantities=_OF_EGGS, always=True)
-    if rearing.given:
-        yield Flag("exact_shares", quantities=[*GROWTH, "GRR", "lx", "mx", "lxmx", "sxj", "vxj"])
-    elif len(rearing.sexes) == 1:
+    if not rearing.given and len(rearing.sexes) == 1:
         yield "No male was seen, so all adults are taken to be female."
-    if rearing.adult_ages:
-        yield Flag("adult_ages", quantities=[*GROWTH[1:], "TPOP", "vxj"])
+
+
+def exact_shares(rearing: Rearing) -> list[Flag]:
+    """For an engine that takes the sex ratio and survival as they were given."""
+    flag = Flag("exact_shares", quantities=[*GROWTH, "GRR", "lx", "mx", "lxmx", "sxj", "vxj"])
+    return [flag] if min(rearing.shares) < 1 else []
 
 
 def posterior_checks(rearing: Rearing, level: float) -> Iterator[Remark]:
@@ -54,6 +54,7 @@ def posterior_checks(rearing: Rearing, level: float) -> Iterator[Remark]:
             abs(gap) > max(_FAR * abs(side) / ndtri((1 + level) / 2), _LEAST.get(row.quantity, 0))
         )
 
+    yield sample_sizes(rearing)
     yield Withheld("not_seen", where=unseen)
     if not rearing.eggs.any():
         yield Withheld("no_eggs", quantities=_OF_EGGS)
@@ -70,11 +71,11 @@ def _may_not_grow(row: Row) -> bool:
     return np.inf in (row.estimate, row.interval.upper)
 
 
-def _insects(rearing: Rearing) -> dict[str, Floats | int]:
-    """The number behind each row."""
+def sample_sizes(rearing: Rearing) -> Diagnostic:
+    """The number of insects behind each row."""
     cells, immatures = rearing.present.sum(axis=0), len(rearing.stages)
     adults = (rearing.by_sex[:, immatures:] > 0).sum(axis=0)
-    return {
+    sizes = {
         **dict.fromkeys(QUANTITIES, len(rearing)),
         **dict.fromkeys(LAYING[2:], np.count_nonzero(rearing.first_egg)),
         **dict.fromkeys(("preadult_duration", "sex_ratio"), adults.sum()),
@@ -85,6 +86,7 @@ def _insects(rearing: Rearing) -> dict[str, Floats | int]:
         "duration": rearing.completed.sum(axis=0),
         "fxj": cells[immatures],
     }
+    return Diagnostic("n", sizes)
 
 
 def _endings(rearing: Rearing) -> Iterator[Flag]:

@@ -51,12 +51,13 @@ def parameters(
     ages: Floats,
     rearing: Rearing,
     xp: Namespace = NUMPY,
+    given: Shares | None = None,
 ) -> Columns:
     """The `ages` of the births, and of the share that is `alive`, may skip those with no eggs."""
-    given, seen = rearing.given or Shares(1, 1), int((ages <= rearing.ages[-1]).sum())
+    given, seen = given or rearing.shares, int((ages <= rearing.ages[-1]).sum())
     females, adults = totals.emerged[..., 0], totals.emerged.sum(axis=-1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        found = growth(births * (given.survival * given.sex_ratio), ages + 1, xp) | {
+        found = growth(births * (given.survival * given.sex_ratio)[..., None], ages + 1, xp) | {
             "GRR": given.sex_ratio * _each(births, alive, xp)[..., :seen].sum(axis=-1),
             "fecundity": births.sum(axis=-1) / females,
             "APOP": totals.waiting_days / totals.layers,
@@ -73,23 +74,30 @@ def parameters(
     return {name: own for name, own in found.items() if name not in unknown}
 
 
-def curves(schedule: Schedule, r: Array, rearing: Rearing, xp: Namespace = NUMPY) -> Columns:
+def curves(
+    schedule: Schedule,
+    r: Array,
+    rearing: Rearing,
+    xp: Namespace = NUMPY,
+    given: Shares | None = None,
+) -> Columns:
     """At the ages and stages that the rearing shows, and NaN elsewhere.
 
     For females alone, the eggs that count are those that will be daughters.
     """
-    given, size, female = rearing.given or Shares(1, 1), len(rearing.ages), len(rearing.stages)
-    present, births = schedule.present, schedule.births * given.sex_ratio
+    size, female = len(rearing.ages), len(rearing.stages)
+    sex_ratio, survival = (each[..., None] for each in given or rearing.shares)
+    present, births = schedule.present, schedule.births * sex_ratio
     alive = present.sum(axis=-2)
     laying = _each(births, present[..., female, :], xp)[..., None, :]
     is_female = np.arange(len(rearing.shown))[:, None] == female
     by_age = {
-        "lx": given.survival * alive,
+        "lx": survival * alive,
         "mx": _each(births, alive, xp, np.nan),
-        "lxmx": given.survival * births,
+        "lxmx": survival * births,
     }
     by_stage = {
-        "sxj": given.survival * present,
+        "sxj": survival[..., None] * present,
         "fxj": laying,
         "exj": _ahead(xp.zeros_like(present) + 1, 1, schedule, rearing, xp),
         "vxj": _ahead(laying * is_female, xp.exp(-r)[..., None], schedule, rearing, xp),

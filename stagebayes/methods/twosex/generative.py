@@ -17,7 +17,7 @@ from stagebayes.bayes.smooth import cosines
 from stagebayes.bayes.target import Sampling, Tuning
 from stagebayes.methods.twosex import life
 from stagebayes.methods.twosex import quantities as stated_as
-from stagebayes.methods.twosex.checks import posterior_checks
+from stagebayes.methods.twosex.checks import exact_shares, posterior_checks
 from stagebayes.methods.twosex.coordinates import SPREADS, about_one_day, guesses
 from stagebayes.methods.twosex.horizons import Horizons
 from stagebayes.methods.twosex.likelihood import BY_ROW, COLUMNS, Lives
@@ -39,7 +39,7 @@ class TwoSexModel(GenerativeModel):
 
     quantities = QUANTITIES
     tunings = (Tuning(300, 0.9, 1), Tuning(600, 0.99, 1))
-    shown = ("female_cv", "fertile")
+    shown = ("female_cv", "fertile", "given_sex_ratio", "given_survival")
 
     def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
         """The likelihood takes the variables themselves, so this only gives a row its shape."""
@@ -100,7 +100,9 @@ class TwoSexModel(GenerativeModel):
     def review(
         self, draws: Draws, curves: Any, sampling: Sampling, rng: np.random.Generator
     ) -> Iterator[Remark]:
-        return posterior_checks(self.rearing, sampling.level)
+        yield from posterior_checks(self.rearing, sampling.level)
+        if not any(name.startswith("given_") for name in self.priors):
+            yield from exact_shares(self.rearing)
 
     def with_abundance(self, abundance: Floats) -> Self:
         """Those numbers have no daily eggs, so the curve of laying is left to its prior."""
@@ -117,12 +119,14 @@ class TwoSexModel(GenerativeModel):
         return {name: np.asarray(means[name] == 1) for name in SPREADS}
 
 
-def make_model(rearing: Rearing, stated: Priors) -> TwoSexModel:
+def make_model(rearing: Rearing, stated: Priors, *, typical: bool = True) -> TwoSexModel:
     horizons = Horizons.of(rearing)
     priors, data = _adult_priors(rearing, stated), _adult_data(rearing, horizons)
     if not rearing.given:
         priors |= _immature_priors(rearing, stated)
         data |= _immature_data(rearing, horizons)
+    elif typical:
+        priors |= _given_priors(rearing)
 
     stages = rearing.stages[: len(horizons.stages)]
     own = rearing.female, rearing.censored, rearing.first_egg, rearing.eggs.sum(axis=1)
@@ -150,6 +154,8 @@ def _adult_priors(rearing: Rearing, stated: Priors) -> dict[str, Prior]:
         "female_cv": stated_as.FEMALE_CV.prior(stated),
         "heavy_tail": _structural(BetaPrior.between((0.03, 0.9))),
         "daily_cv": stated_as.DAILY_CV.prior(stated),
+        "rest": _structural(BetaPrior.between((0.002, 0.9))),
+        "pause": _structural(BetaPrior.between((0.005, 0.995))),
         "waves": Prior.standard({"wave": range(_WAVES + 2)}, "wave"),
         "life_effect": Prior.standard({}),
         "delay_effect": Prior.standard({}),
@@ -172,6 +178,20 @@ def _immature_priors(rearing: Rearing, stated: Priors) -> dict[str, Prior]:
         priors["female_share"] = stated_as.SEX_RATIO.prior(stated)
         priors["female_lag"] = Prior.standard({})
     return priors
+
+
+def _given_priors(rearing: Rearing) -> dict[str, Prior]:
+    """As if each share were counted in the cohort that these females are the survivors of."""
+    sex_ratio, survival = rearing.shares
+    counted = {
+        "sex_ratio": (sex_ratio, len(rearing)),
+        "survival": (survival, len(rearing) / sex_ratio),
+    }
+    return {
+        f"given_{name}": BetaPrior(np.array(kept + 0.5), np.array(kept * (1 / share - 1) + 0.5))
+        for name, (share, kept) in counted.items()
+        if share < 1
+    }
 
 
 def _structural(prior: Prior) -> Prior:

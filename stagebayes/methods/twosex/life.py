@@ -79,6 +79,7 @@ def laying(values: Arrays, life: Array, xp: Namespace) -> Laying:
     first = waiting(days, days > 0, values["first_egg"], values["first_cv"], xp)
     first = values["fertile"][..., None] * first
     curve = xp.exp((values["waves"][..., None, :] * values["basis"]).sum(axis=-1))
+    curve = curve * (1 - resting(values))
     curve = curve / (curve * values["watched_days"]).sum(axis=-1, keepdims=True)
     by_first = xp.exp(values["delay_effect"][..., None] * values["first_score"])
     by_life = xp.exp(values["life_effect"][..., None] * values["life_score"])
@@ -88,6 +89,16 @@ def laying(values: Arrays, life: Array, xp: Namespace) -> Laying:
     further = values["eggs"] + layers * xp.expm1(-values["eggs"] / layers)
     exposure = (curve * since_first(values, first * by_first, life * by_life, xp)).sum(axis=-1)
     return Laying(first, curve, further / (exposure + NEVER), by_first, by_life, exposure)
+
+
+def resting(values: Arrays) -> Array:
+    """The chance that she is between batches, by the days since her first egg.
+
+    That egg was in a batch, so a `pause` is likelier on the next days than it is later.
+    """
+    rest, later = values["rest"][..., None], values["adult_day"] > 1
+    pausing = values["pause"][..., None] * (rest / 2) ** ((values["adult_day"] - 2) * later)
+    return (rest + (1 - rest) * pausing) * later
 
 
 def since_first(values: Arrays, first: Array, life: Array, xp: Namespace) -> Array:

@@ -65,7 +65,7 @@ class Lives:
         layer = first > 0
         shapes = _total_shapes(values, laying.level * xp.where(layer, factor, 1), exposure, xp)
         total = _beta_negative_binomial(xp.maximum(eggs - 1, 0), *shapes, xp)
-        total = xp.where(layer, total + _shared_out(values, laying.curve, exposure, xp), 0)
+        total = xp.where(layer, total + _shared_out(values, laying.curve, active, xp), 0)
 
         cells = [each[..., None] for each in (lived, sex, nothing, onset, total)]
         stages = [_stages(values, days, lost, xp)] if self.immatures else []
@@ -149,10 +149,22 @@ def _beta_negative_binomial(count: Array, size: Array, a: Array, b: Array, xp: N
     return ways + log_beta(a + size, b + count) - log_beta(a, b)
 
 
-def _shared_out(values: Arrays, curve: Array, exposure: Array, xp: Namespace) -> Array:
-    """Her further eggs fall among her days as a Dirichlet-multinomial."""
-    daily, steadiness = values["daily"], 1 / values["daily_cv"] ** 2
-    weights, whole, eggs = curve * steadiness[..., None], exposure * steadiness, daily.sum(axis=-1)
-    days = xp.gammaln(daily + weights) - xp.gammaln(weights) - xp.gammaln(daily + 1)
+def _shared_out(values: Arrays, curve: Array, active: Array, xp: Namespace) -> Array:
+    """Her further eggs fall among the days on which she does not rest, as a Dirichlet-multinomial.
+
+    A day with none may or may not be one of rest. The sum over those cases is replaced by its
+    mean-field bound, which is exact if she never rests, and if her batches are large.
+    """
+    daily, rests = values["daily"], life.resting(values)
+    weights = curve / (1 - rests) / values["daily_cv"][..., None] ** 2
+    eggs, usual = daily.sum(axis=-1), xp.where(active, weights * (1 - rests), 0).sum(axis=-1)
+    log_empty = -weights * xp.log1p(eggs / usual)[..., None]
+    unlucky = (1 - rests) * xp.exp(log_empty) + NEVER
+    doubtful = active & (daily <= 0) & (values["adult_day"] > 1)
+    tried = xp.where(doubtful, unlucky / (rests + unlucky), 1)
+    whole = xp.where(active, weights * tried, 0).sum(axis=-1)
+
+    laid = xp.gammaln(daily + weights) - xp.gammaln(weights) - xp.gammaln(daily + 1)
+    none = xp.where(doubtful, xp.log(rests + unlucky) - tried * log_empty, 0)
     together = xp.gammaln(whole + eggs) - xp.gammaln(whole) - xp.gammaln(eggs + 1)
-    return xp.where(daily > 0, days, 0).sum(axis=-1) - together
+    return xp.where(daily > 0, laid + xp.log1p(-rests), none).sum(axis=-1) - together

@@ -11,17 +11,19 @@ from stagebayes._checks import InputError, by_stage, number, whole_number
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, Alternative
 from stagebayes.core.groups import Unusable
-from stagebayes.core.method import Method
 from stagebayes.core.pooling.simulation import PooledDesign, takes_pool
 from stagebayes.core.registry import register
 from stagebayes.data.hints import Hints
 from stagebayes.data.reared.individuals import Individuals
 from stagebayes.data.reared.reading import read_individuals
+from stagebayes.io.questions import Question, answer
+from stagebayes.methods._shared.assuming import Assuming, outliers_option
 from stagebayes.methods._shared.simulation import each_stage
 from stagebayes.methods.twosex.about import ABOUT
-from stagebayes.methods.twosex.checks import remarks
+from stagebayes.methods.twosex.checks import exact_shares, remarks, sample_sizes
 from stagebayes.methods.twosex.classical import classical
 from stagebayes.methods.twosex.generative import TwoSexModel, make_model
+from stagebayes.methods.twosex.outliers import winsorised
 from stagebayes.methods.twosex.quantities import GROWTH, PRIORS
 from stagebayes.methods.twosex.rearing import Rearing
 from stagebayes.methods.twosex.simulate import Species
@@ -29,7 +31,7 @@ from stagebayes.results.simulation import Simulation, truth_table
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import Key
 from stagebayes.summary.rates import Pooling, Rate
-from stagebayes.summary.remarks import Remark
+from stagebayes.summary.remarks import Flag, Remark
 
 _DURATIONS = {"egg": 4.0, "larva": 12.0, "pupa": 7.0}
 _RATES = (
@@ -42,7 +44,7 @@ _RATES = (
 
 @register
 @dataclass(frozen=True, kw_only=True, eq=False)
-class TwoSex(Method[Individuals, Rearing]):
+class TwoSex(Assuming[Individuals, Rearing]):
     """The age-stage, two-sex life table of insects that were reared one by one (Chi & Liu 1985).
 
     Treatments in several sheets or files, or in a column named treatment or group, are analysed
@@ -50,6 +52,12 @@ class TwoSex(Method[Individuals, Rearing]):
 
     Parameters
     ----------
+    assumptions
+        A sex ratio or survival that came without its counts has an error, if "typical"; or is
+        "exact".
+    outliers
+        A day's eggs, or the days in a stage, far beyond all the others are named. The posterior
+        may "omit" such a cell, and take it as the next largest; or "keep" it.
     interval
         Classical: "bca", "t", "jackknife" or "percentile".
     priors
@@ -66,6 +74,8 @@ class TwoSex(Method[Individuals, Rearing]):
     Chi & Liu (1985), Bull. Inst. Zool. Acad. Sin. 24:225–240.
     Chi (1988), Environ. Entomol. 17:26–34.
     """
+
+    outliers: str = outliers_option("A cell far beyond all the others.")
 
     _name = "twosex"
     _about = ABOUT
@@ -152,6 +162,18 @@ class TwoSex(Method[Individuals, Rearing]):
     def _usual_groups(self, counts: Individuals) -> list[str]:
         return counts._listed("treatments")
 
+    @property
+    def _assumes_errors(self) -> bool:
+        return False  # but for a table of females alone, both engines have the same data
+
+    def _require(self, counts: Individuals, engines: Sequence[str], by: Sequence[str]) -> None:
+        if counts.dataset.attrs.get("adult_ages"):
+            raise Question(
+                f"{counts._source}: do the ages start at emergence? If so, r would be far too "
+                f"high, so give the days from egg to adult, as in {answer(preadult=20)}. If they "
+                f"start at the egg, answer with {answer(preadult=0)}."
+            )
+
     def _unusable(self, counts: Individuals) -> Unusable:
         return {"it has no days": np.isnan(counts.values).all(axis=1)}
 
@@ -162,16 +184,20 @@ class TwoSex(Method[Individuals, Rearing]):
         return Rearing.of(counts)
 
     def _remarks(self, design: Rearing) -> Iterator[Remark]:
-        return remarks(design)
+        yield from remarks(design)
+        if self.outliers == "omit" and (named := winsorised(design)[1]):
+            yield from named
+            yield Flag("suspect_data", where=lambda row: row.interval.kind != "eti")
 
     def _keys(self, counts: Individuals, engine: str) -> list[Key]:
         return [Key(name) for name in GROWTH]
 
     def _classical(self, design: Rearing, resampling: Resampling | None) -> Answer:
-        return classical(design, resampling)
+        return classical(design, resampling).remarked([sample_sizes(design), *exact_shares(design)])
 
     def _make_model(self, design: Rearing) -> TwoSexModel:
-        return make_model(design, self.priors)
+        design = winsorised(design)[0] if self.outliers == "omit" else design
+        return make_model(design, self.priors, typical=self._typical)
 
     def _alternatives(self, counts: Individuals, design: Rearing) -> Iterator[Alternative]:
         """Eggs may be a day old when they are first seen, and a lost insect may have died."""

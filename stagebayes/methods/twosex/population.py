@@ -7,7 +7,7 @@ from stagebayes.methods.twosex import life
 from stagebayes.methods.twosex.days import NEVER, convolved, from_each_day, padded
 from stagebayes.methods.twosex.equations import Columns, Schedule, Totals, curves, parameters
 from stagebayes.methods.twosex.horizons import Horizons
-from stagebayes.methods.twosex.rearing import Rearing
+from stagebayes.methods.twosex.rearing import Rearing, Shares
 
 _AT_EMERGENCE = ("female_share", "female_lag", "lateness_effect")
 _NODES = np.linspace(-6, 4, 21)  # SDs of the log of a female's lasting effect
@@ -56,8 +56,10 @@ def population(values: Arrays, rearing: Rearing, horizons: Horizons, xp: Namespa
         laying_days=females * _laying_days(values, laying, lives[..., 0, :], xp),
         days=schedule.present.sum(axis=(-2, -1)),
     )
-    found = parameters(totals, births, schedule.present.sum(axis=-2), schedule.ages, rearing, xp)
-    return found | curves(schedule, found["r"], rearing, xp)
+    given = Shares(*(values.get(f"given_{n}", x) for n, x in rearing.shares._asdict().items()))
+    living = schedule.present.sum(axis=-2)
+    found = parameters(totals, births, living, schedule.ages, rearing, xp, given)
+    return found | curves(schedule, found["r"], rearing, xp, given)
 
 
 def _eggs_by_day(
@@ -110,12 +112,13 @@ def _arrivals(flows: Array, ages: int, days: int, size: int, xp: Namespace) -> A
 
 
 def _laying_days(values: Arrays, laying: life.Laying, lives: Array, xp: Namespace) -> Array:
-    """For each female. A day's count is negative binomial about her own rate."""
+    """For each female. Unless she rests, a day's count is negative binomial."""
     living = life.since_first(values, laying.first, lives, xp)
     weighted = life.since_first(values, laying.first * laying.by_first, lives * laying.by_life, xp)
     # A day's mean over its shape is the same all along the curve.
     odds = (laying.level * values["daily_cv"] ** 2)[..., None] * weighted / (living + NEVER)
-    shape = laying.curve / values["daily_cv"][..., None] ** 2
+    tries = 1 - life.resting(values)
+    shape = laying.curve / tries / values["daily_cv"][..., None] ** 2
 
     above, below = (each[..., None] for each in life.lasting_effect(values, xp))
     logs = xp.sqrt(1 / above + 0.5 / above**2 + 1 / below) * _NODES
@@ -123,7 +126,7 @@ def _laying_days(values: Arrays, laying: life.Laying, lives: Array, xp: Namespac
     density = above * logs - (above + below) * (xp.log1p(ratio * xp.exp(logs)) - xp.log1p(ratio))
     weights = xp.exp(density - xp.logsumexp(density, axis=-1, keepdims=True))
     empty = xp.exp(-shape[..., None] * xp.log1p(odds[..., None] * xp.exp(logs)[..., None, :]))
-    lays = 1 - (empty * weights[..., None, :]).sum(axis=-1)
+    lays = tries * (1 - (empty * weights[..., None, :]).sum(axis=-1))
     return living[..., 0] + (living * lays)[..., 1:].sum(axis=-1)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import Unfittable
-from stagebayes._numeric import Floats
+from stagebayes._numeric import Array, Floats
 from stagebayes.data.reared.individuals import SHARES, Individuals
 
 _ALL_FEMALE = 20  # with so many females and no male, a species is taken to have none
@@ -17,8 +17,8 @@ _ALL_FEMALE = 20  # with so many females and no male, a species is taken to have
 class Shares(NamedTuple):
     """What a table of adult females says of the rest of the cohort."""
 
-    sex_ratio: float
-    survival: float
+    sex_ratio: Array
+    survival: Array
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,6 @@ class Rearing:
     eggs: Floats
     rows: NDArray[np.int64]
     given: Shares | None = None
-    adult_ages: bool = False  # whether they seem to be counted from emergence
     last_eggs: Floats | float = 0.0  # of her last day's, those that were found with her body
     eggs_counted: bool = True
 
@@ -59,11 +58,16 @@ class Rearing:
         eggs[np.arange(len(days)), days[:, -1] - 1] += last
         given = Shares(*(float(own[0]) for own in shares)) if shares else None
         lives = days, insects.sex == "F", insects.censored, eggs, insects._rows
-        known = bool(attrs.get("adult_ages")), last, bool(attrs.get("eggs_counted", 1))
+        known = last, bool(attrs.get("eggs_counted", 1))
         return cls(insects.stages[:-1], *lives, given, *known)
 
     def __len__(self) -> int:
         return len(self.days)
+
+    @property
+    def shares(self) -> Shares:
+        """Each is 1 where the table has the whole cohort."""
+        return Shares(*map(np.asarray, self.given or (1.0, 1.0)))
 
     @property
     def adult(self) -> NDArray[np.bool_]:
