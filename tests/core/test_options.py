@@ -86,6 +86,7 @@ VALUES = {
     "mix": "site",
     "monotone": "",
     "mortality": "shared",
+    "mother_cv": "0.3",
     "mothers": "other",
     "newborns": "fertility",
     "not_counted": "FIRST:other>5",
@@ -98,6 +99,7 @@ VALUES = {
     "r_sd": "0.1",
     "radix": "1000",
     "rates": "constant",
+    "recruitment_correlation": "0.2",
     "recruitment_cv": "0.5",
     "recruitment_memory": "5",
     "rename": "site=place",
@@ -158,7 +160,7 @@ def flags(name, others):
 
 def value_of(flag, name):
     if flag.name == "estimator":
-        return flag.type.choices[-1 if name == "vertical" else 1]
+        return flag.type.choices[{"vertical": -1, "catchcurve": 2}.get(name, 1)]
     if flag.name == "priors":
         return f"{PRIORS.get(name, 'mortality')}=0.3:0.6"
     return VALUES[flag.name]

@@ -11,7 +11,7 @@ from tests.core.test_contract import CASES
 from tests.scoring import engines, flagged
 from tests.vertical.hauls import DURATIONS, WBTS, WBTS_DURATIONS
 
-TROUT, CATCH = sb.example("catchcurve"), sb.CatchCurve(ages=(2, 6))
+TROUT, CATCH = sb.example("catchcurve"), sb.CatchCurve(ages=(2, 6), assumptions="exact")
 
 
 def standard_errors_apart(first, second):
@@ -100,16 +100,16 @@ def test_a_model_from_scratch_is_fitted_without_the_methods_checks():
 
 def test_a_posterior_that_misses_the_gate_is_flagged():
     with CATCH.build_model(TROUT) as model:
-        far = pm.Normal("far", 0, 10)
-        pm.Potential("two_modes", -(((far**2 - 1) / 0.01) ** 2))
-    assert "not_converged" in CATCH.sample(TROUT, model=model, seed=1, chains=12, draws=100).flags
+        # Every trajectory that meets the cliff diverges, however short its steps.
+        pm.Potential("cliff", pm.math.switch(pm.Normal("walker") < 0.5, 0, -1e6))
+    assert "not_converged" in CATCH.sample(TROUT, model=model, seed=1, draws=100).flags
 
 
 def test_groups_are_a_dimension_and_can_be_tied():
     data = pd.DataFrame(
         {"age": [*range(5), *range(4)], "catch": [400, 210, 95, 50, 26, 60, 14, 9, 1]}
     ).assign(lake=[*"aaaaabbbb"])
-    method = sb.CatchCurve(ages=(0, 4))
+    method = sb.CatchCurve(ages=(0, 4), assumptions="exact")
     with method.build_model(data, by="lake") as model:
         pm.Normal("alike", model["Z"][0] - model["Z"][1], 0.01, observed=0)
     assert model.named_vars_to_dims["Z"] == ("group",)
