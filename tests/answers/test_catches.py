@@ -24,7 +24,7 @@ def test_a_plus_group_or_an_upper_age_does_not_steepen_the_curve(run, estimator,
 
 @pytest.mark.parametrize("ages", ["", "--ages 2:6"])
 def test_nor_does_it_in_the_posterior(run, ages):
-    said = run(f"catchcurve {ages}", PLUS, "both")
+    said = run(f"catchcurve {ages} --assumptions exact", PLUS, "both")
     assert said.estimates("Z") == pytest.approx([0.3, 0.3], abs=0.02)
     assert said.flagged("engines_disagree", "Z") == [False, False]
 

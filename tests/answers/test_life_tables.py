@@ -46,7 +46,7 @@ def test_time_lived_adds_up_to_the_expectation_of_life(run):
 @pytest.mark.parametrize("engine", ["classical", "bayes"])
 def test_an_interval_from_egg_totals_is_flagged(run, engine):
     text = "age,alive,eggs|0,200,0|1,200,0|2,200,3000|3,200,2000"
-    said = run("lifetable --offspring eggs", text, engine)
+    said = run("lifetable --offspring eggs --assumptions exact", text, engine)
     assert said.flagged("mothers_pooled", "R0") == said.flagged("mothers_pooled", "r") == [True]
     assert not any(said.flagged("mothers_pooled", "lx"))
 

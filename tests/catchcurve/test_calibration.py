@@ -23,7 +23,9 @@ def covered(z, fish, last, recruitment_cv=0.0, plus=True):
         for name in ("chapman-robson", "regression", "weighted")
     }
     found = {}
-    for name, verb in (verbs | {"posterior": sb.CatchCurve(ages=ages).sample}).items():
+    for name, verb in (
+        verbs | {"posterior": sb.CatchCurve(ages=ages, assumptions="exact").sample}
+    ).items():
         summary = verb(catches, by="year", level=0.9, seed=1, progress=False).summary()
         rows = summary.query("quantity == 'Z'").assign(truth=z)
         found[name] = coverage(rows)

@@ -30,22 +30,22 @@ def test_brook_trout(estimator, z, survival):
 
 @pytest.mark.parametrize(("estimator", "first"), [("chapman-robson", 3), ("regression", 2)])
 def test_the_first_age_suits_the_estimator_and_is_stated(estimator, first):
-    assert (
-        f"Ages {first} to 6 are used" in sb.CatchCurve(estimator=estimator).estimate(TROUT).notes[0]
-    )
+    notes = sb.CatchCurve(estimator=estimator).estimate(TROUT).notes
+    assert any(f"Ages {first} to 6 are used" in note for note in notes)
 
 
 def test_a_scaled_catch_is_refused_by_chapman_robson_alone():
     scaled = read(catch=np.array([100, 50, 25, 12, 6]) / 1000)
     with pytest.raises(sb.InputError, match="whole numbers of fish"):
-        sb.CatchCurve().compare(scaled)
-    summary = sb.CatchCurve(estimator="regression").compare(scaled, seed=1).summary()
+        sb.CatchCurve(estimator="chapman-robson").compare(scaled)
+    summary = sb.CatchCurve(assumptions="exact").compare(scaled, seed=1).summary()
     assert list(summary["estimate"][:2]) == pytest.approx([0.705, 0.705], abs=0.03)
 
 
 def test_empty_ages_are_left_out_of_the_regression_and_kept_by_the_posterior():
     poisson = {"concentration": (1e5, 1e6), "Z": (0.01, 100)}
-    result = sb.CatchCurve(estimator="regression", priors=poisson).compare(SPARSE, seed=1)
+    method = sb.CatchCurve(estimator="regression", assumptions="exact", priors=poisson)
+    result = method.compare(SPARSE, seed=1)
     classical, bayes = result.summary().iloc[:2].itertuples()
     assert (classical.estimate, classical.flags) == (
         pytest.approx(0.628, abs=5e-4),
@@ -57,7 +57,8 @@ def test_empty_ages_are_left_out_of_the_regression_and_kept_by_the_posterior():
 
 def test_the_posterior_agrees_with_quadrature():
     priors = {"Z": (0.1, 2), "concentration": (5, 5.001)}
-    result = sb.CatchCurve(ages=(2, 6), priors=priors).sample(TROUT, seed=1, draws=4000)
+    method = sb.CatchCurve(ages=(2, 6), assumptions="exact", priors=priors)
+    result = method.sample(TROUT, seed=1, draws=4000)
     catch = np.array([112, 45, 58, 12, 8])
     log_z, log_level = np.meshgrid(np.linspace(-3, 1, 300), np.linspace(2, 7, 300))
     mean = np.exp(

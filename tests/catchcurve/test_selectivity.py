@@ -21,12 +21,13 @@ def test_both_engines_recover_the_mortality_and_the_gear_from_a_large_catch(plus
     assert result.plot("catch_curve").axes[0].has_data()
 
 
-def test_a_limb_that_starts_too_young_is_flagged():
-    rng = np.random.default_rng(0)
-    rising, flat = (catch(rng, selectivity=each)[0] for each in ((4, 8), None))
-    assert "partly_selected" in sb.CatchCurve().estimate(rising).flags
-    assert "partly_selected" not in sb.CatchCurve(ages=(9, 20)).estimate(rising).flags
-    assert not sb.CatchCurve().estimate(flat).flags
+def test_by_default_the_posterior_allows_for_the_gear_and_the_published_line_does_not():
+    rising = catch(np.random.default_rng(0), fish=20_000, recruitment_cv=0.1)[0]
+    result = sb.CatchCurve().compare(rising, seed=1, resamples=200)
+    classical, bayes = result.summary().query("quantity == 'Z'").itertuples()
+    assert classical.upper < 0.5
+    assert bayes.lower < 0.5 < bayes.upper
+    assert "the gear takes about" in " ".join(result.notes)
 
 
 def test_a_mortality_that_rises_with_age_is_a_poor_fit():

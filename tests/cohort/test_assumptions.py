@@ -1,5 +1,7 @@
 """Gamma durations, and a closed cohort that is counted again and again."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,10 +9,11 @@ from scipy import stats
 
 import stagebayes as sb
 from stagebayes.methods.cohort.animals import histories
-from stagebayes.methods.cohort.census import CENSUS
+from stagebayes.methods.cohort.census import likelihood
+from stagebayes.methods.cohort.checks import is_recounted
 from stagebayes.methods.cohort.gamma import gamma_log_curves, gamma_schedule
 from stagebayes.worlds import cohorts
-from tests.scoring import engines, flagged, with_truth
+from tests.scoring import coverage, engines, flagged, with_truth
 
 METHOD = sb.Cohort(sampling="census")
 
@@ -22,15 +25,28 @@ def test_the_gamma_curves_are_those_of_simulated_animals(cv):
         np.random.default_rng(0), animals=many, duration_cv=cv, mortality=mortality, entry_sd=2
     )
     cohort = gamma_schedule(np.array([5.0, 4, 6, 7]), mortality, np.array(2.0), np.array(cv))
-    curves = np.exp(gamma_log_curves(frame["time"].to_numpy() - 4.0, cohort, np.tri(5, 4, -1)))
+    times = frame["time"].to_numpy() - 4.0
+    curves = np.exp(gamma_log_curves(times, cohort, np.array(0.0), np.tri(5, 4, -1)))
     simulated = frame[cohorts.STAGES].to_numpy() / many
     assert (np.abs(curves - simulated).max(axis=0) < 0.05 * simulated.max(axis=0)).all()
+
+
+def test_so_they_are_with_a_skewed_entry():
+    world = {"entry": "skewed", "entrants": 1e6, "animals": 300_000, "extra_cv": 0, "every": 1}
+    frame, _ = cohorts.field(np.random.default_rng(0), **world)
+    cohort = gamma_schedule(
+        np.array([5.0, 4, 6, 7]), np.full(5, 0.05), np.array(4.0), np.array(0.3)
+    )
+    times = frame["time"].to_numpy() - 15.0
+    curves = np.exp(gamma_log_curves(times, cohort, np.sqrt(2), np.tri(5, 4, -1)))
+    simulated = frame[cohorts.STAGES].to_numpy() / 1e6
+    assert (np.abs(curves - simulated).max(axis=0) < 0.1 * simulated.max(axis=0)).all()
 
 
 @pytest.mark.parametrize("change", [-12, -1, 0, 3])
 def test_the_total_changes_by_scipys_skellam(change):
     before, hazard, entries = np.array([[50.0]]), np.array([[0.1]]), np.array([[2.0]])
-    ours = CENSUS.logp(before + change, entries, np.ones((1, 1)), before, hazard)
+    ours = likelihood(1).logp(before + change, entries, np.ones((1, 1)), before, hazard)
     assert ours == pytest.approx(stats.skellam.logpmf(change, 2, 5 + change / 20), abs=0.06)
 
 
@@ -66,19 +82,32 @@ def test_a_cohort_that_moults_in_step_converges():
     np.testing.assert_allclose(rows["estimate"], rows["truth"], atol=0.3)
 
 
-def test_recounts_that_are_taken_for_samples_are_flagged():
+def test_recounts_are_told_from_samples():
     rng = np.random.default_rng(0)
-    flags = [
-        sb.Cohort().estimate(w(rng)[0], time="time").flags for w in (cohorts.census, cohorts.field)
-    ]
-    assert ["recounted" in each for each in flags] == [True, False]
+    for world in (
+        cohorts.census,
+        cohorts.in_step,
+        cohorts.field,
+        partial(cohorts.field, extra_cv=0),
+    ):
+        found = {is_recounted(sb.read_counts(world(rng)[0], time="time")) for _ in range(10)}
+        assert found == {world in (cohorts.census, cohorts.in_step)}
 
 
-def test_durations_that_vary_are_flagged_under_one_spread():
-    rng = np.random.default_rng(0)
-    frames = [cohorts.field(rng, law="lognormal", duration_cv=0.5)[0] for _ in range(3)]
-    fits = [sb.Cohort().sample(frame, time="time", seed=1, draws=250) for frame in frames]
-    assert sum("spread_grows" in fit.flags for fit in fits) >= 2
+def test_a_census_from_day_0_needs_no_option_and_its_intervals_reach_no_deaths():
+    frame, truth = cohorts.in_step(np.random.default_rng(1))
+    result = sb.Cohort().compare(frame, time="time", seed=1, resamples=200)
+    bayes, classical = engines(with_truth(result.summary(), truth))
+    assert coverage(bayes) == 1
+    assert (classical.query("quantity == 'duration'").eval("upper - lower").dropna() > 0.2).all()
+
+
+def test_animals_moult_out_of_a_last_stage_that_is_a_juvenile():
+    frame, truth = cohorts.census(np.random.default_rng(0), animals=600)
+    result = sb.Cohort().sample(frame[["time", "L1", "L2", "L3"]], time="time", seed=1)
+    row = result.summary().query("quantity == 'mortality' and stage == 'L3'").iloc[0]
+    assert row.lower < truth["mortality", "L3", None] < row.upper < 1 / 6  # that of its moults
+    assert result.idata["posterior"]["last_duration"].median() == pytest.approx(6, rel=0.15)
 
 
 def test_what_is_no_census_is_refused():

@@ -80,7 +80,8 @@ def test_a_model_that_was_given_is_not_passed_off_as_refitted():
 
 def test_a_prior_that_the_data_contradict_is_told_from_one_that_they_leave_alone():
     def flags(ends):
-        method = sb.CatchCurve(ages=(2, 6), priors={"Z": ends, "concentration": (20, 200)})
+        priors = {"Z": ends, "concentration": (20, 200)}
+        method = sb.CatchCurve(ages=(2, 6), assumptions="exact", priors=priors)
         return method.sample(sb.example("catchcurve"), seed=1).flags
 
     assert "prior_conflict" in flags((0.1, 0.25))

@@ -36,7 +36,8 @@ def test_smooth_hazards_keep_the_life_expectancy_of_large_tables(data, published
 def test_static_data_are_corrected_for_an_uncertain_r(column):
     numbers = {"alive": np.cumsum(DALL[::-1])[::-1], "deaths": np.array(DALL)}[column]
     data = read(**{column: np.rint(20 * numbers * np.exp(-0.1 * np.arange(14)))})
-    exact, unsure = (life(sb.LifeTable(r=0.1, r_sd=sd).sample(data, seed=1)) for sd in (0, 0.02))
+    methods = (sb.LifeTable(r=0.1, r_sd=sd, assumptions="exact") for sd in (0, 0.02))
+    exact, unsure = (life(method.sample(data, seed=1)) for method in methods)
     assert exact.lower < 7.07 < exact.upper
     assert unsure.upper - unsure.lower > 1.5 * (exact.upper - exact.lower)
 
@@ -58,7 +59,7 @@ def test_those_at_risk_and_offspring_counts():
         offspring=[0, 40, 16],
         mothers=[20, 20, 4],
     )
-    result = sb.LifeTable().sample(data, seed=1)
+    result = sb.LifeTable(assumptions="exact").sample(data, seed=1)
     assert life(result).estimate == pytest.approx(0.75 + 0.4375 + 0.234, abs=0.02)
     net = result.idata["posterior"]["R0"]
     assert net.mean() == pytest.approx(0.5 * 2 + 0.375 * 4, rel=0.05)

@@ -86,7 +86,7 @@ def test_no_deaths_get_no_unflagged_interval_of_zero_width():
     assert not (summary["lower"] == summary["upper"]).any()
     row = summary.query("quantity == 'qx'").iloc[0]
     assert (row.estimate, row.interval) == (0, "none")
-    assert {"no_variation", "few_animals"} <= set(row["flags"].split(";"))
+    assert row["flags"] == "no_variation"
 
 
 def test_rising_counts_are_flagged_and_can_be_smoothed():

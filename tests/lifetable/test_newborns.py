@@ -28,15 +28,16 @@ def column(result, quantity, engine):
 
 
 @pytest.mark.parametrize("births", [{"fecundity": "mx"}, {"offspring": "young"}])
-def test_both_engines_give_the_true_survivorship_and_the_r_that_they_were_told(stable, births):
+def test_both_engines_give_the_true_survivorship_and_no_r(stable, births):
     frame, r = stable
-    result = sb.LifeTable(r=r, newborns="fertility").compare(frame, alive="alive", **births, seed=1)
+    method = sb.LifeTable(r=r, newborns="fertility", assumptions="exact")
+    result = method.compare(frame, alive="alive", **births, seed=1)
     for engine in ("classical", "bayes"):
         lx, found = column(result, "lx", engine), column(result, "r", engine)
         assert lx["estimate"].tolist() == pytest.approx(LX, rel=0.02)
         assert column(result, "nx", engine)["estimate"].iloc[0] == pytest.approx(20_000, rel=0.01)
         assert lx["flags"].iloc[1:].str.contains("exact_fecundity|mothers_pooled").all()
-        assert found["estimate"].item() == pytest.approx(r, abs=1e-6)
+        assert found["estimate"].isna().all()
         assert "circular" in found["flags"].item()
     assert "gives for them is not used" in " ".join(result.notes)
 

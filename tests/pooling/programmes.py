@@ -66,8 +66,12 @@ AS_PUBLISHED = sb.Vertical(
 TIMED = {"time": "time"}
 KINDS = {
     "vertical": Kind(AS_PUBLISHED, "mortality", few_hauls, 60),
-    "catchcurve": Kind(sb.CatchCurve(ages=(0, 20)), "Z", small_catch, 15, {"catch": "catch"}),
-    "lifetable": Kind(sb.LifeTable(), "qx", small_cohort, 15, {"alive": "alive"}),
+    "catchcurve": Kind(
+        sb.CatchCurve(ages=(0, 20), assumptions="exact"), "Z", small_catch, 15, {"catch": "catch"}
+    ),
+    "lifetable": Kind(
+        sb.LifeTable(assumptions="exact"), "qx", small_cohort, 15, {"alive": "alive"}
+    ),
     "cohort": Kind(sb.Cohort(mortality="shared"), "duration", sparse_season, 8, TIMED),
     "ruesink": Kind(
         sb.Ruesink(durations=seasons.DURATIONS, at=[60]), "survival", noisy_moults, 8, TIMED

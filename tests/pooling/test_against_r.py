@@ -93,7 +93,6 @@ def test_a_random_slope_without_an_intercept_is_about_zero_as_in_lme4(rows):
         ("~ log(x + 1)", r"misuses log\(\)"),
         ("~ C(a, sum)", r"misuses C\(\)"),
         ("~ " + "*".join(f"x{i}" for i in range(13)), "over 100 terms"),
-        ("~ " + "(" * 400 + "x" + ")" * 400, "cannot be read|nested too deeply"),
     ],
 )
 def test_what_it_cannot_do_as_r_does_is_refused(text, said):

@@ -13,7 +13,7 @@ def fit(survival, cv=0.1, durations=DURATIONS, **options):
 
 
 def test_rising_survival_is_recovered_and_called_a_change():
-    summary = fit(rising).summary()
+    summary = fit(rising, assumptions="exact").summary()
     np.testing.assert_allclose(summary["estimate"], [*rising(DAYS), 0.428], atol=0.08)
     assert summary["p_changed"].iloc[-1] > 0.99
 

@@ -89,9 +89,11 @@ def test_a_large_cohort_gives_its_populations_rates_and_curves():
     assert (both["estimate_x"] - both["estimate_y"]).abs().mean() < 0.02
 
 
-@pytest.mark.parametrize("name", ["reared_insects.csv", "reared_females.csv"])
-def test_the_published_examples_pass_the_gate(field_data, name):
-    result = TWO_SEX.compare(field_data(name), **QUIET)
+@pytest.mark.parametrize(
+    ("name", "reading"), [("reared_insects.csv", {}), ("reared_females.csv", {"preadult": 0})]
+)
+def test_the_published_examples_pass_the_gate(field_data, name, reading):
+    result = TWO_SEX.compare(field_data(name), **reading, **QUIET)
     assert not {"not_converged", "poor_fit"} & {*result.flags}
     bayes, classical = engines(result.summary().query("quantity in ('R0', 'r')"))
     assert (bayes["lower"].to_numpy() < classical["estimate"].to_numpy()).all()

@@ -39,9 +39,10 @@ def test_insectecols_example(field_data):
 
 def test_lifertables_example(field_data):
     path = field_data("reared_females.csv")
-    rows = TWO_SEX.estimate(path, progress=False).summary().set_index("quantity")
+    with pytest.raises(sb.InputError, match="do the ages start at emergence"):
+        TWO_SEX.estimate(path)
+    rows = TWO_SEX.estimate(path, preadult=0, progress=False).summary().set_index("quantity")
     assert rows.loc["R0", "estimate"].tolist() == pytest.approx([68.565, 92.295])
-    assert flagged(rows.loc["r"], "adult_ages").all()
     assert flagged(rows.loc["R0"], "exact_shares").all()
 
     own = pd.read_csv(path).query("Group == 'Group2'").groupby("Age")["Eggs"].agg(["size", "mean"])
@@ -52,7 +53,6 @@ def test_lifertables_example(field_data):
     assert curves["mx"].tolist() == pytest.approx((0.7 * own["mean"]).tolist())
     discount = np.exp(-scalars(later)["r"] * (curves.index.to_numpy() + 1))
     assert discount @ (curves["lx"] * curves["mx"]) == pytest.approx(1)
-    assert "adult_ages" not in later.flags
 
 
 def test_every_quantity_equals_its_definition():

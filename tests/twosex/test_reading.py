@@ -317,11 +317,8 @@ def test_females_alone_read_back_and_say_where_their_ages_may_start():
     pd.testing.assert_frame_equal(
         sb.TwoSex().estimate(result.data.to_frame()).summary(), result.summary()
     )
-    assert "adult_ages" not in result.flags
-    assert (
-        "adult_ages"
-        in sb.TwoSex().estimate(females.rename(columns={"day": "adult age"}), **shares).flags
-    )
+    with pytest.raises(sb.InputError, match="do the ages start at emergence"):
+        sb.TwoSex().estimate(females.rename(columns={"day": "adult age"}), **shares)
     with pytest.raises(sb.InputError, match="Add her earlier days"):
         sb.read_individuals(females, preadult=20, **shares)
 
