@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from stagebayes._numeric import Array, Floats
-from stagebayes.bayes.bends import Bend
+from stagebayes.bayes.softplus import Bend
 
 _MOST_GROWTH = 4.0
 

@@ -121,7 +121,7 @@ class GenerativeModel(ABC):
         """
         import pymc as pm
 
-        from stagebayes.bayes.distributions import TENSORS
+        from stagebayes.bayes.tensors import TENSORS
 
         model, values = self._without_quantities(given)
         for name, tensor in self.reported(values, TENSORS).items():
@@ -218,7 +218,7 @@ class GenerativeModel(ABC):
         """
         import pymc as pm
 
-        from stagebayes.bayes.distributions import TENSORS, data, samples, variable
+        from stagebayes.bayes.tensors import TENSORS, data, samples, variable
 
         dims = {"observed": CELLS} | self.data_dims
         with pm.Model(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stagebayes._checks import InputError, quoted
 from stagebayes.cli.analysis import Analysis
-from stagebayes.cli.settling import Options
+from stagebayes.cli.option_inference import Options
 from stagebayes.core.registry import METHODS
 from stagebayes.data.columns import species_columns
 from stagebayes.data.counts import StageCounts, look_scaled

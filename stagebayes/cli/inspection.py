@@ -15,7 +15,13 @@ from stagebayes.cli.advice import (
     trials_by_age,
     trials_by_stage,
 )
-from stagebayes.cli.settling import OF_ANALYSIS, Options, effort_option, settled, stage_column
+from stagebayes.cli.option_inference import (
+    OF_ANALYSIS,
+    Options,
+    effort_option,
+    settled,
+    stage_column,
+)
 from stagebayes.data.age_tables import catches_by_row
 from stagebayes.data.ages import read_ages
 from stagebayes.data.cautions import design_notes, life_cycle_cautions, sample_cautions

@@ -14,9 +14,9 @@ from stagebayes._checks import InputError, no_effect, number, one_of
 from stagebayes.cli.analysis import read_toml
 from stagebayes.cli.folders import Folder
 from stagebayes.cli.output import save_figure, tell, write_table
-from stagebayes.core.idle import idle_call, idle_options
 from stagebayes.core.method import VERBS, Method
 from stagebayes.core.registry import METHODS
+from stagebayes.core.unused_options import idle_call, idle_options
 from stagebayes.results.export import to_csv, to_json
 from stagebayes.results.storage import write_text
 from stagebayes.study.across import Population

@@ -24,12 +24,12 @@ from stagebayes.core import strategies
 from stagebayes.core.call import DRAWS, Call
 from stagebayes.core.contract import Contract
 from stagebayes.core.groups import Grouping, each_group, one_blas_thread
-from stagebayes.core.idle import idle_call, idle_options, idle_priors
 from stagebayes.core.options import plain
 from stagebayes.core.pooling.classical import with_pool
 from stagebayes.core.pooling.pool import Pool, Regressed, with_overall
 from stagebayes.core.pooling.posterior import PoolPosterior
 from stagebayes.core.progress import watched
+from stagebayes.core.unused_options import idle_call, idle_options, idle_priors
 from stagebayes.data.cautions import Caution, design_notes, spelling_cautions
 from stagebayes.data.counts import Samples, StageCounts, look_scaled
 from stagebayes.data.not_counted import uncounted_patterns

@@ -12,7 +12,7 @@ import xarray as xr
 
 from stagebayes._checks import InputError
 from stagebayes._numeric import Floats
-from stagebayes.bayes.components.errors import ERRORS
+from stagebayes.bayes.errors import ERRORS
 from stagebayes.results.assembly import one_group
 from stagebayes.results.errors import as_columns, errors_of, explained
 from stagebayes.summary.quantities import Key, draws_of

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from stagebayes._numeric import Floats
-from stagebayes.bayes.components.errors import ERRORS
+from stagebayes.bayes.errors import ERRORS
 from stagebayes.summary.quantities import DRAW
 
 _DRAWS_FOR_EACH = 20  # with fewer for each error, a regression on them would be mostly noise

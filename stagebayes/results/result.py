@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from stagebayes._checks import InputError, names, number, one_of, whole_number
-from stagebayes.bayes.components.errors import SHARED
+from stagebayes.bayes.errors import SHARED
 from stagebayes.data.counts import AgeCounts, StageCounts
 from stagebayes.data.reared.individuals import KIND, Individuals
 from stagebayes.io.cells import as_text

@@ -6,11 +6,11 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 
-from stagebayes.bayes.backends.fast.compiler import source_of
 from stagebayes.bayes.backends.fast.density import Density
 from stagebayes.bayes.backends.fast.tape import Tape
 from stagebayes.bayes.backends.fast.tracing import function_of
 from stagebayes.bayes.graphs import interpreted
+from stagebayes.bayes.interpreter import source_of
 from stagebayes.bayes.target import Declined
 
 SIZE = 3  # every axis has this length, so that a wrong shape cannot hide behind an error

@@ -105,7 +105,7 @@ def test_one_seed_fixes_its_numbers_on_any_number_of_cores(large):
 
 
 def test_nuts_takes_over_where_it_declines(monkeypatch):
-    monkeypatch.setattr("stagebayes.methods.vertical.generative._MANY_HAULS", 8)
+    monkeypatch.setattr("stagebayes.methods.vertical.inference._MANY_HAULS", 8)
     monkeypatch.setattr(laplace, "MAX_PARETO_K", -np.inf)
     assert VERTICAL.sample(survey(8), **QUIET).backend == "fast"
     with pytest.raises(sb.InputError, match=r"laplace back end declines.*far from normal"):
@@ -113,7 +113,7 @@ def test_nuts_takes_over_where_it_declines(monkeypatch):
 
 
 def test_nuts_takes_over_where_its_draws_miss_the_gate(monkeypatch):
-    monkeypatch.setattr("stagebayes.methods.vertical.generative._MANY_HAULS", 30)
+    monkeypatch.setattr("stagebayes.methods.vertical.inference._MANY_HAULS", 30)
     assert VERTICAL.sample(survey(30), draws=50, **QUIET).backend == "fast"
     kept = VERTICAL.sample(survey(30), draws=50, backend="laplace", **QUIET)
     assert (kept.backend, "not_converged" in kept.flags) == ("laplace", True)

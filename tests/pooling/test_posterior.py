@@ -12,8 +12,8 @@ import stagebayes as sb
 from stagebayes.bayes.centring import Centring, Sketch, Spread
 from stagebayes.bayes.pooling.coordinates import PoolCoordinates, Usual
 from stagebayes.bayes.pooling.hierarchy import DF
+from stagebayes.bayes.pooling.importance_resampling import refreshed
 from stagebayes.bayes.pooling.members import Seen
-from stagebayes.bayes.pooling.refreshing import refreshed
 from stagebayes.worlds.field_hauls import many_sites
 from stagebayes.worlds.hauls import survey
 from tests.pooling.programmes import EFFECT, KINDS, programme, verb

@@ -12,10 +12,10 @@ import numpy as np
 import scipy
 
 from stagebayes._numeric import Array, Draws, Floats
-from stagebayes.bayes.bends import WIDE, Bend
 from stagebayes.bayes.centring import Centring, Sketch, Spread, covariance_of
 from stagebayes.bayes.pooling.hierarchy import DF, WEIGHT, Hierarchy, Pooled
 from stagebayes.bayes.pooling.members import Seen
+from stagebayes.bayes.softplus import WIDE, Bend
 
 _WEIGHT_SD = 0.65  # of a log weight in a posterior, roughly
 

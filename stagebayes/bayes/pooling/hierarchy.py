@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.special import ndtr, stdtrit
 
 from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Floats, Namespace
-from stagebayes.bayes.components import rates
+from stagebayes.bayes import autoregression as rates
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.prior_options import PriorOption, Priors
 from stagebayes.bayes.priors import BetaPrior, Prior

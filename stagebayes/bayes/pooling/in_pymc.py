@@ -7,10 +7,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from stagebayes.bayes.distributions import TENSORS
 from stagebayes.bayes.joint import joined
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.pooling.hierarchy import DF, WEIGHT, Hierarchy, Pooled
+from stagebayes.bayes.tensors import TENSORS
 from stagebayes.summary.rates import LINKS
 
 _BACK = {LINKS["log"]: pt.exp, LINKS["logit"]: pt.sigmoid, LINKS["identity"]: pt.as_tensor}

@@ -10,10 +10,10 @@ from stagebayes._numeric import Array, Arrays, Draws, Floats
 from stagebayes.bayes.backends.fast.density import Density
 from stagebayes.bayes.backends.fast.tracing import TracedTarget
 from stagebayes.bayes.backends.fast.whitening import curvature, highest_mode, power
-from stagebayes.bayes.bends import log_error
 from stagebayes.bayes.centring import Sketch
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.pooling.hierarchy import Hierarchy
+from stagebayes.bayes.softplus import log_error
 from stagebayes.bayes.target import Coordinates
 
 _PROBES, _GRADIENTS = 8, 64

@@ -16,8 +16,8 @@ from stagebayes.bayes.diagnostics import AMPLE_ESS, MIN_ESS
 from stagebayes.bayes.mixing import least_ess
 from stagebayes.bayes.pooling.coordinates import PoolCoordinates, Usual, spread_priors
 from stagebayes.bayes.pooling.hierarchy import WEIGHT, Hierarchy
+from stagebayes.bayes.pooling.importance_resampling import is_slow, refreshed
 from stagebayes.bayes.pooling.members import Member
-from stagebayes.bayes.pooling.refreshing import is_slow, refreshed
 from stagebayes.bayes.sampler import merge_chains
 from stagebayes.bayes.scopes import scope
 from stagebayes.bayes.target import ATTEMPTS, LEARNING, SHORTER, Chains, Sampling, Tuning

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, Literal
 
 from stagebayes._checks import number
-from stagebayes.bayes.components.errors import TYPICAL
+from stagebayes.bayes.errors import TYPICAL
 from stagebayes.core.contract import Counts, Design
 from stagebayes.core.method import Method
 from stagebayes.core.options import option

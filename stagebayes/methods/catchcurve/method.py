@@ -31,7 +31,7 @@ from stagebayes.methods.catchcurve.about import ABOUT
 from stagebayes.methods.catchcurve.checks import bends, outlying_age, piles_up, z_if_cut
 from stagebayes.methods.catchcurve.classical import SCALED, classical, logistic
 from stagebayes.methods.catchcurve.fish import count_rows
-from stagebayes.methods.catchcurve.generative import (
+from stagebayes.methods.catchcurve.inference import (
     HALF_SELECTED,
     CatchCurveModel,
     gear,

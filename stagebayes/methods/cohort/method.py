@@ -47,7 +47,7 @@ from stagebayes.methods.cohort.about import ABOUT
 from stagebayes.methods.cohort.census import began_at_zero, complete
 from stagebayes.methods.cohort.checks import is_recounted, one_row_a_date, seen_span, without_slip
 from stagebayes.methods.cohort.classical import ESTIMATORS, classical
-from stagebayes.methods.cohort.generative import Allowing, CohortModel, make_model
+from stagebayes.methods.cohort.inference import Allowing, CohortModel, make_model
 from stagebayes.methods.cohort.pooling import lengthened, pooling
 from stagebayes.methods.cohort.quantities import PARAMETERS, PRIORS, TIMING
 from stagebayes.methods.cohort.season import FEWEST_DATES, Season

@@ -40,7 +40,7 @@ from stagebayes.methods.lefkovitch.about import ABOUT
 from stagebayes.methods.lefkovitch.censuses import Censuses
 from stagebayes.methods.lefkovitch.classical import Inverse
 from stagebayes.methods.lefkovitch.eggs import EggClock
-from stagebayes.methods.lefkovitch.generative import Assumptions, LefkovitchModel, make_model
+from stagebayes.methods.lefkovitch.inference import Assumptions, LefkovitchModel, make_model
 from stagebayes.methods.lefkovitch.matrix import analyse_matrix
 from stagebayes.methods.lefkovitch.quantities import PRIORS
 from stagebayes.methods.lefkovitch.simulate import LIFE_CYCLES, project_population, window_truth

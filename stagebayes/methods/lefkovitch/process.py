@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from stagebayes._numeric import Arrays
-from stagebayes.bayes.distributions import TENSORS
+from stagebayes.bayes.tensors import TENSORS
 from stagebayes.methods.lefkovitch.ageing import Ladder
 from stagebayes.methods.lefkovitch.dynamics import INITIAL_SD, next_logs, step_rates
 from stagebayes.methods.lefkovitch.equations import Rates

@@ -31,7 +31,7 @@ from stagebayes.methods.lifetable.classical import classical
 from stagebayes.methods.lifetable.collecting import classes_of, collect, first_lx, way_of
 from stagebayes.methods.lifetable.equations import Conventions
 from stagebayes.methods.lifetable.gaps import has_gaps, settle_gaps
-from stagebayes.methods.lifetable.generative import Errors, LifeTableModel, make_model
+from stagebayes.methods.lifetable.inference import Errors, LifeTableModel, make_model
 from stagebayes.methods.lifetable.newborns import NewbornsModel, counted_classes, with_newborn_class
 from stagebayes.methods.lifetable.outliers import interpolated
 from stagebayes.methods.lifetable.pooling import early_ends, require_same_classes

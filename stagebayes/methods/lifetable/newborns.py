@@ -7,7 +7,7 @@ import numpy as np
 from stagebayes._checks import InputError
 from stagebayes._numeric import NUMPY, Array, Arrays, Namespace
 from stagebayes.data.age_classes import AgeClasses
-from stagebayes.methods.lifetable.generative import LifeTableModel
+from stagebayes.methods.lifetable.inference import LifeTableModel
 from stagebayes.methods.lifetable.records import Records
 
 

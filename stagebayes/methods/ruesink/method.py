@@ -39,7 +39,7 @@ from stagebayes.methods._shared.stages import (
 )
 from stagebayes.methods.ruesink.about import ABOUT
 from stagebayes.methods.ruesink.classical import Decomposition, best_half_width
-from stagebayes.methods.ruesink.generative import RuesinkModel, make_model
+from stagebayes.methods.ruesink.inference import RuesinkModel, make_model
 from stagebayes.methods.ruesink.moults import Moults
 from stagebayes.methods.ruesink.quantities import PRIORS
 from stagebayes.methods.ruesink.simulate import (

@@ -1,6 +1,6 @@
 """The words and figures that present this method's results."""
 
-from stagebayes.bayes.components.errors import ERRORS
+from stagebayes.bayes.errors import ERRORS
 from stagebayes.bootstrap.intervals import VERY_FEW
 from stagebayes.methods._shared.from_hauls import WITHOUT_ERRORS
 from stagebayes.methods.survey import figures

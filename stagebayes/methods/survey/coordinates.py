@@ -13,7 +13,7 @@ import numpy as np
 from stagebayes._numeric import Array, Arrays, Draws
 from stagebayes.bayes.centring import Centring, Spread
 from stagebayes.bayes.priors import BetaPrior, Prior
-from stagebayes.methods.survey.rough import RoughFit
+from stagebayes.methods.survey.penalised_fit import RoughFit
 
 _SOFT = "adult_mortality"  # the data fix it to within so much a day, and not to within a factor
 # The rough fit works on the logs of these.

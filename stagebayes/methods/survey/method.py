@@ -31,10 +31,10 @@ from stagebayes.methods._shared.stages import (
     catchabilities,
     pair_names,
 )
-from stagebayes.methods._shared.warmth import built_in
+from stagebayes.methods._shared.temperature_confounding import built_in
 from stagebayes.methods.survey.about import ABOUT
 from stagebayes.methods.survey.classical import classical
-from stagebayes.methods.survey.generative import SurveyModel, make_model
+from stagebayes.methods.survey.inference import SurveyModel, make_model
 from stagebayes.methods.survey.places import moving_cruises, place_terms, positions, unwrapped
 from stagebayes.methods.survey.programme import Programme, ages_at_moults
 from stagebayes.methods.survey.quantities import PRIORS, effect_name

@@ -22,7 +22,7 @@ from stagebayes.methods._shared.simulation import each_stage
 from stagebayes.methods.twosex.about import ABOUT
 from stagebayes.methods.twosex.checks import exact_shares, remarks, sample_sizes
 from stagebayes.methods.twosex.classical import classical
-from stagebayes.methods.twosex.generative import TwoSexModel, make_model
+from stagebayes.methods.twosex.inference import TwoSexModel, make_model
 from stagebayes.methods.twosex.outliers import winsorised
 from stagebayes.methods.twosex.quantities import GROWTH, PRIORS
 from stagebayes.methods.twosex.rearing import Rearing

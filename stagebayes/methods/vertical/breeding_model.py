@@ -17,13 +17,13 @@ from stagebayes.methods.vertical.equations import (
     caught_ratios,
     true_durations,
 )
-from stagebayes.methods.vertical.generative import (
+from stagebayes.methods.vertical.hauls import Hauls
+from stagebayes.methods.vertical.inference import (
     CONTRADICTED,
     VerticalModel,
     make_model,
     observed,
 )
-from stagebayes.methods.vertical.hauls import Hauls
 from stagebayes.methods.vertical.inputs import Assumptions
 from stagebayes.methods.vertical.quantities import MALE_FACTOR
 from stagebayes.summary.remarks import Flag, Remark

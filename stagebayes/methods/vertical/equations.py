@@ -7,10 +7,10 @@ resolved by pair, and two where it is resolved by stage, so one graph serves bot
 import numpy as np
 
 from stagebayes._numeric import NUMPY, Array, Arrays, Namespace
+from stagebayes.bayes.autoregression import borrowed_rates
 from stagebayes.bayes.components import recruitment
 from stagebayes.bayes.components.catch import log_catch
 from stagebayes.bayes.components.durations import duration_factors, shortening
-from stagebayes.bayes.components.rates import borrowed_rates
 from stagebayes.methods._shared.steady_state import log_ratio
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from stagebayes._numeric import Floats
+from stagebayes.bayes.autoregression import borrowing_rates
 from stagebayes.bayes.components import recruitment
 from stagebayes.bayes.components.catch import common_resting, resting_animals
 from stagebayes.bayes.components.inputs import Inputs
-from stagebayes.bayes.components.rates import borrowing_rates
 from stagebayes.bayes.prior_options import Priors
 from stagebayes.bayes.priors import STAGE_SURVIVAL, Prior
 from stagebayes.methods._shared.stages import can_rest, counted_stages

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from stagebayes._checks import InputError, names, no_effect, number
-from stagebayes.bayes.components.errors import SHARED
 from stagebayes.bayes.components.recruitment import NOISE_FACTOR
+from stagebayes.bayes.errors import SHARED
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, TRENDS, Alternative
 from stagebayes.core.contract import Data
@@ -33,15 +33,15 @@ from stagebayes.methods._shared.stages import (
     require_every_stage,
     unusable_samples,
 )
-from stagebayes.methods._shared.warmth import built_in
+from stagebayes.methods._shared.temperature_confounding import built_in
 from stagebayes.methods.vertical.about import ABOUT
 from stagebayes.methods.vertical.absences import absent_stages
 from stagebayes.methods.vertical.breeding_classical import with_breeding
 from stagebayes.methods.vertical.breeding_model import make_breeding_model
 from stagebayes.methods.vertical.classical import classical
-from stagebayes.methods.vertical.generative import VerticalModel, make_model
 from stagebayes.methods.vertical.hauls import Hauls
 from stagebayes.methods.vertical.individuals import simulate_individuals
+from stagebayes.methods.vertical.inference import VerticalModel, make_model
 from stagebayes.methods.vertical.inputs import (
     departures,
 )

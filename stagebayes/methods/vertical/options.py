@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 from stagebayes._checks import InputError, by_stage, number
 from stagebayes._numeric import Floats
-from stagebayes.bayes.components.errors import TYPICAL_MEMORY, TYPICAL_TREND_SD
-from stagebayes.bayes.components.rates import STEP
+from stagebayes.bayes.autoregression import STEP
 from stagebayes.bayes.components.recruitment import learnt_noise
+from stagebayes.bayes.errors import TYPICAL_MEMORY, TYPICAL_TREND_SD
 from stagebayes.core.options import option
 from stagebayes.data.counts import StageCounts
 from stagebayes.methods._shared.assuming import error_option

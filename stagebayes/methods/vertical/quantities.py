@@ -1,7 +1,7 @@
 """What the vertical life table estimates, and the priors that a user may state."""
 
+from stagebayes.bayes.autoregression import STEP
 from stagebayes.bayes.components.catch import RESTING, RESTING_SHARE
-from stagebayes.bayes.components.rates import STEP
 from stagebayes.bayes.observation import SAMPLING_PRIORS, STAGE_FACTOR
 from stagebayes.bayes.prior_options import PriorOption
 from stagebayes.summary.quantities import POSITIVE, Quantity, declared

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from stagebayes._numeric import Array, Arrays, Floats
-from stagebayes.bayes.components.rates import OLDEST, STEP, placed_rates
+from stagebayes.bayes.autoregression import OLDEST, STEP, placed_rates
 from stagebayes.bayes.components.recruitment import noise_factor
 from stagebayes.bayes.priors import Prior
 from stagebayes.bayes.smooth import partly_centred

@@ -112,8 +112,8 @@ def function_of(source: str) -> Callable[[Arrays], Array]:
 
 
 def _translate(target: Target) -> tuple[str, Translation]:
-    from stagebayes.bayes.backends.fast.compiler import compile_model, starting_values
     from stagebayes.bayes.graphs import Graphs
+    from stagebayes.bayes.interpreter import compile_model, starting_values
 
     model, own = (
         (target.template or target).build(),

@@ -9,10 +9,10 @@ import numpy as np
 
 from stagebayes._checks import Unfittable
 from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Floats, Namespace
+from stagebayes.bayes.autoregression import INNOVATIONS, OLDEST, STEP
 from stagebayes.bayes.components.catch import placed_exchange, resting_notes, resting_share
-from stagebayes.bayes.components.errors import ERRORS
-from stagebayes.bayes.components.rates import INNOVATIONS, OLDEST, STEP
 from stagebayes.bayes.components.recruitment import NOISE_FACTOR
+from stagebayes.bayes.errors import ERRORS
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.observation import STAGE_FACTOR, Observation, observe_shares, patchy_by_stage
 from stagebayes.bayes.prior_options import Priors

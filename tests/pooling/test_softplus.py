@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stagebayes.bayes.bends import Bend, log_error
 from stagebayes.bayes.centring import Centring, Sketch, Spread
+from stagebayes.bayes.softplus import Bend, log_error
 
 ERROR, MEAN, SD = 0.02, np.log(0.005), 2.0
 GRID = np.linspace(-60, 2, 200_001)

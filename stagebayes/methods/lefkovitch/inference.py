@@ -73,7 +73,7 @@ class LefkovitchModel(GenerativeModel):
     def latent(self, values: Arrays) -> dict[str, Any]:
         import pymc as pm  # slow to import
 
-        from stagebayes.bayes.distributions import TENSORS
+        from stagebayes.bayes.tensors import TENSORS
         from stagebayes.methods.lefkovitch.process import state
 
         if self.assumed.one_pace:

@@ -11,8 +11,8 @@ from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Namespace
 from stagebayes.bayes import correlated
 from stagebayes.bayes.components.catch import log_catch, resting_share
 from stagebayes.bayes.components.durations import duration_factors, shortening
-from stagebayes.bayes.components.errors import ERRORS
 from stagebayes.bayes.components.inputs import Inputs
+from stagebayes.bayes.errors import ERRORS
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.prior_options import Priors
 from stagebayes.bayes.sampler import subsample
