@@ -13,6 +13,7 @@ from stagebayes.core.groups import one_blas_thread, split
 from stagebayes.core.keywords import Reading
 from stagebayes.core.run import Run
 from stagebayes.core.strategies import one_model
+from stagebayes.core.verb_options import options_of, with_parameters
 from stagebayes.results.result import Result
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ class Method(Contract[Counts, Design]):
     Each verb also takes the others' options, and notes those that have no effect on it.
     """
 
+    @with_parameters
     def estimate(
         self,
         data: Data,
@@ -42,21 +44,6 @@ class Method(Contract[Counts, Design]):
     ) -> Result:
         """The published point estimates.
 
-        Parameters
-        ----------
-        data : path, DataFrame, StageCounts, AgeCounts or Individuals
-            The table, or what the method's reader has made of it.
-        by : str or list of str, optional
-            Columns that split the samples into groups.
-        pool : str, optional
-            A formula, such as "~ temperature + (1 | year)", that the groups' rates follow.
-        cores : int, optional
-            By default, all.
-        progress : bool
-            Whether to report progress on standard error.
-        **reading
-            Any option of the method's reader: `read_counts`, `read_ages` or `read_individuals`.
-
         Returns
         -------
         Result
@@ -68,9 +55,9 @@ class Method(Contract[Counts, Design]):
         >>> method.estimate(trout).table()["Z"].round(3).tolist()
         [0.702]
         """
-        options = dict(reading, by=by, pool=pool, cores=cores, progress=progress)
-        return self._run(data, options, resample=False).result(["classical"])
+        return self._run(data, options_of(locals()), resample=False).result(["classical"])
 
+    @with_parameters
     def bootstrap(
         self,
         data: Data,
@@ -87,29 +74,6 @@ class Method(Contract[Counts, Design]):
     ) -> Result:
         """The published estimates, with bias-corrected and accelerated (BCa) intervals.
 
-        Parameters
-        ----------
-        data : path, DataFrame, StageCounts, AgeCounts or Individuals
-            The table, or what the method's reader has made of it.
-        by : str or list of str, optional
-            Columns that split the samples into groups.
-        pool : str, optional
-            A formula, such as "~ temperature + (1 | year)", that the groups' rates follow.
-        level : float
-            The probability of the intervals.
-        seed : int, optional
-            Fixes every number, on any number of cores. Without one, see `Result.seed`.
-        resamples : int, optional
-            Bootstrap replicates. By default 2000 to 100,000, by the method.
-        interval : {"auto", "bca", "t", "jackknife", "percentile"}, optional
-            In place of the method's own option of that name.
-        cores : int, optional
-            By default, all.
-        progress : bool
-            Whether to report progress on standard error.
-        **reading
-            Any option of the method's reader: `read_counts`, `read_ages` or `read_individuals`.
-
         Returns
         -------
         Result
@@ -125,19 +89,9 @@ class Method(Contract[Counts, Design]):
         ----------
         Efron (1987), J. Am. Stat. Assoc. 82:171–185.
         """
-        options = dict(
-            reading,
-            by=by,
-            pool=pool,
-            level=level,
-            seed=seed,
-            resamples=resamples,
-            interval=interval,
-            cores=cores,
-            progress=progress,
-        )
-        return self._run(data, options).result(["classical"])
+        return self._run(data, options_of(locals())).result(["classical"])
 
+    @with_parameters
     def sample(
         self,
         data: Data,
@@ -157,39 +111,7 @@ class Method(Contract[Counts, Design]):
     ) -> Result:
         """The posterior of the generative model.
 
-        A fit that has not converged after six runs of the sampler is flagged.
-
-        Parameters
-        ----------
-        data : path, DataFrame, StageCounts, AgeCounts or Individuals
-            The table, or what the method's reader has made of it.
-        by : str or list of str, optional
-            Columns that split the samples into groups.
-        pool : str, optional
-            A formula, such as "~ temperature + (1 | year)", that the groups' rates follow.
-        level : float
-            The probability of the intervals.
-        seed : int, optional
-            Fixes every number, on any number of cores. Without one, see `Result.seed`.
-        draws : int, optional
-            Fixes the draws in each chain. By default sampling continues until the posterior has
-            converged, and each chain is then thinned to 1000 draws.
-        chains : int
-            The number of chains.
-        include : list of str
-            Further groups for `Result.idata` and the saved file: "prior", "posterior_predictive",
-            "log_likelihood" or "log_prior".
-        backend : {"auto", "fast", "laplace", "pymc"}
-            "fast" is our compiled tape, "laplace" is for hundreds of hauls, and "pymc" takes any
-            model. "auto" takes the quickest that suits. `Result.backend` says which ran.
-        model : pymc.Model, optional
-            What `build_model` gave for the same data and `by`, with your changes.
-        cores : int, optional
-            By default, all.
-        progress : bool
-            Whether to report progress on standard error.
-        **reading
-            Any option of the method's reader: `read_counts`, `read_ages` or `read_individuals`.
+        A fit that has not converged after repeated runs of the sampler is flagged.
 
         Returns
         -------
@@ -206,22 +128,9 @@ class Method(Contract[Counts, Design]):
         ----------
         Vehtari et al. (2021), Bayesian Anal. 16:667–718.
         """
-        options = dict(
-            reading,
-            by=by,
-            pool=pool,
-            level=level,
-            seed=seed,
-            draws=draws,
-            chains=chains,
-            include=include,
-            backend=backend,
-            model=model,
-            cores=cores,
-            progress=progress,
-        )
-        return self._run(data, options).result(["bayes"])
+        return self._run(data, options_of(locals())).result(["bayes"])
 
+    @with_parameters
     def compare(
         self,
         data: Data,
@@ -243,42 +152,6 @@ class Method(Contract[Counts, Design]):
     ) -> Result:
         """The published estimates with their BCa intervals, beside the posterior.
 
-        Parameters
-        ----------
-        data : path, DataFrame, StageCounts, AgeCounts or Individuals
-            The table, or what the method's reader has made of it.
-        by : str or list of str, optional
-            Columns that split the samples into groups.
-        pool : str, optional
-            A formula, such as "~ temperature + (1 | year)", that the groups' rates follow.
-        level : float
-            The probability of the intervals.
-        seed : int, optional
-            Fixes every number, on any number of cores. Without one, see `Result.seed`.
-        resamples : int, optional
-            Bootstrap replicates. By default 2000 to 100,000, by the method.
-        interval : {"auto", "bca", "t", "jackknife", "percentile"}, optional
-            In place of the method's own option of that name.
-        draws : int, optional
-            Fixes the draws in each chain. By default sampling continues until the posterior has
-            converged, and each chain is then thinned to 1000 draws.
-        chains : int
-            The number of chains.
-        include : list of str
-            Further groups for `Result.idata` and the saved file: "prior", "posterior_predictive",
-            "log_likelihood" or "log_prior".
-        backend : {"auto", "fast", "laplace", "pymc"}
-            "fast" is our compiled tape, "laplace" is for hundreds of hauls, and "pymc" takes any
-            model. "auto" takes the quickest that suits. `Result.backend` says which ran.
-        model : pymc.Model, optional
-            What `build_model` gave for the same data and `by`, with your changes.
-        cores : int, optional
-            By default, all.
-        progress : bool
-            Whether to report progress on standard error.
-        **reading
-            Any option of the method's reader: `read_counts`, `read_ages` or `read_individuals`.
-
         Returns
         -------
         Result
@@ -295,24 +168,9 @@ class Method(Contract[Counts, Design]):
         Efron (1987), J. Am. Stat. Assoc. 82:171–185.
         Vehtari et al. (2021), Bayesian Anal. 16:667–718.
         """
-        options = dict(
-            reading,
-            by=by,
-            pool=pool,
-            level=level,
-            seed=seed,
-            resamples=resamples,
-            interval=interval,
-            draws=draws,
-            chains=chains,
-            include=include,
-            backend=backend,
-            model=model,
-            cores=cores,
-            progress=progress,
-        )
-        return self._run(data, options).result(["classical", "bayes"])
+        return self._run(data, options_of(locals())).result(["classical", "bayes"])
 
+    @with_parameters
     def prior_predictive(
         self,
         data: Data,
@@ -330,29 +188,6 @@ class Method(Contract[Counts, Design]):
     ) -> Result:
         """What the priors imply, for a design like that of these data.
 
-        Parameters
-        ----------
-        data : path, DataFrame, StageCounts, AgeCounts or Individuals
-            The table, or what the method's reader has made of it.
-        by : str or list of str, optional
-            Columns that split the samples into groups.
-        pool : str, optional
-            A formula, such as "~ temperature + (1 | year)", that the groups' rates follow.
-        level : float
-            The probability of the intervals.
-        seed : int, optional
-            Fixes every number, on any number of cores. Without one, see `Result.seed`.
-        draws, chains : int
-            The draws in each chain, and the number of chains.
-        model : pymc.Model, optional
-            What `build_model` gave for the same data and `by`, with your changes.
-        cores : int, optional
-            By default, all.
-        progress : bool
-            Whether to report progress on standard error.
-        **reading
-            Any option of the method's reader: `read_counts`, `read_ages` or `read_individuals`.
-
         Returns
         -------
         Result
@@ -364,20 +199,9 @@ class Method(Contract[Counts, Design]):
         >>> "prior_predictive" in method.prior_predictive(trout, seed=1).idata
         True
         """
-        options = dict(
-            reading,
-            by=by,
-            pool=pool,
-            level=level,
-            seed=seed,
-            draws=draws,
-            chains=chains,
-            model=model,
-            cores=cores,
-            progress=progress,
-        )
-        return self._run(data, options).result(["prior"])
+        return self._run(data, options_of(locals())).result(["prior"])
 
+    @with_parameters
     def build_model(
         self,
         data: Data,
@@ -389,17 +213,6 @@ class Method(Contract[Counts, Design]):
         """The PyMC model that `sample` fits, to inspect or to change.
 
         Give it back as `model`, or sample it yourself.
-
-        Parameters
-        ----------
-        data : path, DataFrame, StageCounts, AgeCounts or Individuals
-            The table, or what the method's reader has made of it.
-        by : str or list of str, optional
-            Columns that split the samples into groups.
-        pool : str, optional
-            A formula, such as "~ temperature + (1 | year)", that the groups' rates follow.
-        **reading
-            Any option of the method's reader: `read_counts`, `read_ages` or `read_individuals`.
 
         Returns
         -------
