@@ -25,7 +25,7 @@ def field_data():
 
 @pytest.fixture
 def cli(capsys):
-    """Run a command in this process, so that it shares the compiled models."""
+    """Run a command in this process, so that it shares the imports."""
 
     def run(*arguments):
         status = main([str(each) for each in arguments])

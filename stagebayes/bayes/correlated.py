@@ -6,14 +6,15 @@ are integrated out as in a Kalman filter, which takes what it has learnt from th
 normal (Opper 1998). So a sample needs no variables of its own.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
-from stagebayes._numeric import NUMPY, Array, Arrays, Floats, Namespace
+from stagebayes._numeric import Array, Floats, softplus
 from stagebayes.bayes.likelihoods import COUNTS, TINY, Likelihood
 from stagebayes.bayes.observation import Observation
 from stagebayes.bayes.prior_options import PriorOption, Priors
@@ -34,49 +35,43 @@ class Cell(NamedTuple):
     variance: Array = 0.0  # of its log number, before it was seen
 
 
-def _count(
-    seen: Array, centre: Array, variance: Array, animals: Array, _: Array, xp: Namespace
-) -> Cell:
+def _count(seen: Array, centre: Array, variance: Array, animals: Array, _: Array) -> Cell:
     """Poisson-lognormal, by Laplace's method. The mode is a Wright omega (Winitzki 2003)."""
-    centre, log_variance = centre + xp.log(animals), xp.log(variance)
-    rough = xp.softplus(centre + variance * seen + log_variance)
-    omega = rough * (1 - xp.log1p(rough) / (2 + rough))
-    mode, mean, left = xp.log(omega) - log_variance, omega / variance, 1 / (1 + omega)
+    centre, log_variance = centre + np.log(animals), np.log(variance)
+    rough = softplus(centre + variance * seen + log_variance)
+    omega = rough * (1 - np.log1p(rough) / (2 + rough))
+    mode, mean, left = np.log(omega) - log_variance, omega / variance, 1 / (1 + omega)
     pull = (mode - centre) / variance
     rest = (seen - mean - pull) ** 2 * variance * left  # what a Newton step would still gain
-    logp = seen * mode - mean + (rest - pull * (mode - centre) + xp.log(left)) / 2
-    return Cell(logp - xp.gammaln(seen + 1), pull - omega * left**2 / 2, mean * left)
+    logp = seen * mode - mean + (rest - pull * (mode - centre) + np.log(left)) / 2
+    return Cell(logp - gammaln(seen + 1), pull - omega * left**2 / 2, mean * left)
 
 
-def _lognormal(
-    seen: Array, centre: Array, variance: Array, _: Array, __: Array, xp: Namespace
-) -> Cell:
-    logs, precision = xp.log(xp.where(seen > 0, seen, 1.0)), 1 / variance
+def _lognormal(seen: Array, centre: Array, variance: Array, _: Array, __: Array) -> Cell:
+    logs, precision = np.log(np.where(seen > 0, seen, 1.0)), 1 / variance
     slope = (logs - centre) * precision
     return Cell(
-        -(slope * (logs - centre) + xp.log(2 * np.pi * variance)) / 2 - logs, slope, precision
+        -(slope * (logs - centre) + np.log(2 * np.pi * variance)) / 2 - logs, slope, precision
     )
 
 
-def _density(
-    seen: Array, centre: Array, variance: Array, animals: Array, effort_sd: Array, xp: Namespace
-) -> Cell:
+def _density(seen: Array, centre: Array, variance: Array, animals: Array, effort_sd: Array) -> Cell:
     """Zero as often as a count of unknown effort. Otherwise lognormal, with the same mean."""
     log_mean, scatter = centre + variance / 2, variance + effort_sd**2
-    expected = animals * xp.exp(log_mean) + TINY
-    log_zero, damped = -xp.log1p(expected * scatter) / scatter, 1 / (1 + expected * scatter)
-    chance, wider = -xp.expm1(log_zero), variance + 1 / (2 + expected)
-    size = _lognormal(seen, log_mean - xp.log(chance) - wider / 2, wider, animals, effort_sd, xp)
+    expected = animals * np.exp(log_mean) + TINY
+    log_zero, damped = -np.log1p(expected * scatter) / scatter, 1 / (1 + expected * scatter)
+    chance, wider = -np.expm1(log_zero), variance + 1 / (2 + expected)
+    size = _lognormal(seen, log_mean - np.log(chance) - wider / 2, wider, animals, effort_sd)
     # Where animals are rare, more of them show as fewer zeros, and not as larger numbers.
     moves = 1 - expected * damped * (1 / chance - 1)
-    caught = xp.log(chance) + size.logp, 1 + moves * (size.slope - 1), moves**2 * size.information
+    caught = np.log(chance) + size.logp, 1 + moves * (size.slope - 1), moves**2 * size.information
     missed = log_zero, -expected * damped, expected * damped**2
-    return Cell(*(xp.where(seen > 0, *each) for each in zip(caught, missed, strict=True)))
+    return Cell(*(np.where(seen > 0, *each) for each in zip(caught, missed, strict=True)))
 
 
 @dataclass(frozen=True)
 class _Filter:
-    """Its methods take the observed numbers, and then what `parameters` gives."""
+    """Its methods take the observed numbers, and then the likelihood's parameters."""
 
     cell: Callable[..., Cell]
     stages: int
@@ -85,21 +80,21 @@ class _Filter:
         return self.cells(*arguments).logp
 
     def cells(self, *arguments: Array) -> Cell:
-        by_part = zip(*self._in_turn(arguments, NUMPY), strict=True)
+        by_part = zip(*self._in_turn(arguments), strict=True)
         return Cell(*(np.stack(np.broadcast_arrays(*each), axis=-1) for each in by_part))
 
-    def logp(self, *arguments: Array, xp: Namespace = NUMPY) -> Array:
-        return sum(each.logp for each in self._in_turn(arguments, xp))
+    def logp(self, *arguments: Array) -> Array:
+        return sum(each.logp for each in self._in_turn(arguments))
 
-    def _in_turn(self, arguments: tuple[Array, ...], xp: Namespace) -> Iterator[Cell]:
+    def _in_turn(self, arguments: tuple[Array, ...]) -> Iterator[Cell]:
         """`mean` and `variance` are of the shared part, in its own SDs, given the stages so far."""
         observed, typical, present, shared, own, persistence, animals, effort_sd = arguments
-        logs, mean, variance = xp.log(typical + TINY), 0.0, 1.0
+        logs, mean, variance = np.log(typical + TINY), 0.0, 1.0
         for i in range(self.stages):
             centre, covariance = logs[..., i] + shared[..., i] * mean, shared[..., i] * variance
             both = shared[..., i] * covariance + own[..., i] ** 2
-            found = self.cell(observed[..., i], centre, both, animals, effort_sd, xp)
-            found = Cell(*(xp.where(present[..., i] > 0, each, 0.0) for each in found[:3]))
+            found = self.cell(observed[..., i], centre, both, animals, effort_sd)
+            found = Cell(*(np.where(present[..., i] > 0, each, 0.0) for each in found[:3]))
             yield found._replace(variance=both)
             mean = persistence * (mean + covariance * found.slope)
             variance = 1 + persistence**2 * (variance - covariance**2 * found.information - 1)
@@ -156,18 +151,7 @@ def correlated(apart: Observation, stated: Priors, stages: list[str]) -> Observa
     return replace(apart, likelihood=_likelihood(name, len(stages)), priors=priors)
 
 
-def parameters(typical: Array, values: Arrays, xp: Namespace = NUMPY) -> tuple[Array, ...]:
-    """The arguments of those likelihoods. The two parts of the patchiness are given as SDs."""
-    sd, share = values[PATCHINESS.name][..., None, :], values["own_share"][..., None, :]
-    persistence = values["persistence"][..., None]
-    counting = values["animals"], 0 * persistence
-    if "detection" in values:
-        counting = counting[0] * values["detection"][..., None], values["effort_sd"][..., None]
-    parts = sd * xp.sqrt(1 - share), sd * xp.sqrt(share)
-    return typical, values["present"], *parts, persistence, *counting
-
-
-def surprises(observation: Observation, arguments: tuple[Floats, ...]) -> Cell:
+def surprises(observation: Observation, arguments: Sequence[Floats]) -> Cell:
     """By sample and stage. A slope over its information is how far the log number is too high."""
     own = observation.likelihood.apart
     assert isinstance(own, _Filter)

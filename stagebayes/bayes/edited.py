@@ -5,7 +5,6 @@ coordinates if it has the same variables, and its checks and curves if it has th
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,29 +15,42 @@ from pytensor.graph.traversal import ancestors
 from stagebayes._checks import InputError, quoted
 from stagebayes._numeric import Array, Arrays, Draws
 from stagebayes.bayes.backends.running import COMPILING
-from stagebayes.bayes.graphs import INTERPRETED
+from stagebayes.bayes.fused import GraphPrior, prior_of
+from stagebayes.bayes.interpreter import INTERPRETED
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.plain import PlainModel
 from stagebayes.bayes.posterior import Model
-from stagebayes.bayes.priors import Prior, prior_inputs
+from stagebayes.bayes.priors import Prior
+from stagebayes.bayes.scopes import scope_of
 from stagebayes.bayes.target import Coordinates, Sampling, Target
 from stagebayes.summary.answer import PriorRange
+from stagebayes.summary.quantities import DRAW
 from stagebayes.summary.remarks import Remark
 
+GIVEN = "The posterior is of the model that was given"
 _PROBES = 5  # draws at which the two models are compared
 
 
-def as_edited(model: Any, original: Model, scope: str = "") -> PlainModel:
-    """One group's part of the user's `model`, in whose place the method would fit `original`."""
+def as_edited(
+    model: Any,
+    original: Model,
+    scope: str = "",
+    above: Sequence[str] = (),
+    pooled: Sequence[str] = (),
+) -> PlainModel:
+    """One group's part of the user's `model`, in whose place the method would fit `original`.
+
+    In a pool, its `pooled` variables come from those that are `above` the groups.
+    """
     with COMPILING:
         built = PlainModel(original.build(), original.quantities)
     edited = (
-        EditedModel(model, original, built, scope)
+        EditedModel(model, original, built, scope, above, pooled)
         if isinstance(original, GenerativeModel)
         else PlainModel(model, original.quantities, scope)
     )
-    ours, theirs = built.observed(), PlainModel.observed(edited)
-    if "abundance" in ours and "abundance" in theirs and not ours.equals(theirs):
+    ours, theirs = (PlainModel.observed(each).get("abundance") for each in (built, edited))
+    if ours is not None and theirs is not None and not np.array_equal(ours, theirs):
         raise InputError(
             "model was built from other data than these, or they were read with other options. "
             "Give build_model the same data and the same options of the reader."
@@ -49,7 +61,7 @@ def as_edited(model: Any, original: Model, scope: str = "") -> PlainModel:
 def joint_target(model: Any, parts: Sequence[PlainModel]) -> Target:
     """With each group's own coordinates, if every group still has them."""
     own = {
-        part.scope: part.original.coordinates()
+        part.scope: part.original.coordinates_with_evidence(part.informed)
         for part in parts
         if isinstance(part, EditedModel) and part.has_same_variables
     }
@@ -74,33 +86,40 @@ def joint_target(model: Any, parts: Sequence[PlainModel]) -> Target:
 
 class EditedModel(PlainModel):
     def __init__(
-        self, model: Any, original: GenerativeModel, built: PlainModel, scope: str
+        self,
+        model: Any,
+        original: GenerativeModel,
+        built: PlainModel,
+        scope: str,
+        above: Sequence[str],
+        pooled: Sequence[str],
     ) -> None:
         super().__init__(model, original.quantities, scope)
-        self._built = built
+        self.named = {name: each for name, each in self.named.items() if name not in above}
+        self._built, self.pooled = built, pooled
         self._same_equations: bool | None = None
-        self._priors = {
-            name: found for name in original.priors if (found := self._prior(name, original))
-        }
-        own, shared = (
-            {name: self._priors.get(name, prior) for name, prior in priors.items()}
-            for priors in (original.own_priors, original.observation.priors)
-        )
-        observation = replace(original.observation, priors=shared)
-        self.original = replace(original, own_priors=own, observation=observation)
+        self.original = original
+        self._priors = {name: own for name, own in original.priors.items() if self._has(name, own)}
 
     @cached_property
     def has_same_variables(self) -> bool:
         """Coordinates reach only the values that the method's priors and likelihood allow."""
         built = self._built
-        random = built.among(built.model.basic_RVs)
+        random = [name for name in built.among(built.model.basic_RVs) if name not in self.pooled]
         return (
             not self._changed_data
-            and {*built.free} <= {*self.free}
+            and {*built.free} <= {*self.free, *self.pooled}
             and all(
                 n in self.named and _kind(self.named[n]) == _kind(built.named[n]) for n in random
             )
         )
+
+    @property
+    def informed(self) -> list[str]:
+        """The free variables on which the user's own data and potentials depend."""
+        terms = [*self.model.observed_RVs, *self.model.potentials]
+        added = [x for x in terms if x.name.removeprefix(scope_of(x.name)) not in self._built.named]
+        return [name for name in self.among(ancestors(added)) if name in self.free]
 
     def report(self, draws: Draws) -> xr.Dataset:
         if (drawn := self._as_original(draws)) is not None:
@@ -114,7 +133,7 @@ class EditedModel(PlainModel):
         return [each for each in self.original.prior_ranges() if each.parameter not in lost]
 
     def influential(self, draws: Draws) -> tuple[Mapping[str, Prior], Draws]:
-        names = [name for name in self.original.holding if name in self._priors]
+        names = [name for name in self.original.influential_names if name in self._priors]
         return {name: self._priors[name] for name in names}, self.values(names, draws)
 
     def examine(
@@ -151,55 +170,47 @@ class EditedModel(PlainModel):
         """On the user's scale, with its missing cells."""
         return self.original.observed() if "abundance" in self.named else super().observed()
 
+    def _labelled(self, values: Draws, leading: tuple[str, ...] = DRAW) -> xr.Dataset:
+        """A model of the user's own may number its rows in another way than the table does."""
+        found, rows = super()._labelled(values, leading), self.original.coords["row"]
+        return found.assign_coords(row=rows) if found.sizes.get("row") == len(rows) else found
+
     @property
     def _added(self) -> list[str]:
         return [name for name in self.unobserved if name not in self._built.named]
 
     @cached_property
     def _changed_data(self) -> list[str]:
-        return [name for name, value in self.original.data.items() if not self._holds(name, value)]
+        return [n for n, value in self.original.graph.data.items() if not self._holds(n, value)]
 
     @property
     def _changes(self) -> list[str]:
         built = self._built.named
-        restated = [
-            name
-            for name, prior in self.original.priors.items()
-            if name not in self._priors
-            or any(
-                not np.array_equal(built[n].get_value(), x)
-                for n, x in prior_inputs({name: prior}).items()
-            )
-        ]
+        kept = (*self._priors, *self.pooled)
         found = {
             "adds": [name for name in self.named if name not in built],
-            "changes the prior of": restated,
-            "changes the data": self._changed_data,
+            "fixes, or changes the prior of,": [
+                n for n in self.original.priors if n in self.named and n not in kept
+            ],
+            "changes the data": [name for name in self._changed_data if name in self.named],
             "lacks": [name for name in self.quantities if name in built and name not in self.named],
         }
         said = "; and ".join(f"{how} {quoted(names, 8)}" for how, names in found.items() if names)
-        return [
-            "The posterior is of the model that was given" + (f", which {said}." if said else ".")
-        ]
+        return [f"{GIVEN}, which {said}." if said else f"{GIVEN}."]
 
     def _holds(self, name: str, value: Array) -> bool:
         if name not in self.among(self.model.data_vars):
             return False
         return np.array_equal(self.named[name].eval(mode=INTERPRETED), value, equal_nan=True)
 
-    def _prior(self, name: str, original: GenerativeModel) -> Prior | None:
-        """With the model's present parameters; or None if it is now another sort of prior."""
-        prior = original.priors[name]
-        if name not in self.free or _kind(self.named[name]) != _kind(self._built.named[name]):
-            return None
-        inputs = [self.named.get(each) for each in prior_inputs({name: prior})]
-        given = self.named[name].owner.op.dist_params(self.named[name].owner)
-        for parameter, data in zip(given, inputs, strict=True):
-            named = {each for each in ancestors([parameter]) if each.name in self.model.named_vars}
-            if named != {data} or not hasattr(data, "get_value"):
-                return None
-        mu, sigma = (each.eval(mode=INTERPRETED).reshape(prior.shape) for each in given)
-        return replace(prior, mu=mu, sigma=sigma)
+    def _has(self, name: str, prior: Prior) -> bool:
+        """Whether this variable still has the method's prior."""
+        if isinstance(prior, GraphPrior):
+            return name in self.free and _kind(self.named[name]) == _kind(prior.rv)
+        found = prior_of(self.model, self.named[name]) if name in self.free else None
+        if found is None or (found.family[0], found.shape) != (prior.family[0], prior.shape):
+            return False
+        return np.allclose([found.mu, found.sigma], [prior.mu, prior.sigma])
 
     def _as_original(self, draws: Draws) -> Draws | None:
         """The method's own variables, if the model still has its equations."""
@@ -217,14 +228,17 @@ class EditedModel(PlainModel):
         if any(own[name].shape[2:] != x.shape for name, x in self.original.starts()[0].items()):
             return False
         with np.errstate(all="ignore"):
-            ours = self.original.reported(self.original.data | own)
+            ours = self.original.reported(own)
             pairs = [(ours[name], theirs) for name, theirs in self.values(ours, few).items()]
-            parameters = self.original.parameters(self.original.data | own)
+            parameters = self.original.parameters(own)
             logp = self.original.observation.likelihood.logp(
                 self.original.data["observed"], *parameters
             )
         pairs.append((logp.sum(axis=-1), self.log_densities(["abundance"], few)["abundance"].data))
-        return all(a.shape == b.shape and np.allclose(a, b, 1e-5, 1e-7, True) for a, b in pairs)
+        return all(
+            np.shape(a) in (b.shape, b.shape[2:]) and np.allclose(a, b, 1e-5, 1e-7, True)
+            for a, b in pairs
+        )
 
 
 def _kind(variable: Any) -> str | None:

@@ -1,19 +1,20 @@
 """The graphs of a PyMC model in terms of its variables' values, and their values at many draws."""
 
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from numpy.typing import NDArray
+from pymc.initial_point import make_initial_point_expression
 from pymc.logprob.basic import transformed_conditional_logp
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch, replace_rvs_by_values
 from pymc.pytensorf import compile as compile_graph
 from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.mode import Mode
-from pytensor.graph.replace import clone_replace, vectorize_graph
+from pytensor.graph.replace import clone_replace
 from pytensor.graph.rewriting.basic import (
     MergeOptimizer,
     SequentialGraphRewriter,
@@ -21,15 +22,12 @@ from pytensor.graph.rewriting.basic import (
     node_rewriter,
 )
 
-from stagebayes._numeric import Draws
+from stagebayes._numeric import Array, Arrays, Draws
 from stagebayes.bayes.backends.running import COMPILING
+from stagebayes.bayes.interpreter import INTERPRETED, evaluate
 
-# NumPy does the work, a batch of draws at a time. Rewriting the graph, let alone compiling it to
-# machine code, would take longer than that.
-INTERPRETED = Mode(linker="py", optimizer="fast_compile")
 _BATCH = 250
 _MOST_TERMS = 30  # in one sum; PyTensor cannot interpret an operation of more than 32
-EXPREL = "stagebayes.exprel"  # names a choice on x == 0, whose other branch is expm1(x) / x
 
 
 class Graphs:
@@ -66,57 +64,63 @@ class Graphs:
             observed.index
         ]
 
-    def at(self, outputs: Mapping[str, Any], draws: Draws, seed: int | None = None) -> Draws:
-        """The outputs at each chain and draw. With a `seed` they may be random."""
-        if not outputs:
-            return {}
-        leading = next(iter(draws.values())).shape[:2]
-        given = [
-            np.concatenate(draws[name]).astype(each.dtype) for name, each in self.inputs.items()
-        ]
+    def value(self, output: Any, inputs: Arrays) -> Array:
+        return evaluate([output], {each: inputs[name] for name, each in self.inputs.items()})[0]
+
+    def at(self, outputs: Mapping[str, Any], draws: Draws) -> Draws:
+        """The outputs at each chain and draw."""
+        leading, given = next(iter(draws.values())).shape[:2], self._merged(draws)
+        parts = []
+        for start in range(0, np.prod(leading), _BATCH):
+            some = {each: values[start : start + _BATCH] for each, values in given.items()}
+            size, found = len(next(iter(some.values()))), _at_each([*outputs.values()], some)
+            parts.append(
+                [
+                    np.broadcast_to(x, (size, *np.shape(x)[np.ndim(x) - each.ndim :]))
+                    for each, x in zip(outputs.values(), found, strict=True)
+                ]
+            )
+        return _by_chain(outputs, map(np.concatenate, zip(*parts, strict=True)), leading)
+
+    def drawn(self, outputs: Mapping[str, Any], draws: Draws, seed: int) -> Draws:
+        """As `at`, for outputs that are random."""
+        leading, given = next(iter(draws.values())).shape[:2], self._merged(draws)
         with COMPILING, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            found = None if seed is not None else self._in_batches(list(outputs.values()), given)
-            found = found or self._one_by_one(list(outputs.values()), given, seed)
-        return {
-            name: each.reshape(*leading, *each.shape[1:])
-            for name, each in zip(outputs, found, strict=True)
+            function = compile_graph(
+                [*given], [*outputs.values()], seed, INTERPRETED, on_unused_input="ignore"
+            )
+            each = [function(*point) for point in zip(*given.values(), strict=True)]
+        return _by_chain(outputs, map(np.stack, zip(*each, strict=True)), leading)
+
+    def starts(self, names: Collection[str]) -> Draws:
+        """PyMC's initial point for these variables, on the scales of its transforms."""
+        model = self._model
+        starts = make_initial_point_expression(
+            free_rvs=model.free_RVs,
+            rvs_to_transforms=model.rvs_to_transforms,
+            initval_strategies=model.rvs_to_initial_values,
+            return_transformed=True,
+        )
+        wanted = {
+            rv.name: x for rv, x in zip(model.free_RVs, starts, strict=True) if rv.name in names
         }
+        values = compile_graph([], list(wanted.values()), random_seed=0, mode=INTERPRETED)()
+        return dict(zip(wanted, values, strict=True))
 
-    def _in_batches(self, outputs: list[Any], given: list[NDArray]) -> list[NDArray] | None:
-        """None for a graph that PyTensor cannot give a further axis."""
-        many = {
-            one: pt.tensor(dtype=one.dtype, shape=(None, *one.type.shape))
-            for one in self.inputs.values()
-        }
-        try:
-            function = _function(list(many.values()), vectorize_graph(outputs, many))
-            batches = []
-            for start in range(0, len(given[0]), _BATCH):
-                some = [each[start : start + _BATCH] for each in given]
-                batches.append(
-                    [
-                        np.broadcast_to(y, (len(some[0]), *y.shape[y.ndim - one.ndim :]))
-                        for one, y in zip(outputs, function(*some), strict=True)
-                    ]
-                )
-        except Exception:  # each operation fails in its own way
-            return None
-        return [np.concatenate(parts) for parts in zip(*batches, strict=True)]
-
-    def _one_by_one(
-        self, outputs: list[Any], given: list[NDArray], seed: int | None
-    ) -> list[NDArray]:
-        function = _function(list(self.inputs.values()), outputs, seed)
-        each = [function(*point) for point in zip(*given, strict=True)]
-        return [np.stack(parts) for parts in zip(*each, strict=True)]
+    def _merged(self, draws: Draws) -> dict[Any, NDArray]:
+        return {x: np.concatenate(draws[name]).astype(x.dtype) for name, x in self.inputs.items()}
 
 
-def _function(inputs: list[Any], outputs: list[Any], seed: int | None = None) -> Any:
-    if seed is None:
-        return interpreted(inputs, outputs)
-    return compile_graph(
-        inputs, outputs, random_seed=seed, mode=INTERPRETED, on_unused_input="ignore"
-    )
+def _at_each(outputs: list[Any], draws: Mapping[Any, NDArray]) -> list[Array]:
+    try:
+        return evaluate(outputs, draws)
+    except (TypeError, ValueError):  # a shape on the way depends on the draw
+        points = (dict(zip(draws, each, strict=True)) for each in zip(*draws.values(), strict=True))
+        return list(map(np.stack, zip(*(evaluate(outputs, x) for x in points), strict=True)))
+
+
+def _by_chain(names: Iterable[str], values: Iterable[NDArray], leading: tuple[int, ...]) -> Draws:
+    return {n: x.reshape(*leading, *x.shape[1:]) for n, x in zip(names, values, strict=True)}
 
 
 def interpreted(inputs: list[Any], outputs: list[Any]) -> Any:
@@ -129,10 +133,5 @@ def interpreted(inputs: list[Any], outputs: list[Any]) -> Any:
 @node_rewriter([OpFromGraph])
 def _inline(_: Any, node: Any) -> list[Any]:
     """Otherwise its inner graph would be compiled to machine code."""
-    return inner_outputs(node)
-
-
-def inner_outputs(node: Any) -> list[Any]:
-    """Those of an `OpFromGraph`, in terms of its inputs."""
     inputs = dict(zip(node.op.inner_inputs, node.inputs, strict=True))
     return clone_replace(list(node.op.inner_outputs), inputs)

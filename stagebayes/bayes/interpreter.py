@@ -1,205 +1,266 @@
-"""Translate the log density of a PyMC model into the source of a NumPy function.
+"""Evaluate a PyTensor graph with NumPy, for many draws at once or on the tape.
 
-The data, their sizes and the priors' values are its arguments, so one translation serves every data
-set. An operation is translated only if it is listed here. Any other is declined.
+A value may have more axes than its variable. Those lead, and count the draws. An operation that is
+not listed here is left to PyTensor, one draw at a time, and so is declined by the tape.
 """
 
-from collections.abc import Iterable, Mapping
+import operator
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
-from pymc.initial_point import make_initial_point_expression
-from pymc.pytensorf import compile as compile_graph
+import pytensor
+import scipy.special
 from pytensor.compile import SharedVariable
 from pytensor.compile.builders import OpFromGraph
-from pytensor.graph.basic import Constant
-from pytensor.scalar import Switch
+from pytensor.compile.mode import Mode
+from pytensor.graph.basic import Apply
+from pytensor.graph.traversal import toposort
 from pytensor.tensor.subtensor import indices_from_subtensor
 
-from stagebayes._numeric import Draws
-from stagebayes.bayes.backends.running import first_line
-from stagebayes.bayes.graphs import EXPREL, INTERPRETED, Graphs, inner_outputs
+from stagebayes._numeric import Array, is_symbolic, softplus
+from stagebayes.bayes.backends.fast.tape import Traced, checked, updated
+from stagebayes.bayes.backends.running import COMPILING
 from stagebayes.bayes.target import Declined
+from stagebayes.bayes.tensors import EXPREL, NumPyOp
 
-_UNCHANGED = {"ScalarFromTensor", "SpecifyShape", "TensorFromScalar", "ViewOp"}
-_CHECKS = {"Assert", "CheckAndRaise", "CheckParameterValue"}
-_CALLS = {
-    "Alloc": "np.broadcast_to({0}, ({rest}))",
-    "Dot": "{0} @ {1}",
-    "MakeSlice": "slice({all})",
-    "MakeVector": "np.stack([{all}])",
-    "Reshape": "np.reshape({0}, {1})",
-    "Shape": "np.array(np.shape({0}), int)",
-    "Shape_i": "np.shape({0})[{op.i}]",
-    **{
-        name: f"np.{name.lower()}({{0}}, {{op.axis}})"
-        for name in ("Sum", "Prod", "Max", "Min", "All", "Any")
-    },
-}
-_ELEMENTWISE = {
-    "Identity": "{0}",
-    "Second": "np.zeros_like({0}, float) + {1}",
-    "Softplus": "np.logaddexp(0, {0})",
-    "Reciprocal": "1 / np.multiply({0}, 1.0)",
-    "Clip": "np.minimum(np.maximum({0}, {1}), {2})",
-}
-_LOGICAL = {"AND": "and", "Mul": "and", "OR": "or", "Add": "or", "Invert": "not"}
+# Rewriting a graph, let alone compiling it to machine code, would take longer than running it.
+INTERPRETED = Mode(linker="py", optimizer="fast_compile")
 
 
-def compile_model(model: Any, graphs: Graphs, *, shared: bool) -> tuple[str, dict[str, Any]]:
-    """The source of `logp(values)`, and the present values of the data that it reads.
+def evaluate(outputs: Sequence[Any], given: Mapping[Any, Array]) -> list[Array]:
+    """Any variable may be `given` a value, and each random variable that is needed must be."""
+    nodes, known = list(toposort(outputs, blockers=given)), dict(given)
+    uses = Counter([*outputs, *(each for node in nodes for each in _inputs(node))])
 
-    If it is to be `shared` between data sets, it finds each dimension's length from those data.
-    """
-    names = {each: f"values[{name!r}]" for name, each in graphs.inputs.items()}
-    data = {each.name: each.get_value() for each in model.data_vars}
-    names |= {each: f"values[{each.name!r}]" for each in model.data_vars}
-    for name, dims in model.named_vars_to_dims.items():
-        for axis, dim in enumerate(dims if shared and name in data else ()):
-            names[model.dim_lengths[dim]] = f"np.shape(values[{name!r}])[{axis}]"
-    try:
-        return source_of(graphs.logp(), names, frozen=not shared), data
-    except Declined:
-        raise
-    except Exception as error:  # an operation that we know by name may come in another form
-        raise Declined(f"its graph cannot be translated ({first_line(error)})") from error
+    def value(variable: Any) -> Array:
+        return known[variable] if variable in known else _constant(variable)
 
-
-def source_of(output: Any, inputs: Mapping[Any, str], *, frozen: bool = True) -> str:
-    """`inputs` gives each one's expression. Other shared variables may be `frozen`."""
-    names, lines = dict(inputs), list[str]()
-
-    def name_of(variable: Any) -> str:
-        if variable in names:
-            return names[variable]
-        if isinstance(variable, Constant):
-            return _constant(variable.data)
-        if isinstance(variable, SharedVariable) and frozen:
-            return _constant(variable.get_value())
-        if variable.owner is None or hasattr(variable.owner.op, "ndim_supp"):
-            raise Declined(f"its log density depends on {variable}, which is random or unknown")
-        expression = _expression(variable, name_of)
-        names[variable] = f"v{len(lines)}"
-        lines.append(f"{names[variable]} = {expression}")
-        return names[variable]
-
-    result = name_of(output)
-    return "\n    ".join(["def logp(values):", *lines, f"return {result}\n"])
+    with np.errstate(all="ignore"):  # a branch that is not taken may hold anything
+        for node in nodes:
+            results = _applied(node, [value(each) for each in _inputs(node)])
+            known |= {v: x for v, x in zip(node.outputs, results, strict=True) if v not in given}
+            for each in _inputs(node):
+                uses[each] -= 1
+                if not uses[each]:
+                    known.pop(each, None)
+    return [value(each) for each in outputs]
 
 
-def starting_values(model: Any, variables: Mapping[str, Any]) -> Draws:
-    """PyMC's initial point for these variables, on the scales of its transforms."""
-    starts = make_initial_point_expression(
-        free_rvs=model.free_RVs,
-        rvs_to_transforms=model.rvs_to_transforms,
-        initval_strategies=model.rvs_to_initial_values,
-        return_transformed=True,
-    )
-    wanted = {
-        rv.name: x for rv, x in zip(model.free_RVs, starts, strict=True) if rv.name in variables
-    }
-    values = compile_graph([], list(wanted.values()), random_seed=0, mode=INTERPRETED)()
-    return dict(zip(wanted, values, strict=True))
+def _inputs(node: Apply) -> Sequence[Any]:
+    return node.inputs[0].owner.inputs[:1] if _is_exprel(node) else node.inputs
 
 
-def _constant(value: Any) -> str:
-    if value is None or isinstance(value, slice):
-        return repr(value)
-    array = np.asarray(value)
-    # PyTensor keeps a number in the fewest bits that hold it, and widens it as it calculates.
-    kind = {"f": "float", "i": "int", "u": "int", "b": "bool"}[array.dtype.kind]
-    if kind == "int" and not array.ndim:
-        return f"({array.item()})"
-    return f"np.array({array.tolist()}, {kind}).reshape({array.shape})"
+def _is_exprel(node: Apply) -> bool:
+    return node.outputs[0].name == EXPREL and len(node.inputs) == 3
 
 
-def _expression(variable: Any, name_of: Any) -> str:
-    node = variable.owner
-    op, kind = node.op, type(node.op).__name__
-    if kind == "Blockwise" and type(op.core_op).__name__ == "Dot":
-        kind = "Dot" if all(each.ndim >= 2 for each in node.inputs) else kind
-    if variable.name == EXPREL and isinstance(getattr(op, "scalar_op", None), Switch):
-        return f"scipy.special.exprel({name_of(node.inputs[0].owner.inputs[0])})"
-    if kind in _UNCHANGED:
-        return name_of(node.inputs[0])
-    if kind in ("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1"):
-        index = node.inputs[1:]
-        if hasattr(op, "idx_list"):
-            index = indices_from_subtensor(index, op.idx_list)
-        return f"{name_of(node.inputs[0])}[{_listed(_index(each, name_of) for each in index)}]"
-    if kind == "IncSubtensor":
-        array, values = map(name_of, node.inputs[:2])
-        index = indices_from_subtensor(node.inputs[2:], op.idx_list)
-        at = f"np.s_[{_listed(_index(each, name_of) for each in index)}]"
-        new = values if op.set_instead_of_inc else f"{array}[{at}] + {values}"
-        return f"updated({array}, {at}, {new})"
-    if isinstance(op, OpFromGraph) and op.name != "log_ndtr":
-        return name_of(inner_outputs(node)[variable.index])
+def _constant(variable: Any) -> Array:
+    """PyTensor keeps a number in the fewest bits that hold it, and widens it as it calculates."""
+    if not isinstance(variable, SharedVariable) and not hasattr(variable, "data"):
+        raise Declined(f"it depends on {variable}, which is unknown")
+    data = variable.get_value(borrow=True) if hasattr(variable, "get_value") else variable.data
+    if not isinstance(data, np.ndarray | np.generic):
+        return data
+    return np.asarray(data, {"f": float, "b": bool}.get(data.dtype.kind, int))
 
-    arguments = [name_of(each) for each in node.inputs]
+
+def _applied(node: Apply, values: list[Array]) -> Sequence[Array]:
+    op = node.op
+    if hasattr(op, "ndim_supp"):
+        raise Declined(f"it depends on {node.outputs[-1]}, which is random")
+    if isinstance(op, NumPyOp):
+        return op.function(*values)[1]
+    if _is_exprel(node):
+        return [scipy.special.exprel(*values)]
     if isinstance(op, OpFromGraph):
-        return f"scipy.special.log_ndtr({arguments[0]})"
-    if kind in _CHECKS:
-        return f"checked({_listed(arguments)})"
-    if kind == "Elemwise":
-        return _elementwise(node, op.scalar_op, arguments)
-    if kind == "DimShuffle":
-        ordered = f"np.transpose({arguments[0]}, {[*op.shuffle, *op.drop]})"
-        index = [*("None" if to == "x" else ":" for to in op.new_order), *("0" for _ in op.drop)]
-        return f"{ordered}[{_listed(index) or '()'}]"
-    if kind == "Join":
-        axis = op.axis if hasattr(op, "axis") else arguments.pop(0)
-        return f"np.concatenate([{_listed(arguments)}], {axis})"
-    if kind == "Softmax":  # PyMC writes it in place of exp(x) over its sum
-        weights = f"np.exp({arguments[0]} - np.max({arguments[0]}, {op.axis}, keepdims=True))"
-        return f"{weights} / np.sum({weights}, {op.axis}, keepdims=True)"
-    if kind == "CumOp":
-        return f"np.cum{ {'add': 'sum', 'mul': 'prod'}[op.mode] }({arguments[0]}, {op.axis})"
-    if kind not in _CALLS:
-        raise Declined(f"the tape does not know {op}")
-    return _CALLS[kind].format(
-        *arguments, op=op, all=_listed(arguments), rest=_listed(arguments[1:])
+        if op.name == "log_ndtr":
+            return [scipy.special.log_ndtr(*values)]
+        return evaluate(op.inner_outputs, dict(zip(op.inner_inputs, values, strict=True)))
+    leading = [_leading(*each) for each in zip(values, node.inputs, strict=True)]
+    rule = _RULES.get(type(op).__name__)
+    found = rule(node, values, leading) if rule else None
+    return _by_pytensor(node, values, leading) if found is None else [found]
+
+
+Shapes = list[tuple[int, ...]]  # of each input's leading axes
+
+
+def _leading(value: Array, variable: Any) -> tuple[int, ...]:
+    shape = getattr(value, "shape", ())
+    return shape[: len(shape) - getattr(variable, "ndim", 0)]
+
+
+def _by_pytensor(node: Apply, values: list[Array], leading: Shapes) -> list[Array]:
+    if any(isinstance(each, Traced) for each in values):
+        raise Declined(f"the tape does not know {node.op}")
+    inputs, draws = [each.type() for each in node.inputs], np.broadcast_shapes(*leading)
+    with COMPILING:
+        outputs = node.clone_with_new_inputs(inputs).outputs
+        function = pytensor.function(
+            inputs, outputs, mode=INTERPRETED, on_unused_input="ignore", allow_input_downcast=True
+        )
+    values = [
+        _for_each(x, own, draws) if own else x for x, own in zip(values, leading, strict=True)
+    ]
+    found = [
+        function(*(x[at] if own else x for x, own in zip(values, leading, strict=True)))
+        for at in np.ndindex(draws)
+    ]
+    return [np.reshape(each, (*draws, *np.shape(each[0]))) for each in zip(*found, strict=True)]
+
+
+def _for_each(value: Array, leading: tuple[int, ...], draws: tuple[int, ...]) -> Array:
+    own = np.shape(value)[len(leading) :]
+    return value if leading == draws else np.broadcast_to(value, (*draws, *own))
+
+
+def _aligned(values: list[Array], leading: Shapes) -> list[Array]:
+    draws = np.broadcast_shapes(*leading)
+    return [_for_each(*each, draws) for each in zip(values, leading, strict=True)]
+
+
+def _from_end(axes: Any, node: Apply) -> tuple[int, ...]:
+    count = node.inputs[-1].ndim
+    return tuple(int(i) % count - count for i in (range(count) if axes is None else np.ravel(axes)))
+
+
+def _elementwise(node: Apply, values: list[Array], _: Shapes) -> Array:
+    op, first = node.op.scalar_op, values[0]
+    kind, given, made = type(op).__name__, node.inputs[0].dtype, node.outputs[0].dtype
+    if kind == "Cast" and given != "bool":
+        return first if np.can_cast(given, made) else (first + np.array(0)).astype(made)
+    if kind == "Identity":
+        return first
+    if made == "bool" and kind in _LOGICAL:
+        return np.logical_not(first) if kind == "Invert" else reduce(_LOGICAL[kind], values)
+    if kind == "Second":
+        return np.zeros(np.shape(first), float if "float" in made else made) + values[1]
+    if kind != "Switch":  # NumPy would add two conditions as "or"
+        conditions = (each.dtype == "bool" for each in node.inputs)
+        values = [
+            np.multiply(x, 1) if own else x for x, own in zip(values, conditions, strict=True)
+        ]
+    if kind in _ELEMENTWISE:
+        return _ELEMENTWISE[kind](*values)
+    if not getattr(op, "nfunc_spec", None):
+        return None
+    module, _dot, name = op.nfunc_spec[0].rpartition(".")
+    return getattr(scipy.special if module == "scipy.special" else np, name)(*values)
+
+
+def _reduced(node: Apply, values: list[Array], _: Shapes) -> Array:
+    axes, name = _from_end(node.op.axis, node), type(node.op).__name__.lower()
+    return getattr(np, name)(values[0], axes)
+
+
+def _shuffled(node: Apply, values: list[Array], leading: Shapes) -> Array:
+    op, count = node.op, len(leading[0])
+    ordered = np.transpose(
+        values[0], [*range(count), *(count + i for i in (*op.shuffle, *op.drop))]
+    )
+    return ordered[
+        ..., *(None if to == "x" else slice(None) for to in op.new_order), *[0] * len(op.drop)
+    ]
+
+
+def _index(node: Apply, parts: list[Array]) -> tuple[Any, ...]:
+    own = getattr(node.op, "idx_list", None)
+    return tuple(parts if own is None else indices_from_subtensor(parts, own))
+
+
+def _indexed(node: Apply, values: list[Array], leading: Shapes) -> Array:
+    if any(leading[1:]):
+        return None
+    index, count = _index(node, values[1:]), len(leading[0])
+    if not count:
+        return values[0][index]
+    # After the index, the draws cannot change where NumPy puts the axes of a fancy one.
+    first, last = range(count), range(-count, 0)
+    return np.moveaxis(np.moveaxis(values[0], first, last)[index], last, first)
+
+
+def _increased(node: Apply, values: list[Array], leading: Shapes) -> Array:
+    if any(leading):
+        return None
+    (array, new), index = values[:2], _index(node, values[2:])
+    return updated(array, index, new if node.op.set_instead_of_inc else array[index] + new)
+
+
+def _joined(node: Apply, values: list[Array], leading: Shapes) -> Array:
+    skipped = 0 if hasattr(node.op, "axis") else 1  # before PyTensor 3, the axis is an input
+    (axis,) = _from_end(values[0] if skipped else node.op.axis, node)
+    return np.concatenate(_aligned(values[skipped:], leading[skipped:]), axis)
+
+
+def _product(node: Apply, values: list[Array], leading: Shapes) -> Array:
+    if type(getattr(node.op, "core_op", node.op)).__name__ != "Dot":
+        return None
+    left, right = values
+    if any(leading) and any(each.ndim < 2 for each in node.inputs):
+        return None
+    if leading[0] and np.ndim(right) == 2:  # one product is far quicker than one for each draw
+        return np.tensordot(left, right, 1)
+    return left @ right
+
+
+def _allocated(node: Apply, values: list[Array], leading: Shapes) -> Array:
+    count, own = len(values) - 1, np.shape(values[0])[len(leading[0]) :]
+    padded = np.reshape(values[0], (*leading[0], *[1] * (count - len(own)), *own))
+    return np.broadcast_to(padded, (*leading[0], *map(int, values[1:])))
+
+
+def _checked(node: Apply, values: list[Array], _: Shapes) -> Array:
+    axes = [None] * getattr(node.inputs[0], "ndim", 0)
+    return checked(
+        values[0], *(x[..., *axes] if is_symbolic(x) or np.ndim(x) else x for x in values[1:])
     )
 
 
-def _elementwise(node: Any, op: Any, arguments: list[str]) -> str:
-    kind, given, made = type(op).__name__, node.inputs[0].dtype, node.outputs[0].dtype
-    if kind == "Cast":
-        # To a type that holds every value, the numbers stay as they are.
-        if np.can_cast(given, made) and given != "bool":
-            return arguments[0]
-        if given == "bool":
-            return f"np.multiply({arguments[0]}, 1)"
-        return f"({arguments[0]} + np.array(0)).astype({made!r})"
-    if made == "bool" and kind in _LOGICAL:
-        if kind == "Invert":
-            return f"np.logical_not({arguments[0]})"
-        return reduce(lambda a, b: f"np.logical_{_LOGICAL[kind]}({a}, {b})", arguments)
-    if kind == "Second" and not made.startswith("float"):
-        return f"np.zeros(np.shape({arguments[0]}), {made!r}) + {arguments[1]}"
-    if kind in _ELEMENTWISE:
-        return _ELEMENTWISE[kind].format(*arguments)
-    # NumPy would add two conditions as "or", and take a function of one in few bits.
-    if kind != "Switch":
-        arguments = [
-            f"np.multiply({name}, 1)" if each.dtype == "bool" else name
-            for name, each in zip(arguments, node.inputs, strict=True)
-        ]
-    if kind in ("Add", "Mul"):
-        return (" + " if kind == "Add" else " * ").join(arguments)
-    if not getattr(op, "nfunc_spec", None):
-        raise Declined(f"the tape does not know {op}")
-    function = op.nfunc_spec[0]
-    return f"{function if '.' in function else f'np.{function}'}({_listed(arguments)})"
+def _softmax(node: Apply, values: list[Array], _: Shapes) -> Array:
+    axes = _from_end(node.op.axis, node)
+    weights = np.exp(values[0] - np.max(values[0], axes, keepdims=True))
+    return weights / np.sum(weights, axes, keepdims=True)
 
 
-def _index(index: Any, name_of: Any) -> str:
-    if not isinstance(index, slice):
-        return name_of(index)
-    parts = (index.start, index.stop, index.step)
-    return ":".join("" if part is None else name_of(part) for part in parts)
+def _accumulated(node: Apply, values: list[Array], leading: Shapes) -> Array:
+    function = np.cumsum if node.op.mode == "add" else np.cumprod
+    if node.op.axis is None:
+        return function(np.reshape(values[0], (*leading[0], -1)), -1)
+    return function(values[0], _from_end(node.op.axis, node)[0])
 
 
-def _listed(items: Iterable[str]) -> str:
-    return "".join(f"{item}, " for item in items).rstrip()
+_LOGICAL = {"AND": np.logical_and, "OR": np.logical_or, "Invert": np.logical_not}
+_LOGICAL |= {"Mul": np.logical_and, "Add": np.logical_or}
+_ELEMENTWISE: dict[str, Any] = {
+    "Add": lambda *terms: reduce(operator.add, terms),
+    "Cast": lambda x: x,
+    "Clip": lambda x, lower, upper: np.minimum(np.maximum(x, lower), upper),
+    "Mul": lambda *factors: reduce(operator.mul, factors),
+    "Reciprocal": lambda x: 1 / np.multiply(x, 1.0),
+    "Softplus": softplus,
+}
+# By the name of its class, each operation's result; or None, to leave this use of it to PyTensor
+_RULES: dict[str, Callable[[Apply, list[Array], Shapes], Array]] = {
+    "Alloc": _allocated,
+    "CumOp": _accumulated,
+    "DimShuffle": _shuffled,
+    "Elemwise": _elementwise,
+    "IncSubtensor": _increased,
+    "Join": _joined,
+    "MakeSlice": lambda _, values, __: slice(*values),
+    "MakeVector": lambda _, x, leading: np.stack(_aligned(x, leading), -1) if x else None,
+    "Reshape": lambda _, x, leading: np.reshape(x[0], (*leading[0], *x[1])),
+    "Shape": lambda _, x, leading: np.array(np.shape(x[0])[len(leading[0]) :], int),
+    "Shape_i": lambda node, x, leading: np.shape(x[0])[len(leading[0]) + node.op.i],
+    "Softmax": _softmax,
+    **dict.fromkeys(("Blockwise", "Dot"), _product),
+    **dict.fromkeys(("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1"), _indexed),
+    **dict.fromkeys(("Sum", "Prod", "Max", "Min", "All", "Any"), _reduced),
+    **dict.fromkeys(("Assert", "CheckAndRaise", "CheckParameterValue"), _checked),
+    **dict.fromkeys(
+        ("ScalarFromTensor", "SpecifyShape", "TensorFromScalar", "ViewOp"), lambda _, x, __: x[0]
+    ),
+}

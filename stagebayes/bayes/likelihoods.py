@@ -11,9 +11,9 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import softmax
+from scipy.special import gammaln, softmax
 
-from stagebayes._numeric import NUMPY, Array, Namespace
+from stagebayes._numeric import Array
 
 TINY = 1e-100  # keeps a share that underflows out of the gamma function's pole
 _MOST_CONCENTRATED = 1e6  # identical samples would otherwise drive it past floating point
@@ -21,7 +21,7 @@ _MOST_CONCENTRATED = 1e6  # identical samples would otherwise drive it past floa
 
 @dataclass(frozen=True)
 class Likelihood:
-    """`logp(observed, *parameters, xp)` by sample, and `random(*parameters, rng)`.
+    """`logp(observed, *parameters)` by sample, and `random(*parameters, rng)`.
 
     The parameters are `expected, present, concentration, animals`; the last two lack a stage axis.
     `apart` is the log density by cell. Where a sample's total ties its cells together, it is that
@@ -54,8 +54,8 @@ class Likelihood:
         return cells + present * (rest / np.maximum(present.sum(axis=-1), 1))[..., None]
 
 
-def _summed(cells: Callable[..., Array], *arguments: Array, xp: Namespace = NUMPY) -> Array:
-    return cells(*arguments, xp=xp).sum(axis=-1)
+def _summed(cells: Callable[..., Array], *arguments: Array) -> Array:
+    return cells(*arguments).sum(axis=-1)
 
 
 def capped(concentration: Array) -> Array:
@@ -68,13 +68,12 @@ def _counted_logp(
     present: Array,
     concentration: Array,
     animals: Array,
-    xp: Namespace = NUMPY,
 ) -> Array:
     """Dirichlet-multinomial. Gamma functions let it take fractions of an animal, unrounded."""
     alpha = capped(concentration) * shares + TINY
     total = (alpha * present).sum(axis=-1)
-    cells = xp.gammaln(observed + alpha) - xp.gammaln(alpha) - xp.gammaln(observed + 1)
-    whole = xp.gammaln(animals + total) - xp.gammaln(total) - xp.gammaln(animals + 1)
+    cells = gammaln(observed + alpha) - gammaln(alpha) - gammaln(observed + 1)
+    whole = gammaln(animals + total) - gammaln(total) - gammaln(animals + 1)
     return cells.sum(axis=-1) - whole
 
 
@@ -82,7 +81,7 @@ def _counted_apart(
     observed: Array, shares: Array, present: Array, concentration: Array, animals: Array
 ) -> Array:
     mean = animals[..., None] * shares / (shares * present).sum(axis=-1, keepdims=True)
-    return negative_binomial(observed, mean + TINY, capped(concentration) * shares + TINY, NUMPY)
+    return negative_binomial(observed, mean + TINY, capped(concentration) * shares + TINY)
 
 
 def _counted_random(
@@ -96,12 +95,10 @@ def _counted_random(
     return rng.multinomial(np.rint(animals).astype(np.int64), patch).astype(float)
 
 
-def _hurdle(
-    shares: Array, concentration: Array, animals: Array, xp: Namespace
-) -> tuple[Array, Array, Array]:
+def _hurdle(shares: Array, concentration: Array, animals: Array) -> tuple[Array, Array, Array]:
     """Animals expected, the chance of seeing any, and the Dirichlet weight of a stage once seen."""
     expected = animals[..., None] * shares + TINY
-    chance = -xp.expm1(-expected)
+    chance = -np.expm1(-expected)
     both = 1 / (1 / concentration + 1 / animals)  # patchiness, and the counting of so many
     return expected, chance, capped(both) * shares / chance + TINY
 
@@ -112,25 +109,24 @@ def _uncounted_logp(
     present: Array,
     concentration: Array,
     animals: Array,
-    xp: Namespace = NUMPY,
 ) -> Array:
     """A stage goes unseen as it would among `animals`; the stages seen are Dirichlet."""
-    expected, chance, alpha = _hurdle(shares, concentration, animals, xp)
+    expected, chance, alpha = _hurdle(shares, concentration, animals)
     seen = observed > 0
-    density = xp.log(chance) - xp.gammaln(alpha) + (alpha - 1) * xp.log(xp.where(seen, observed, 1))
-    within = xp.where(seen, density, 0).sum(axis=-1) + xp.gammaln((alpha * seen).sum(axis=-1))
-    return within + log_unseen(seen, expected * present, xp)
+    density = np.log(chance) - gammaln(alpha) + (alpha - 1) * np.log(np.where(seen, observed, 1))
+    within = np.where(seen, density, 0).sum(axis=-1) + gammaln((alpha * seen).sum(axis=-1))
+    return within + log_unseen(seen, expected * present)
 
 
-def log_unseen(seen: Array, expected: Array, xp: Namespace) -> Array:
+def log_unseen(seen: Array, expected: Array) -> Array:
     """The log chance of missing the stages that were missed, in a sample that is not empty."""
-    return -xp.where(seen, 0, expected).sum(axis=-1) - xp.log(-xp.expm1(-expected.sum(axis=-1)))
+    return -np.where(seen, 0, expected).sum(axis=-1) - np.log(-np.expm1(-expected.sum(axis=-1)))
 
 
 def _uncounted_apart(
     observed: Array, shares: Array, present: Array, concentration: Array, animals: Array
 ) -> Array:
-    return hurdle_cells(observed, shares, *_hurdle(shares, concentration, animals, NUMPY))
+    return hurdle_cells(observed, shares, *_hurdle(shares, concentration, animals))
 
 
 def hurdle_cells(
@@ -139,7 +135,7 @@ def hurdle_cells(
     """Independent gammas of shape `alpha`, whose means add up to 1 over the stages seen."""
     seen, mean = observed > 0, shares / chance + TINY
     value, rate = np.where(seen, observed, 1), alpha / mean * (mean * seen).sum(-1, keepdims=True)
-    gamma = alpha * np.log(rate * value) - NUMPY.gammaln(alpha) - np.log(value) - rate * value
+    gamma = alpha * np.log(rate * value) - gammaln(alpha) - np.log(value) - rate * value
     return np.where(seen, np.log(chance) + gamma, -expected)
 
 
@@ -150,7 +146,7 @@ def _uncounted_random(
     animals: NDArray,
     rng: np.random.Generator,
 ) -> NDArray[np.float64]:
-    expected, _, alpha = _hurdle(shares, concentration, animals, NUMPY)
+    expected, _, alpha = _hurdle(shares, concentration, animals)
     return dirichlet(alpha, stages_seen(expected, present, rng), rng)
 
 
@@ -170,11 +166,11 @@ def dirichlet(alpha: NDArray, keep: NDArray, rng: np.random.Generator) -> NDArra
     return softmax(np.where(keep, logs, -np.inf), axis=-1)
 
 
-def negative_binomial(observed: Array, mean: Array, k: Array, xp: Namespace) -> Array:
+def negative_binomial(observed: Array, mean: Array, k: Array) -> Array:
     """Gamma functions let it take fractions of an animal, unrounded."""
-    ways = xp.gammaln(observed + k) - xp.gammaln(k) - xp.gammaln(observed + 1)
-    caught = xp.where(observed > 0, ways + observed * xp.log(mean / k), 0)
-    return caught - (observed + k) * xp.log1p(mean / k)
+    ways = gammaln(observed + k) - gammaln(k) - gammaln(observed + 1)
+    caught = np.where(observed > 0, ways + observed * np.log(mean / k), 0)
+    return caught - (observed + k) * np.log1p(mean / k)
 
 
 def _counts_cells(
@@ -183,10 +179,9 @@ def _counts_cells(
     present: Array,
     concentration: Array,
     animals: Array,
-    xp: Namespace = NUMPY,
 ) -> Array:
     k, mean = capped(concentration), animals[..., None] * abundance + TINY
-    return xp.where(present > 0, negative_binomial(observed, mean, k, xp), 0)
+    return np.where(present > 0, negative_binomial(observed, mean, k), 0)
 
 
 def _counts_random(
@@ -203,12 +198,12 @@ def _counts_random(
 
 
 def _gamma_hurdle(
-    abundance: Array, concentration: Array, animals: Array, xp: Namespace
+    abundance: Array, concentration: Array, animals: Array
 ) -> tuple[Array, Array, Array]:
     """The log chance of a zero, and the mean and shape of a density that is not zero."""
     k, expected = capped(concentration), animals[..., None] * abundance + TINY
-    log_zero = -k * xp.log1p(expected / k)
-    mean = expected / animals[..., None] / -xp.expm1(log_zero)
+    log_zero = -k * np.log1p(expected / k)
+    mean = expected / animals[..., None] / -np.expm1(log_zero)
     return log_zero, mean, 1 / (1 / k + 1 / (1 + expected))
 
 
@@ -218,15 +213,14 @@ def _densities_cells(
     present: Array,
     concentration: Array,
     animals: Array,
-    xp: Namespace = NUMPY,
 ) -> Array:
     """Zero as often as a count would be; otherwise gamma, with a count's extra scatter."""
-    log_zero, mean, shape = _gamma_hurdle(abundance, concentration, animals, xp)
+    log_zero, mean, shape = _gamma_hurdle(abundance, concentration, animals)
     seen = observed > 0
-    value, rate = xp.where(seen, observed, 1), shape / mean
-    shared = xp.log(-xp.expm1(log_zero)) + shape * xp.log(rate) - xp.gammaln(shape)  # by replicates
-    cells = xp.where(seen, shared + (shape - 1) * xp.log(value) - rate * value, log_zero)
-    return xp.where(present > 0, cells, 0)
+    value, rate = np.where(seen, observed, 1), shape / mean
+    shared = np.log(-np.expm1(log_zero)) + shape * np.log(rate) - gammaln(shape)  # by replicates
+    cells = np.where(seen, shared + (shape - 1) * np.log(value) - rate * value, log_zero)
+    return np.where(present > 0, cells, 0)
 
 
 def _densities_random(
@@ -236,7 +230,7 @@ def _densities_random(
     animals: NDArray,
     rng: np.random.Generator,
 ) -> NDArray[np.float64]:
-    log_zero, mean, shape = _gamma_hurdle(abundance, concentration, animals, NUMPY)
+    log_zero, mean, shape = _gamma_hurdle(abundance, concentration, animals)
     return rng.gamma(shape, mean / shape) * (rng.random(mean.shape) > np.exp(log_zero)) * present
 
 

@@ -1,66 +1,56 @@
-"""The base class of our generative models.
+"""The base class of our generative models: a PyMC model, and what else a method knows of it."""
 
-Such a model is written once, as functions of `values`: its data and its variables, by name. Those
-are PyTensor tensors when the PyMC model is built, and NumPy arrays with leading axes when draws are
-reported and checked. So a fit whose compiled model is cached never has to import PyMC.
-"""
-
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Namespace
-from stagebayes.bayes.observation import Observation
-from stagebayes.bayes.priors import Prior, prior_inputs
+from stagebayes._numeric import Array, Arrays, Draws, Floats
+from stagebayes.bayes.observation import CELLS, Observation
+from stagebayes.bayes.priors import Prior
 from stagebayes.bayes.sampler import merge_chains, subsample
 from stagebayes.bayes.slips import SLIPPING, slip_notes
-from stagebayes.bayes.target import CAREFUL, USUAL, Coordinates, Sampling, Target, Template, Tuning
+from stagebayes.bayes.target import CAREFUL, USUAL, Coordinates, Sampling, Target, Tuning
 from stagebayes.bootstrap.bca import batches
 from stagebayes.summary.answer import PriorRange
 from stagebayes.summary.quantities import DRAW, Quantities, labelled
 from stagebayes.summary.remarks import Remark
 
+if TYPE_CHECKING:
+    from stagebayes.bayes.fused import FusedModel
+
 POOR_FIT_TAIL = 0.005
-CELLS = ("row", "stage")
 
 
 @dataclass(frozen=True)
-class GenerativeModel(ABC):
-    """One group's model. `coords` labels its dimensions, "row" and "stage" among them."""
+class GenerativeModel:
+    """One group's model. `build` returns the `pymc.Model`, whose samples are named "abundance".
 
-    observation: Observation
-    own_priors: dict[str, Prior]
-    own_data: dict[str, NDArray[Any]]
-    coords: dict[str, Any]
+    Its priors, quantities, likelihood and predictive draws are all read from that graph. A subclass
+    adds what no graph can say: the sampler's coordinates, the checks, and the figures' curves.
+    `resampled` numbers, and any `new_data`, take the place of those that the graph was built with.
+    """
+
+    build: Callable[[], Any]
+    resampled: Floats | None = field(default=None, kw_only=True)
+    new_data: Arrays = field(default_factory=dict, kw_only=True)
 
     quantities: ClassVar[Quantities]
     shown: ClassVar[tuple[str, ...]] = ()  # the variables that the posterior keeps, if it has them
-    data_dims: ClassVar[dict[str, tuple[str, ...]]] = {}  # these give `latent` variables a size
-    # The priors whose hold on a quantity counts towards `prior_dominated`; by default, all its own
+    # The priors whose influence on a quantity counts towards `prior_dominated`
     influential_priors: ClassVar[tuple[str, ...]] = ()
     tunings: ClassVar[tuple[Tuning, Tuning]] = (USUAL, CAREFUL)
 
-    @abstractmethod
-    def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
-        """The shares or abundances that the samples scatter about, by row and stage."""
+    def __post_init__(self) -> None:
+        _ = self.graph  # a prior that is misstated is refused now
 
-    @abstractmethod
-    def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
-        """The quantities that this design has, in the order of the summary."""
-
-    def latent(self, values: Arrays) -> dict[str, Any]:
-        """Add to the PyMC model any random variables that are not in `priors`."""
-        return {}
-
-    def parameters(self, values: Arrays, xp: Namespace = NUMPY) -> tuple[Array, ...]:
-        """The arguments of the likelihood."""
-        return self.observation.parameters(self.expected(values, xp), values)
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process builds its own graph."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
         """See `Coordinates`. By default, each coordinate is a variable's score under its prior."""
@@ -92,62 +82,79 @@ class GenerativeModel(ABC):
         """The outcome of this method's own checks."""
         return ()
 
-    def with_abundance(self, abundance: NDArray[np.float64]) -> Self:
+    def with_abundance(self, abundance: Floats) -> Self:
         """This very model, priors and all, for other numbers from the same design."""
-        return replace(self, observation=self.observation.with_abundance(abundance))
+        return replace(self, resampled=abundance)
 
     @cached_property
-    def priors(self) -> dict[str, Prior]:
-        return self.own_priors | self.observation.priors
+    def graph(self) -> "FusedModel":
+        from stagebayes.bayes.fused import FusedModel  # the classical engine needs no PyMC
 
-    @property
-    def structure(self) -> tuple[str, ...]:
-        """Whatever shapes its graph, beside the names of its priors and data."""
-        return ()
+        return FusedModel(self.build)
 
-    @property
-    def holding(self) -> list[str]:
-        """Those of the `influential_priors` that this design has."""
-        return [name for name in self.influential_priors or self.own_priors if name in self.priors]
+    @cached_property
+    def observation(self) -> Observation:
+        own = self.graph.model["abundance"].tag.observation
+        return own if self.resampled is None else own.with_abundance(self.resampled)
 
     @cached_property
     def data(self) -> dict[str, NDArray[Any]]:
-        return self.own_data | self.observation.data
+        return {**self.graph.data, **self.observation.data, **self.new_data}
 
-    def build(self, given: Arrays | None = None) -> Any:
-        """The `pymc.Model`, with every reported quantity under its own name.
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return self.graph.priors
 
-        Any tensors that are `given` take the place of the variables of their names.
-        """
-        import pymc as pm
+    @property
+    def coords(self) -> dict[str, list[Any]]:
+        return self.graph.coords
 
-        from stagebayes.bayes.tensors import TENSORS
+    @property
+    def influential_names(self) -> list[str]:
+        """Those of the `influential_priors` that this design has."""
+        return [name for name in self.influential_priors if name in self.priors]
 
-        model, values = self._without_quantities(given)
-        for name, tensor in self.reported(values, TENSORS).items():
-            if tensor is not values.get(name):
-                dims = self.quantities[name].dims_among(self.coords)
-                pm.Deterministic(name, TENSORS.zeros_like(0.0) + tensor, model, dims)
-        return model
+    def value(self, name: str, given: Arrays) -> Array:
+        """Of a named variable, from those that it depends on. Any leading axes count the draws."""
+        return self._values([self.graph.model[name]], given)[0]
+
+    def parameters(self, given: Arrays, name: str = "abundance", skip: int = 0) -> list[Array]:
+        """Of the likelihood, or of another variable's distribution."""
+        return self._values(self.graph.parameters(name)[skip:], given)
+
+    def expected(self, given: Arrays) -> Array:
+        """The shares or abundances that the samples scatter about, by row and stage."""
+        return self._values(self.graph.parameters("abundance")[:1], given)[0]
+
+    def reported(self, given: Arrays) -> dict[str, Array]:
+        """The quantities that this design has, in the order of the summary."""
+        model = self.graph.model
+        own = {name: model[name] for name in self.quantities if name in model.named_vars}
+        return dict(zip(own, self._values([*own.values()], given), strict=True))
 
     def coordinates(self) -> Coordinates:
         return Coordinates(self.starts(), self.constrain, self.tunings)
 
+    def coordinates_with_evidence(self, on: Collection[str]) -> Coordinates:
+        """For a user's model, which has further data `on` these variables."""
+        return self.coordinates()
+
     def target(self) -> Target:
-        own, likelihood = type(self), self.observation.likelihood.name
-        key = (own.__name__, likelihood, *self.structure, *self.priors, *self.data)
-        inputs = self.data | prior_inputs(self.priors)
-        general = Template(key, lambda: self._without_quantities(any_size=True)[0], inputs)
-        # Anyone else's model is translated afresh, so that it is checked against PyMC each time.
-        ours = own.__module__.startswith("stagebayes.")
-        return Target(
-            lambda: self._without_quantities()[0], self.coordinates(), general if ours else None
-        )
+        own = self.coordinates()
+        whole = all(rv.name in own.starts[0] for rv in self.graph.model.free_RVs)
+        return Target(self._with_data, own, self._logp if whole else None)
 
     def report(self, draws: Draws) -> xr.Dataset:
         kept = [name for name in (*self.shown, *self.observation.priors) if name in self.priors]
-        found = labelled(self.reported(self.data | draws), self.quantities, self.coords, DRAW)
-        return found.assign(self._labelled({n: (self.priors[n].dims, draws[n]) for n in kept}))
+        model, leading = self.graph.model, next(iter(draws.values())).shape[:2]
+        every = {  # a quantity that is known has no draws of its own
+            name: x if np.ndim(x) > model[name].ndim else np.full((*leading, *np.shape(x)), x)
+            for name, x in self.reported(draws).items()
+        }
+        found = labelled(every, self.quantities, self.coords, DRAW)
+        axes = {name: [f"{name}_dim_{i}" for i in range(draws[name].ndim - 2)] for name in kept}
+        own = {name: (self.priors[name].dims or axes[name], draws[name]) for name in kept}
+        return found.assign(self._labelled(own))
 
     def observed(self) -> xr.Dataset:
         labels = {dim: self.coords[dim] for dim in CELLS}
@@ -166,7 +173,8 @@ class GenerativeModel(ABC):
         ]
 
     def influential(self, draws: Draws) -> tuple[Mapping[str, Prior], Draws]:
-        return {n: self.priors[n] for n in self.holding}, {n: draws[n] for n in self.holding}
+        names = self.influential_names
+        return {n: self.priors[n] for n in names}, {n: draws[n] for n in names}
 
     def examine(
         self, draws: Draws, sampling: Sampling, rng: np.random.Generator
@@ -174,7 +182,7 @@ class GenerativeModel(ABC):
         curves = self.curves(draws, sampling.level)
         remarks = list(self.review(draws, curves, sampling, rng))
         if self.observation.likelihood in SLIPPING:
-            some = self.parameters(self.data | subsample(draws, 50))
+            some = self.parameters(subsample(draws, 50))
             remarks += slip_notes(self.observation, some, *(self.coords[dim] for dim in CELLS))
         return {} if curves is None else {"fitted": curves}, remarks
 
@@ -183,7 +191,7 @@ class GenerativeModel(ABC):
         return draws | self.draw_latent(draws, rng)
 
     def draw_latent(self, draws: Draws, rng: np.random.Generator) -> Draws:
-        """The `latent` variables, given draws of the others."""
+        """The variables that have no prior of their own, given draws of the others."""
         return {}
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Iterator[NDArray]:
@@ -209,40 +217,27 @@ class GenerativeModel(ABC):
         logs = {name: prior.logp(draws[name]) for name, prior in stated.items()}
         return self._labelled({n: ((), x.sum(tuple(range(2, x.ndim)))) for n, x in logs.items()})
 
-    def _without_quantities(
-        self, given: Arrays | None = None, *, any_size: bool = False
-    ) -> tuple[Any, Arrays]:
-        """They leave the density as it is, so a sampler does without them.
+    def _values(self, variables: Sequence[Any], given: Arrays) -> list[Array]:
+        return self.graph.values(variables, {**self.data, **given})
 
-        PyTensor compiles better code for shapes that it knows. Only the cache needs `any_size`.
-        """
-        import pymc as pm
+    def _logp(self, given: Arrays) -> Array:
+        return self.graph.logp({**self.data, **given})
 
-        from stagebayes.bayes.tensors import TENSORS, data, samples, variable
-
-        dims = {"observed": CELLS} | self.data_dims
-        with pm.Model(
-            coords={dim: list(each) for dim, each in self.coords.items()}, model=None
-        ) as model:
-            values = {n: data(n, each, dims.get(n), any_size) for n, each in self.data.items()}
-            values |= given or {}
-            values |= {
-                n: variable(n, p, any_size) for n, p in self.priors.items() if n not in values
-            }
-            values |= self.latent(values)
-            parameters = self.parameters(values, TENSORS)
-            samples(self.observation.likelihood, parameters, values["observed"])
-        return model, values
+    def _with_data(self) -> Any:
+        model = self.build()
+        for name in self.graph.data:
+            model.set_data(name, self.data[name])
+        return model
 
     def _labelled(self, variables: Mapping[str, tuple[Sequence[str], Array]]) -> xr.Dataset:
         dataset = xr.Dataset({n: ((*DRAW, *dims), v) for n, (dims, v) in variables.items()})
         return dataset.assign_coords({d: self.coords[d] for d in self.coords if d in dataset.dims})
 
-    def _batched(self, draws: Draws) -> Iterator[tuple[NDArray, ...]]:
+    def _batched(self, draws: Draws) -> Iterator[list[NDArray]]:
         start = 0
         for size in batches(len(next(iter(draws.values()))), 8 * self.observation.abundance.size):
             some = {name: each[start : start + size] for name, each in draws.items()}
-            yield self.parameters(self.data | some)
+            yield self.parameters(some)
             start += size
 
     def _by_row(self, draws: Draws, parts: list[NDArray]) -> xr.Dataset:

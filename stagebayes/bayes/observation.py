@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebayes._numeric import NUMPY, Array, Arrays
+from stagebayes._numeric import Array, Arrays, softplus
 from stagebayes.bayes.likelihoods import COUNTED, COUNTS, DENSITIES, UNCOUNTED, Likelihood
 from stagebayes.bayes.patchy import PATCHY_COUNTED, PATCHY_UNCOUNTED
 from stagebayes.bayes.prior_options import PriorOption, Priors
 from stagebayes.bayes.priors import Prior
 
+CELLS = ("row", "stage")
 # The reasons for these are in docs/data.md.
 SAMPLING_PRIORS = (
     PriorOption("concentration", "how alike the samples are", (1.0, 1e4)),
@@ -32,14 +33,6 @@ class Observation:
     data: dict[str, NDArray[Any]]
     priors: dict[str, Prior]
 
-    def parameters(self, expected: Array, values: Arrays) -> tuple[Array, ...]:
-        """The likelihood's arguments, from the expected shares or abundances."""
-        animals = values["animals"]
-        if "detection" in self.priors:
-            animals = animals * values["detection"][..., None]
-        slips = [values["slip_chance"]] if "slip_chance" in self.data else []
-        return expected, values["present"], concentrations(values), animals, *slips
-
     def scores(self, point: Arrays) -> dict[str, Array]:
         """The prior scores at the sampler's coordinates, by a map whose Jacobian is constant."""
         scores = {}
@@ -56,18 +49,10 @@ class Observation:
         observed = {"observed": np.nan_to_num(abundance) * self.scale[:, None]}
         return replace(self, abundance=abundance, data=self.data | observed)
 
-    def replicate(self, parameters: tuple[NDArray, ...], rng: np.random.Generator) -> NDArray:
+    def replicate(self, parameters: Sequence[NDArray], rng: np.random.Generator) -> NDArray:
         """Samples on the user's scale, with the same missing cells."""
         drawn = self.likelihood.draw(*parameters, rng=rng) / self.scale[:, None]
         return np.where(np.isnan(self.abundance), np.nan, drawn)
-
-
-def concentrations(values: Arrays) -> Array:
-    """With an axis for the samples; and then one for the stages, if each has its own."""
-    shared = values["concentration"][..., None]
-    if STAGE_FACTOR.name not in values:
-        return shared
-    return (shared * values[STAGE_FACTOR.name][..., values["factor_of"]])[..., None, :]
 
 
 def shared_scatter(
@@ -85,8 +70,8 @@ def shared_scatter(
     for name, (_, power) in sources.items():
         scale = power * priors[name].sigma
         split = centres[name] - own.mu + scale * point[name]
-        scores[name] = (rest + NUMPY.softplus(split) - centres[name]) / scale
-        rest = rest + NUMPY.softplus(-split)
+        scores[name] = (rest + softplus(split) - centres[name]) / scale
+        rest = rest + softplus(-split)
     return scores | {"concentration": (rest - own.mu) / own.sigma}
 
 

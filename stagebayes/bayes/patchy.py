@@ -8,8 +8,9 @@ Dirichlet-multinomial. The other arguments are as in `likelihoods`.
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import gammaln
 
-from stagebayes._numeric import NUMPY, Array, Namespace
+from stagebayes._numeric import Array, cumsum
 from stagebayes.bayes.likelihoods import (
     TINY,
     Likelihood,
@@ -24,16 +25,16 @@ from stagebayes.bayes.likelihoods import (
 _SIGNATURE = "(k),(k),(k),()->(k)"
 
 
-def _splits(mean: Array, scatter: Array, kept: Array, xp: Namespace) -> tuple[Array, Array, Array]:
+def _splits(mean: Array, scatter: Array, kept: Array) -> tuple[Array, Array, Array]:
     """For each stage but the first: its beta shapes against the younger, and whether it has any.
 
     A stage's numbers have this `mean`, and a variance of `scatter` times that.
     """
-    splits, mean = (kept[..., 1:] * _younger(kept, xp)) > 0, mean + TINY
-    own, others = mean[..., 1:], xp.where(splits, _younger(mean * kept, xp), 1.0)
+    splits, mean = (kept[..., 1:] * _younger(kept)) > 0, mean + TINY
+    own, others = mean[..., 1:], np.where(splits, _younger(mean * kept), 1.0)
     # These are the two sides' squared CVs, each times the product of their means.
     own_cv2 = scatter[..., 1:] * others
-    others_cv2 = xp.where(splits, _younger(mean * scatter * kept, xp), 1.0) / others * own
+    others_cv2 = np.where(splits, _younger(mean * scatter * kept), 1.0) / others * own
     total, both = own + others, own_cv2 + others_cv2
     # The shapes add up to total² / both. A patchy stage's mean share is below its share of the
     # means, since it swamps the samples in which it is common. To allow for that, one more animal
@@ -42,17 +43,17 @@ def _splits(mean: Array, scatter: Array, kept: Array, xp: Namespace) -> tuple[Ar
     return (total * own + others_cv2) * scale, (total * others + own_cv2) * scale, splits
 
 
-def _younger(by_stage: Array, xp: Namespace) -> Array:
-    return xp.cumsum(by_stage[..., :-1], axis=-1)
+def _younger(by_stage: Array) -> Array:
+    return cumsum(by_stage[..., :-1], axis=-1)
 
 
-def _log_beta(first: Array, second: Array, xp: Namespace) -> Array:
-    return xp.gammaln(first) + xp.gammaln(second) - xp.gammaln(first + second)
+def _log_beta(first: Array, second: Array) -> Array:
+    return gammaln(first) + gammaln(second) - gammaln(first + second)
 
 
 def _drawn(mean: NDArray, scatter: NDArray, kept: NDArray, rng: np.random.Generator) -> NDArray:
     mean, scatter, kept = np.broadcast_arrays(mean, scatter, kept * 1.0)
-    *shapes, splits = _splits(mean, scatter, kept, NUMPY)
+    *shapes, splits = _splits(mean, scatter, kept)
     own, others = np.moveaxis(dirichlet(np.stack(shapes, axis=-1), np.array(True), rng), -1, 0)
     own, others = np.where(splits, own, kept[..., 1:]), np.where(splits, others, 1)
     left = np.cumprod(others[..., ::-1], axis=-1)[..., ::-1]  # by the older stages
@@ -70,19 +71,18 @@ def _counted_logp(
     present: Array,
     concentration: Array,
     animals: Array,
-    xp: Namespace = NUMPY,
 ) -> Array:
-    first, second, splits = _splits(shares, _scatter(concentration), present, xp)
-    after = _log_beta(first + observed[..., 1:], second + _younger(observed, xp), xp)
-    ways = xp.gammaln(animals + 1) - xp.gammaln(observed + 1).sum(axis=-1)
-    return ways + xp.where(splits, after - _log_beta(first, second, xp), 0).sum(axis=-1)
+    first, second, splits = _splits(shares, _scatter(concentration), present)
+    after = _log_beta(first + observed[..., 1:], second + _younger(observed))
+    ways = gammaln(animals + 1) - gammaln(observed + 1).sum(axis=-1)
+    return ways + np.where(splits, after - _log_beta(first, second), 0).sum(axis=-1)
 
 
 def _counted_apart(
     observed: Array, shares: Array, present: Array, concentration: Array, animals: Array
 ) -> Array:
     mean = animals[..., None] * shares / (shares * present).sum(axis=-1, keepdims=True)
-    return negative_binomial(observed, mean + TINY, shares / _scatter(concentration) + TINY, NUMPY)
+    return negative_binomial(observed, mean + TINY, shares / _scatter(concentration) + TINY)
 
 
 def _counted_random(
@@ -96,13 +96,11 @@ def _counted_random(
     return rng.multinomial(np.rint(animals).astype(np.int64), patch).astype(float)
 
 
-def _hurdle(
-    shares: Array, concentration: Array, animals: Array, xp: Namespace
-) -> tuple[Array, Array, Array]:
+def _hurdle(shares: Array, concentration: Array, animals: Array) -> tuple[Array, Array, Array]:
     """Minus the log chance of missing a stage, the chance of seeing it, and its scatter if seen."""
     counted = animals[..., None]
-    expected = shares * (concentration * xp.log1p(counted / concentration)) + TINY
-    return expected, -xp.expm1(-expected), _scatter(concentration) + 1 / counted
+    expected = shares * (concentration * np.log1p(counted / concentration)) + TINY
+    return expected, -np.expm1(-expected), _scatter(concentration) + 1 / counted
 
 
 def _uncounted_logp(
@@ -111,22 +109,21 @@ def _uncounted_logp(
     present: Array,
     concentration: Array,
     animals: Array,
-    xp: Namespace = NUMPY,
 ) -> Array:
-    expected, chance, scatter = _hurdle(shares, concentration, animals, xp)
+    expected, chance, scatter = _hurdle(shares, concentration, animals)
     seen = observed > 0
-    first, second, splits = _splits(shares / chance, scatter, xp.where(seen, 1.0, 0.0), xp)
-    own, others = (xp.where(splits, x, 1.0) for x in (observed[..., 1:], _younger(observed, xp)))
-    density = (first - 1) * xp.log(own / (own + others)) - _log_beta(first, second, xp)
-    density = density + (second - 1) * xp.log(others / (own + others)) - xp.log(own + others)
-    found = xp.where(seen, xp.log(chance), 0).sum(-1) + log_unseen(seen, expected * present, xp)
-    return found + xp.where(splits, density, 0).sum(axis=-1)
+    first, second, splits = _splits(shares / chance, scatter, np.where(seen, 1.0, 0.0))
+    own, others = (np.where(splits, x, 1.0) for x in (observed[..., 1:], _younger(observed)))
+    density = (first - 1) * np.log(own / (own + others)) - _log_beta(first, second)
+    density = density + (second - 1) * np.log(others / (own + others)) - np.log(own + others)
+    found = np.where(seen, np.log(chance), 0).sum(-1) + log_unseen(seen, expected * present)
+    return found + np.where(splits, density, 0).sum(axis=-1)
 
 
 def _uncounted_apart(
     observed: Array, shares: Array, present: Array, concentration: Array, animals: Array
 ) -> Array:
-    expected, chance, scatter = _hurdle(shares, concentration, animals, NUMPY)
+    expected, chance, scatter = _hurdle(shares, concentration, animals)
     return hurdle_cells(observed, shares, expected, chance, shares / chance / scatter + TINY)
 
 
@@ -137,7 +134,7 @@ def _uncounted_random(
     animals: NDArray,
     rng: np.random.Generator,
 ) -> NDArray[np.float64]:
-    expected, chance, scatter = _hurdle(shares, concentration, animals, NUMPY)
+    expected, chance, scatter = _hurdle(shares, concentration, animals)
     return _drawn(shares / chance, scatter, stages_seen(expected, present, rng), rng)
 
 

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pytensor.graph.traversal import ancestors
 
 from stagebayes._checks import InputError, Unfittable, quoted
 from stagebayes._numeric import Draws
 from stagebayes.bayes.backends.running import COMPILING
-from stagebayes.bayes.graphs import INTERPRETED, Graphs
+from stagebayes.bayes.graphs import Graphs
+from stagebayes.bayes.interpreter import INTERPRETED
 from stagebayes.bayes.priors import Prior
-from stagebayes.bayes.scopes import GROUP, scope_of
+from stagebayes.bayes.scopes import GROUP, position, scope_of
 from stagebayes.bayes.target import Sampling, Target
 from stagebayes.summary.answer import PriorRange
 from stagebayes.summary.quantities import DRAW, Quantities
@@ -72,7 +74,7 @@ class PlainModel:
 
     def predictive(self, draws: Draws, rng: np.random.Generator) -> xr.Dataset:
         fresh = {name: self.graphs.replicate(rv) for name, rv in self._samples.items()}
-        return self._labelled(self.graphs.at(fresh, draws, int(rng.integers(2**32))))
+        return self._labelled(self.graphs.drawn(fresh, draws, int(rng.integers(2**32))))
 
     def log_likelihood(self, draws: Draws) -> dict[str, xr.Dataset]:
         terms = zip(self._samples, self.graphs.densities([*self._samples.values()]), strict=True)
@@ -107,7 +109,18 @@ class PlainModel:
         return {n: found[n] if n in found else draws[x.name] for n, x in variables.items()}
 
     def evaluated(self, names: Iterable[str], draws: Draws) -> xr.Dataset:
-        return self._labelled({n: x.astype(float) for n, x in self.values(names, draws).items()})
+        found = self._labelled({n: x.astype(float) for n, x in self.values(names, draws).items()})
+        # A variable that the user made for all the groups gives each its own element.
+        axes = [
+            f"{n}_dim_{self._dims(str(n)).index(GROUP)}"
+            for n in found
+            if GROUP in self._dims(str(n))
+        ]
+        return (
+            found.isel(dict.fromkeys(axes, position(self.scope)), drop=True)
+            if self.scope
+            else found
+        )
 
     def log_densities(self, names: Iterable[str], draws: Draws) -> xr.Dataset:
         """Each summed over its variable's elements."""
@@ -152,6 +165,14 @@ class PlainModel:
                 raise InputError(
                     f'model: "{quantity.name}" must have the dims {list(wanted)}, and has {dims}. '
                     f"{mend}"
+                )
+        for name in (
+            each.name for each in own if self.scope and each.name in self.model.named_vars
+        ):
+            if self.named[name] not in ancestors([self.model[name]]):
+                raise InputError(
+                    f'model: "{name}" only gathers the groups\' values, so a change to it changes '
+                    f'no group. Change "{self.scope}{name}" and the like instead.'
                 )
         for name in self.unobserved:
             if "/" in name:

@@ -9,7 +9,7 @@ import scipy
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import betainc, betaincinv, betaln, expit, logit, ndtr, ndtri
 
-from stagebayes._numeric import NUMPY, unsoftplus
+from stagebayes._numeric import softplus, unsoftplus
 
 STAGE_SURVIVAL = (0.98, 0.02)  # the default range of survival through a whole stage
 _KNEE, _FAR = 0.3, 5.0  # times the median: the ends of the linear part of `softly`
@@ -35,7 +35,7 @@ class Prior:
 
     @classmethod
     def between(cls, ranges: ArrayLike, dims: tuple[str, ...] = (), *, log: bool = True) -> Self:
-        """The prior that puts 95% inside each range."""
+        """The lognormal prior that puts 95% inside each range; or without `log`, the normal one."""
         lower, upper = np.moveaxis(np.log(ranges) if log else np.asarray(ranges, float), -1, 0)
         return cls((lower + upper) / 2, (upper - lower) / (2 * _Z95), dims, log)
 
@@ -67,6 +67,15 @@ class Prior:
         """PyMC's name for the distribution, and its parameters."""
         return "LogNormal" if self.log else "Normal", {"mu": self.mu, "sigma": self.sigma}
 
+    def variable(self, name: str) -> Any:
+        """A random variable with this prior, in the PyMC model that is being built."""
+        import pymc as pm  # the classical engine needs no PyMC
+
+        family, parameters = self.family
+        found = getattr(pm, family)(name, **parameters, dims=self.dims or None, shape=self.shape)
+        found.tag.prior = self
+        return found
+
     def constrain(self, score: Any) -> tuple[Any, Any]:
         """The value at the sampler's coordinate, and the log Jacobian."""
         return self.at(score), self.sigma * score if self.log else np.zeros(1)
@@ -83,8 +92,8 @@ class Prior:
         log scale would bend those into ridges. It is logarithmic far above, and below the `knee`.
         """
         x = (1 + self.sigma * point) / knee
-        linear = knee * NUMPY.softplus(x) / _FAR
-        return np.exp(self.mu) * _FAR * np.expm1(linear), linear - NUMPY.softplus(-x)
+        linear = knee * softplus(x) / _FAR
+        return np.exp(self.mu) * _FAR * np.expm1(linear), linear - softplus(-x)
 
     def soft_point(self, value: ArrayLike) -> NDArray[np.float64]:
         """The coordinate at which `softly` gives this value."""
@@ -125,7 +134,7 @@ class BetaPrior(Prior):
 
     def constrain(self, score: Any) -> tuple[Any, Any]:
         odds = np.log(self.mu / self.sigma) + score * np.sqrt(1 / self.mu + 1 / self.sigma)
-        return expit(odds), -NUMPY.softplus(odds) - NUMPY.softplus(-odds)
+        return expit(odds), -softplus(odds) - softplus(-odds)
 
     def point(self, value: ArrayLike) -> NDArray[np.float64]:
         """The coordinate at which `constrain` gives this value."""
@@ -140,12 +149,3 @@ class BetaPrior(Prior):
     def logp(self, value: Any) -> NDArray[np.float64]:
         powers = (self.mu - 1) * np.log(value) + (self.sigma - 1) * np.log1p(-value)
         return powers - betaln(self.mu, self.sigma)
-
-
-def prior_inputs(priors: Mapping[str, Prior]) -> dict[str, NDArray[np.float64]]:
-    """The priors' parameters by the names that they have as a model's data."""
-    return {
-        f"{name}_{part}": np.asarray(value, dtype=float)
-        for name, prior in priors.items()
-        for part, value in prior.family[1].items()
-    }

@@ -13,3 +13,7 @@ def scope_of(name: str) -> str:
     """Empty for a variable that belongs to no one group."""
     found = re.match(rf"{GROUP}\d+::", name)
     return found[0] if found else ""
+
+
+def position(scope: str) -> int:
+    return int(scope.removeprefix(GROUP).removesuffix("::"))

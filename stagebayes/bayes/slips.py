@@ -6,41 +6,39 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from stagebayes._checks import WARNING
-from stagebayes._numeric import NUMPY, Array, Floats, Namespace
+from stagebayes._numeric import Array, Floats, softplus
 from stagebayes.bayes.likelihoods import COUNTS, DENSITIES, Likelihood
 from stagebayes.bayes.observation import Observation
 
 _CHANCE = 1e-3  # for each cell
 _FACTOR, _CONCENTRATION = 5.0, 0.3  # a slip may be anything from nothing to a hundredfold
 _MOST_NAMED = 5
+# For a search for the mode. Far from it every cell could be a slip, which leaves no slope.
+NO_SLIPS = {"slip_chance": np.array(1e-300)}
 
 
 def with_slips(observation: Observation) -> Observation:
     """Shares are left as they are, since their cells are not independent."""
     own = next((own for own, plain in SLIPPING.items() if plain is observation.likelihood), None)
-    return (
-        observation if own is None else _with_chance(replace(observation, likelihood=own), _CHANCE)
-    )
-
-
-def unforgiving(observation: Observation) -> Observation:
-    """For a search for the mode. Far from it every cell could be a slip, which leaves no slope."""
-    return _with_chance(observation, 1e-300)
-
-
-def _with_chance(observation: Observation, chance: float) -> Observation:
-    return replace(observation, data=observation.data | {"slip_chance": np.full(1, chance)})
+    if own is None:
+        return observation
+    data = observation.data | {"slip_chance": np.array(_CHANCE)}
+    return replace(observation, likelihood=own, data=data)
 
 
 def slip_notes(
-    observation: Observation, parameters: Sequence[Floats], rows: Floats, stages: Sequence[str]
+    observation: Observation,
+    parameters: Sequence[Floats],
+    rows: Sequence[Any],
+    stages: Sequence[str],
 ) -> Iterator[str]:
     """Names the cells that are more likely slips than not, over the draws of `parameters`."""
     plain = SLIPPING[observation.likelihood]
-    usual, slipped = _parts(plain, observation.data["observed"], *parameters, xp=NUMPY)
-    cells = np.argwhere(NUMPY.sigmoid(slipped - usual).mean(axis=0) > 0.5)
+    usual, slipped = _parts(plain, observation.data["observed"], *parameters)
+    cells = np.argwhere(expit(slipped - usual).mean(axis=0) > 0.5)
     named = [f'row {rows[i]}, "{stages[j]}" ({observation.abundance[i, j]:g})' for i, j in cells]
     if named:
         more = f"; and {len(named) - _MOST_NAMED} more" * (len(named) > _MOST_NAMED)
@@ -56,15 +54,15 @@ def _far_off(expected: Array, present: Array, _: Array, animals: Array) -> tuple
     return mean, present, np.full(1, _CONCENTRATION), animals
 
 
-def _parts(plain: Likelihood, observed: Array, *arguments: Array, xp: Namespace) -> tuple:
+def _parts(plain: Likelihood, observed: Array, *arguments: Array) -> tuple:
     *parameters, chance = arguments
-    usual, slipped = (plain.apart(observed, *p, xp=xp) for p in (parameters, _far_off(*parameters)))
-    return usual + xp.log1p(-chance[..., None]), slipped + xp.log(chance[..., None])
+    usual, slipped = (plain.apart(observed, *p) for p in (parameters, _far_off(*parameters)))
+    return usual + np.log1p(-chance[..., None]), slipped + np.log(chance[..., None])
 
 
-def _cells(plain: Likelihood, observed: Array, *parameters: Array, xp: Namespace = NUMPY) -> Array:
-    usual, slipped = _parts(plain, observed, *parameters, xp=xp)
-    return xp.maximum(usual, slipped) + xp.softplus(-abs(usual - slipped))
+def _cells(plain: Likelihood, observed: Array, *parameters: Array) -> Array:
+    usual, slipped = _parts(plain, observed, *parameters)
+    return np.maximum(usual, slipped) + softplus(-abs(usual - slipped))
 
 
 def _random(plain: Likelihood, *arguments: Any) -> Floats:

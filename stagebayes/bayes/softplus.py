@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import logsumexp
 
-from stagebayes._numeric import NUMPY, Array, Floats, unsoftplus
+from stagebayes._numeric import Array, Floats, softplus, unsoftplus
 
 WIDE = 0.4  # a prior SD; a narrower prior keeps a rate away from the plain
 _FAR = 4.0  # a knee so far above the draws, in logs, bends nothing
@@ -49,8 +49,8 @@ class Bend(NamedTuple):
         follows, fall = self.slope * left, np.log(wider)
         drawn = follows * (mean - self.knee)
         inner = wider * (self.start + self.slope * x - drawn) + drawn + follows * fall
-        logs = np.log(NUMPY.softplus(inner))
-        shift, stretch = self.knee - fall + logs - x, fall - NUMPY.softplus(-inner) - logs
+        logs = np.log(softplus(inner))
+        shift, stretch = self.knee - fall + logs - x, fall - softplus(-inner) - logs
         return np.where(self.used, shift, 0), np.where(self.used, stretch, 0)
 
 

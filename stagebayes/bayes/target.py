@@ -107,28 +107,18 @@ class Factors(NamedTuple):
     large: bool
 
 
-class Template(NamedTuple):
-    """What `build` makes serves every target with this `key`, given the values of its `pm.Data`.
-
-    So those targets share one compiled model, and a later process need not import PyMC.
-    """
-
-    key: tuple[str, ...]
-    build: Callable[[], Any]
-    data: Arrays
-
-
 @dataclass(frozen=True)
 class Target:
     """A posterior to sample. `build` makes its `pm.Model`, which is all that a back end needs.
 
-    The rest is for speed. Variables that have no `coordinates` get PyMC's transforms. A `rough`
-    target has the same coordinates and a mode that is easier to find, from which the search starts.
+    The rest is for speed. Variables that have no `coordinates` get PyMC's transforms. If all have
+    them, `logp` may give their log density without the model being built. A `rough` target has the
+    same coordinates and a mode that is easier to find, from which the search starts.
     """
 
     build: Callable[[], Any]
     coordinates: Coordinates | None = None
-    template: Template | None = None
+    logp: Callable[[Arrays], Array] | None = None
     factors: Factors | None = None
     rough: "Target | None" = None
 

@@ -1,5 +1,6 @@
 """The command line: arguments in, library calls out."""
 
+import atexit
 import gc
 import io
 import os
@@ -46,6 +47,9 @@ def _start_quickly() -> None:
     import_module("stagebayes.cli.commands")
     gc.freeze()
     gc.enable()
+    # PyMC is imported later, if at all. These spare it the same search, then and at the exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _xarray_imports_dask() -> bool:

@@ -10,7 +10,6 @@ import click
 import pandas as pd
 
 from stagebayes._checks import InputError, no_effect, one_of, quoted
-from stagebayes.bayes.posterior import Model
 from stagebayes.cli.flags import method_flags
 from stagebayes.cli.folders import Folder
 from stagebayes.cli.output import file_names, show, tell, write_folder
@@ -62,17 +61,6 @@ class Analysis:
         """With those flags that were typed."""
         typed = {name: value for name, value in flags.items() if value is not None}
         return replace(self, options={**self.options, **typed})
-
-    def models(self) -> list[Model]:
-        """Its generative model, for counts and for densities where the method takes both."""
-        reading = {n: v for n, v in self.options.items() if n in self.method._reading()}
-        kinds = (
-            [{"kind": "counts"}, {"kind": "densities"}]
-            if "kind" in self.method._reading()
-            else [{}]
-        )
-        found = (self._method._models(self.file, reading | kind) for kind in kinds)
-        return [model for groups in found for model in groups.values()]
 
     def estimates(self) -> pd.DataFrame:
         """The published estimator's, with no intervals."""

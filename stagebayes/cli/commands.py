@@ -11,7 +11,6 @@ import click
 from stagebayes._version import __version__
 from stagebayes.bayes.backends.fast import cache
 from stagebayes.bayes.backends.fast.machine_code import kernels
-from stagebayes.bayes.backends.fast.tracing import translated
 from stagebayes.cli.analysis import Analysis
 from stagebayes.cli.flags import INSPECT_FLAGS, RUN_FLAGS, method_flags
 from stagebayes.cli.forms import flag
@@ -102,15 +101,11 @@ def study(file: Path | None, format: str | None, **flags: Any) -> None:
 @stagebayes.command("cache")
 @click.argument("action", type=click.Choice(["show", "warm", "clear"]), default="show")
 def manage_cache(action: str) -> None:
-    """Show, warm or clear the cache of compiled models."""
+    """Show, warm or clear the cache of the sampler's compiled code."""
     if action == "clear":
         cache.clear()
     if action == "warm":
         kernels()
-        for name in EXAMPLES:
-            tell(f"Compiling {name}")
-            for model in Analysis.from_toml(example(name).with_suffix(".toml")).models():
-                translated(model.target())
     found = cache.entries()
     click.echo(f"{cache.folder()}: {len(found)} entries, {sum(found.values()) / 1000:.0f} kB")
     if not cache.permissions_checked():

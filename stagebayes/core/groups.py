@@ -89,6 +89,8 @@ def one_blas_thread() -> AbstractContextManager:
 
 @cache
 def _blas() -> ThreadpoolController:
+    import scipy.special  # noqa: F401  It loads SciPy's own BLAS, which must be limited too.
+
     return ThreadpoolController().select(user_api="blas")
 
 

@@ -209,7 +209,7 @@ def _ranks(
     observed = fresh.data["observed"]
 
     def measures(model: GenerativeModel, some: Draws) -> xr.Dataset:
-        fit = model.observation.likelihood.logp(observed, *model.parameters(model.data | some))
+        fit = model.observation.likelihood.logp(observed, *model.parameters(some))
         chain = {name: each[None] for name, each in some.items()}
         return (
             model.report(chain)

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import stagebayes as sb
+from stagebayes.bayes.priors import Prior
 from stagebayes.methods.lefkovitch import pace
 from tests.twosex import batches
 
@@ -108,8 +109,8 @@ def test_the_pace_of_life_has_scipys_density_and_is_drawn_from_it():
         for weight, mean, sd in [(0.7, 0, 0.6), (0.3, -1, 3)]
     ]
     exact = np.log(sum(w * stats.multivariate_normal.pdf(both, *own) for w, *own in parts))
-    scales = {f"{name}_{part}": 1.5 for name in draws for part in ("centre", "scale")}
-    ours = pace.log_dependence(draws | scales) + stats.norm.logpdf(both, 1.5, 1.5).sum(axis=1)
+    priors = dict.fromkeys(draws, Prior(1.5, 1.5, log=False))
+    ours = pace.log_dependence(*draws.values(), priors) + stats.norm.logpdf(both, 1.5, 1.5).sum(1)
     assert np.ptp(ours - exact) < 1e-8
     np.testing.assert_allclose(both.mean(axis=0), usual - 0.3 * signs, atol=0.05)
 

@@ -12,7 +12,18 @@ from stagebayes.core.keywords import Reading
 from stagebayes.core.registry import METHODS
 
 ROOT = Path(__file__).parents[2]
-LAYERS = ["io", "data", "bootstrap", "summary", "bayes", "plots", "results", "core", "methods"]
+LAYERS = [
+    "io",
+    "data",
+    "bootstrap",
+    "summary",
+    "bayes",
+    "components",
+    "plots",
+    "results",
+    "core",
+    "methods",
+]
 LAYERS += ["worlds", "study", "cli"]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -6,11 +6,12 @@ import pytest
 
 from stagebayes.bayes.backends.fast import cache
 
-KEY = ("catchcurve", "test")
+KEY = ("x86_64", "test")
 SCRIPT = (
     "import sys, stagebayes as sb; method = sb.CatchCurve(priors={'Z': (0.1, float(sys.argv[1]))});"
     "data = method.simulate(oldest=int(sys.argv[1]) * 4, seed=1).data;"
-    "print(method.sample(data, seed=1).summary()['estimate'][0], 'pymc' in sys.modules)"
+    "print(method.sample(data, seed=1).summary()['estimate'][0],"
+    "'stagebayes.bayes.backends.fast.kernel' in sys.modules)"
 )
 
 
@@ -36,13 +37,13 @@ def output(process):
 def test_processes_share_it_and_damage_is_mended(folder, cli):
     first, second = (output(each) for each in [start(2), start(2)])
     assert first[0] == second[0]
-    assert sorted(path.suffix for path in folder.iterdir()) == [".kernel", ".model"]
+    assert sorted(path.suffix for path in folder.iterdir()) == [".kernel"]
     assert output(start(3))[1] == "False"  # other data and priors, and no compilation
 
     for path in filter(os.path.isfile, folder.rglob("*")):
         path.write_bytes(path.read_bytes()[:-20] + b"damage" * 3)
     assert output(start(2)) == [first[0], "True"]
-    assert "2 entries" in cli("cache")[1]
+    assert "1 entries" in cli("cache")[1]
     assert "0 entries" in cli("cache", "clear")[1]
 
 
@@ -54,7 +55,7 @@ def test_it_is_private_and_a_shared_folder_is_not_trusted(folder):
     assert not cache.store(KEY, "source")
 
 
-def test_other_options_or_versions_miss(monkeypatch):
+def test_other_machines_or_versions_miss(monkeypatch):
     cache.store(KEY, "source")
     assert cache.load((*KEY, "more")) is None
     monkeypatch.setattr(cache, "_versions", lambda *_: "newer")

@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 
 import stagebayes as sb
-from stagebayes.bayes.backends.fast import nuts, sampler, tracing
+from stagebayes.bayes import interpreter
+from stagebayes.bayes.backends.fast import nuts, sampler
 from stagebayes.cli.analysis import Analysis
 from stagebayes.core.registry import METHODS
 from tests.engine.test_edited import CATCH, TROUT, standard_errors_apart
@@ -76,7 +77,7 @@ def test_a_discrete_variable_goes_to_pymcs_own_sampler():
     [
         (sampler, "PAYS_UP_TO", 10, "too large for the tape to pay"),
         (nuts, "_TRIED", "0.0.", "has not been tried with nutpie"),
-        (tracing, "checked", lambda value, *_: value + 1, "differs from PyMC's"),
+        (interpreter, "checked", lambda value, *_: value + 1, "differs from PyMC's"),
     ],
 )
 def test_the_tape_steps_aside(monkeypatch, module, name, value, reason):

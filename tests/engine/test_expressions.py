@@ -8,9 +8,8 @@ import pytest
 
 from stagebayes.bayes.backends.fast.density import Density
 from stagebayes.bayes.backends.fast.tape import Tape
-from stagebayes.bayes.backends.fast.tracing import function_of
 from stagebayes.bayes.graphs import interpreted
-from stagebayes.bayes.interpreter import source_of
+from stagebayes.bayes.interpreter import evaluate
 from stagebayes.bayes.target import Declined
 
 SIZE = 3  # every axis has this length, so that a wrong shape cannot hide behind an error
@@ -89,7 +88,7 @@ def both(output, x, point):
     with np.errstate(all="ignore"):
         try:
             tape = Tape(point.size)
-            program = tape.finish(function_of(source_of(output, {x: "values"}))(tape.point))
+            program = tape.finish(evaluate([output], {x: tape.point})[0])
         except Declined:
             return None, None
         slope = pytensor.grad(output, x, disconnected_inputs="ignore", null_gradients="return")
@@ -126,6 +125,21 @@ def test_random_expressions():
     found = outcomes(range(150))
     assert found["finite"] > 75
     assert min(found.values()) > 5
+
+
+def test_random_expressions_at_many_draws_at_once():
+    for seed in range(60):
+        rng, x = np.random.default_rng(seed), pt.tensor(shape=(12,))
+        made, draws = (
+            expression(x, rng, rng.integers(1, 5)),
+            rng.uniform(0.05, 1.2, (SIZE, SIZE, 12)),
+        )
+        function = interpreted([x], [made])
+        with np.errstate(all="ignore"):
+            theirs = [[function(point)[0] for point in chain] for chain in draws]
+        np.testing.assert_allclose(
+            evaluate([made], {x: draws})[0], theirs, 1e-5, 1e-7, err_msg=seed
+        )
 
 
 @pytest.mark.calibration

@@ -54,7 +54,7 @@ def test_the_mean_duration_is_that_of_animals_that_climb_the_ladder(growth, subs
 def test_a_ladder_of_one_rung_a_step_follows_animals_of_fixed_stage_length():
     frame, _ = censuses.fixed_stages(np.random.default_rng(0), cv=0, replicates=1, censuses=10)
     rates = Rates.of(np.full((1, 4), 0.9), np.full((1, 3), 0.25), np.array([[0.5]]))
-    ladder = Ladder({"founders": np.zeros((3, 4)), "parents": np.array([3])}, 4)
+    ladder = Ladder(np.zeros((3, 4)), 4, np.array([3]))
     true = frame[censuses.STAGES].to_numpy()
     numbers = [true[:1]]
     for _ in true[1:]:
@@ -69,4 +69,4 @@ def test_a_ladder_of_one_rung_a_step_follows_animals_of_fixed_stage_length():
 )
 def test_the_substages_are_chosen_from_the_data(world, substages):
     frame, _ = world(np.random.default_rng(0))
-    assert sb.Lefkovitch()._models(frame, {"time": "time"})[""].substages == substages
+    assert sb.Lefkovitch()._models(frame, {"time": "time"})[""].design.substages == substages

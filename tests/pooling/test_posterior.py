@@ -87,7 +87,7 @@ def test_the_likelihood_of_a_pool_finds_how_scatter_follows_a_stages_share(world
         total = 0
         for m, model in models.items():
             own = {"excess": np.full(5, m), "concentration": np.array(50.0)}
-            parameters = model.parameters(model.data | shared | own)
+            parameters = model.parameters(shared | own)
             total -= model.observation.likelihood.logp(model.data["observed"], *parameters).sum()
         return total
 
@@ -135,7 +135,7 @@ def test_the_density_and_its_gradient_are_those_of_the_hierarchy():
         total += stats.lognorm.logpdf(k, v["concentration_own_sd"], 0, np.exp(typical)).sum()
         for i, model in enumerate(models):
             catch = model.limb.catch
-            mean = v["level"][i] * np.exp(-v["Z"][i] * model.data["ages"])
+            mean = v["level"][i] * np.exp(-v["Z"][i] * (model.limb.ages - model.mean_age))
             total += stats.nbinom.logpmf(catch, k[i], k[i] / (k[i] + mean)).sum()
             total += lognormal(v["level"][i], 0.005 * catch.max(), 50 * catch.max())
         return total

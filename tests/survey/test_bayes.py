@@ -32,13 +32,11 @@ def test_the_numbers_are_the_integral_of_recruitment_times_survival(slower):
         "zigzag": np.array([0.03]),
     }
     values |= {"typical_mortality": np.array([0.1]), "adult_mortality": np.array(0.05)}
-    values = (
-        model.data | values | {"first_adults": np.array(3.0), "duration_factor": np.full(2, slower)}
-    )
-    rates = model.reported(values)["stage_mortality"]
-    logs = model.summed(model.sums["spline"], values) @ values["grid_basis"]
+    values |= {"first_adults": np.array(3.0), "duration_factor": np.full(2, slower)}
+    rates, spans = model.value("stage_mortality", values), model.terms.spans
+    logs = spans.spline.basis(spans.grid) @ model.value("spline", values)
     curve, ends = (
-        np.polynomial.Polynomial.fit(values["grid"], logs, 2),
+        np.polynomial.Polynomial.fit(spans.grid, logs, 2),
         slower * np.array([0, 5, 17]),
     )
 

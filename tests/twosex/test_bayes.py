@@ -43,7 +43,7 @@ def test_the_population_is_that_of_insects_drawn_from_the_model(at_a_point):
     insects = pd.DataFrame(np.concatenate(replicated(model, values, 1500)), columns=columns)
     age, layers = insects[columns[:3]].sum(axis=1), insects["first egg"] > 0
     life, female = age + insects["adult days"], insects["is female"] > 0
-    found = model.reported(model.data | values)
+    found = model.reported(values)
     pairs = [
         (found["R0"], insects["all eggs"]),
         (found["fecundity"], insects["all eggs"][female]),
@@ -65,10 +65,11 @@ def test_the_population_is_that_of_insects_drawn_from_the_model(at_a_point):
 def test_the_likelihood_is_that_of_the_insects_that_are_drawn(at_a_point, lost_at):
     """Under their own distribution, the mean ratio of any other likelihood to it is 1."""
     model, values = at_a_point
-    model.data["lost_at"][:] = lost_at
+    lost = model.observation.likelihood.random.__self__.tables.lost_at
+    lost[:] = lost_at
     rows = replicated(model, values, 150)
-    data = model.data | {"daily": 0 * model.data["daily"]}
-    model.data["lost_at"][:] = 1000
+    data = {"daily": 0 * model.data["daily"]}
+    lost[:] = 1000
 
     def logp(at):
         return model.observation.likelihood.logp(rows, *model.parameters(data | at)).ravel()

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import stagebayes as sb
-from stagebayes.bayes.components.recruitment import ratio_noise
+from stagebayes.bayes.recruitment import ratio_noise
 from stagebayes.worlds.hauls import survey
 from tests.scoring import engines, flagged
 from tests.vertical.hauls import DURATIONS, patchy_hauls

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import stats
 
@@ -168,9 +169,8 @@ def test_groups_are_independent_of_the_cores_and_of_a_group_that_fails():
 
 
 def test_build_model_is_scipys_dirichlet_multinomial():
-    model = VERTICAL.build_model(hauls())
-    excess = (RATES + np.hypot(RATES, 2 * model["knee"].get_value())) / 2
-    point = {"excess_log__": np.log(excess), "concentration_log__": np.log(20.0)}
+    model = pm.do(VERTICAL.build_model(hauls()), {"rate": RATES}, prune_vars=True)
+    point = {"concentration_log__": np.log(20.0)}
     point["concentration_factor_log__"] = np.zeros(5)
     ours = model.compile_fn(model.observedlogp, mode="FAST_COMPILE")(point)
     theirs = stats.dirichlet_multinomial.logpmf(hauls(), 20 * steady_shares(RATES), 150)

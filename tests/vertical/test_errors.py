@@ -66,7 +66,7 @@ def test_an_error_in_the_trend_has_lasted_ten_mean_durations():
         pd.DataFrame({"A": [30, 40], "adult": [70, 60]}), {}
     )[""]
     values = {"excess": np.array([0.03]), "trend": np.array(-0.05)}  # endless, it would diverge
-    young, adults = model.expected(model.data | values)[0]
+    young, adults = model.expected(values)[0]
 
     def alive(age):
         return np.exp(-0.03 * age + 0.05 * min(age, 4 + 40))

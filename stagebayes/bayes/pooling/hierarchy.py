@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, stdtrit
 
-from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Floats, Namespace
-from stagebayes.bayes import autoregression as rates
+from stagebayes._numeric import Array, Arrays, Draws, Floats
+from stagebayes.bayes import autoregression
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.prior_options import PriorOption, Priors
 from stagebayes.bayes.priors import BetaPrior, Prior
@@ -76,23 +76,25 @@ class Pooled:
         own = own * self.part(values, "sd_factor")
         return np.concatenate([own, self.part(values, "common_sd")[..., None]], axis=-1) ** 2
 
-    def resemblance(self, values: Arrays, xp: Namespace = NUMPY) -> list[Array]:
+    def resemblance(self, values: Arrays) -> list[Array]:
         """The terms that tie the typical rates together, if they borrow from one another."""
         if "step" not in self.priors:
             return []
         prior = self.priors["typical"]
         scores = (self.part(values, "typical") - prior.mu) / prior.sigma
-        return [rates.resemblance(scores, self.part(values, "step"), prior.sigma[0], xp)]
+        return [autoregression.resemblance(scores, self.part(values, "step"), prior.sigma[0])]
 
     def draw_typical(self, values: Draws) -> Floats:
         """From `values` in which the stages' are independent."""
         prior, own = self.priors["typical"], self.part(values, "typical")
         if "step" not in self.priors:
             return own
-        decay, scale = rates.persistence(self.part(values, "step"), prior.sigma[0])
+        decay, scale = autoregression.persistence(self.part(values, "step"), prior.sigma[0])
         shocks = own - prior.mu
         shocks[:, :-1] *= scale[:, None] / prior.sigma[0]
-        return prior.mu + rates.autoregressive(shocks, decay, rates.lags(self.size))
+        return prior.mu + autoregression.autoregressive(
+            shocks, decay, autoregression.lags(self.size)
+        )
 
     def fitted(self, values: Arrays) -> Fitted:
         sd = SD_OF_SCALE * np.sqrt(self.variances(values) @ self.loadings.T)
@@ -137,7 +139,7 @@ class Hierarchy:
                 regression = Regression(quantity, link, _in_order(labels, own, name), columns)
                 pooled.append(each := _pooled(name, role, regression, rows, own, stated))
                 if role == "rate" and pooling.neighbours and len(labels) > 1:
-                    each.priors["step"] = rates.STEP.prior(stated)
+                    each.priors["step"] = autoregression.STEP.prior(stated)
         return cls(models, pooled)
 
     @property

@@ -1,4 +1,4 @@
-"""The pooled model in plain PyMC, to inspect or to sample by other means."""
+"""The pooled model in plain PyMC, to inspect or to change."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,6 @@ import pytensor.tensor as pt
 from stagebayes.bayes.joint import joined
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.pooling.hierarchy import DF, WEIGHT, Hierarchy, Pooled
-from stagebayes.bayes.tensors import TENSORS
 from stagebayes.summary.rates import LINKS
 
 _BACK = {LINKS["log"]: pt.exp, LINKS["logit"]: pt.sigmoid, LINKS["identity"]: pt.as_tensor}
@@ -24,31 +23,30 @@ def pooled_model(hierarchy: Hierarchy, models: Mapping[str, GenerativeModel]) ->
         }
         for name, prior in hierarchy.priors.items():
             if prior.mu.size:
-                values[name] = getattr(pm, prior.family[0])(name, **prior.family[1])
+                values[name] = prior.variable(name)
         for each in hierarchy.pooled:
-            for term in each.resemblance(values, TENSORS):
+            for term in each.resemblance(values):
                 pm.Potential(f"{each.name}_resemblance", term)
         scattered = [_BACK[each.scale](_by_group(each, values)) for each in hierarchy.pooled]
 
-    built = {}
-    for group, model in models.items():
-        given = {}
-        if group in hierarchy.models:
-            i = list(hierarchy.models).index(group)
-            given = {
-                each.name: own[i, each.stages[i]].reshape(model.priors[each.name].shape)
-                for each, own in zip(hierarchy.pooled, scattered, strict=True)
-                if len(each.stages[i])
-            }
-        built[group] = model.build(given)
-    return joined(built, next(iter(models.values())).quantities, above)
+    given = {
+        group: {
+            each.name: own[i, each.stages[i]].reshape(model.priors[each.name].shape)
+            for each, own in zip(hierarchy.pooled, scattered, strict=True)
+            if len(each.stages[i])
+        }
+        for i, (group, model) in enumerate(hierarchy.models.items())
+    }
+    built = {group: model.build() for group, model in models.items()}
+    return joined(built, next(iter(models.values())).quantities, above, given)
 
 
 def _by_group(each: Pooled, values: dict[str, Any]) -> Any:
     parts = [values[n] for n in (f"{each.name}_typical", f"{each.name}_effects") if n in values]
     if len(terms := each.regression.term_of[each.regression.term_of >= 0]):
         scores = pm.Normal(f"{each.name}_level_scores", shape=len(terms))
-        parts.append(scores * each.part(values, "term_sd")[terms])
+        levels = scores * each.part(values, "term_sd")[terms]
+        parts.append(pm.Deterministic(f"{each.name}_levels", levels))
     mean = (each.design * pt.concatenate(parts)).sum(axis=-1)
     if each.role == "shared":
         return mean

@@ -1,6 +1,5 @@
 """One group's likelihood on the tape, as a function of the variables that it pools."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -36,9 +35,7 @@ class Member:
     The first of them, as many as `shared`, are the same in every group.
     """
 
-    def __init__(
-        self, hierarchy: Hierarchy, group: int, model: GenerativeModel, announce: Callable
-    ) -> None:
+    def __init__(self, hierarchy: Hierarchy, group: int, model: GenerativeModel) -> None:
         self.present, self._size = hierarchy.present(group), hierarchy.places[-1].stop
         self.shared = sum(len(p.stages[group]) for p in hierarchy.pooled if p.role == "shared")
         scales = {each.name: each.scale for each in hierarchy.pooled if len(each.stages[group])}
@@ -52,7 +49,7 @@ class Member:
 
         starts = {name: np.zeros(model.priors[name].shape) for name in scales} | own
         target = replace(model.target(), coordinates=Coordinates([starts], constrain))
-        self._traced = TracedTarget(target, announce)
+        self._traced = TracedTarget(target)
         self._evaluate, self.start = self._traced.density.function(), self._traced.starts[0]
         self.own_size = self.start.size - len(self.present)
 

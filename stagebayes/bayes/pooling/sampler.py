@@ -55,7 +55,7 @@ class PoolSampler:
         self._stats: Draws = {}
         self._hierarchy, self._sampling, self._each = hierarchy, sampling, each
         models = list(enumerate(hierarchy.models.values()))
-        self.members = [Member(hierarchy, i, model, sampling.announce) for i, model in each(models)]
+        self.members = [Member(hierarchy, i, model) for i, model in each(models)]
         # A model that needs short steps alone needs them here too.
         accept = models[0][1].tunings[0].target_accept
         self._tuning = Tuning(120, accept, 1, depth=8, jitter=1.0)

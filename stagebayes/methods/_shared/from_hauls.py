@@ -2,12 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from stagebayes._checks import InputError, names, one_of
-from stagebayes.bayes.components.catch import catchability_errors
-from stagebayes.bayes.components.durations import duration_errors
-from stagebayes.bayes.components.inputs import Inputs
+from stagebayes.bayes.prior_options import Priors
 from stagebayes.bootstrap.intervals import INTERVALS, IntervalKind
 from stagebayes.core.contract import Design
 from stagebayes.core.options import option
@@ -23,6 +21,19 @@ from stagebayes.methods._shared.stages import Catchability, can_rest, catchabili
 WITHOUT_ERRORS = {"assumptions": "exact", "outliers": "keep"} | dict.fromkeys(
     ("shared_duration_cv", "individual_cv", "catchability_cv"), 0.0
 )
+
+
+class Errors(NamedTuple):
+    """What the posterior assumes. The `resting` stages were `named`, or are the default."""
+
+    duration_cv: float
+    shared_duration_cv: float
+    individual_cv: float
+    catchability_cv: float
+    resting: list[str]
+    named: bool
+    typical: bool
+    priors: Priors
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -61,13 +72,11 @@ class FromHauls(Assuming[StageCounts, Design]):
         """As the posterior takes it."""
         return design.without_outliers() if self.outliers == "omit" else design
 
-    def _errors(self, stages: Sequence[str], juveniles: Sequence[str]) -> Inputs:
-        """In the durations and in catchability."""
-        cv = self._resolved()
-        sizes = cv["duration_cv"], cv["shared_duration_cv"], cv["individual_cv"]
-        return duration_errors(juveniles, *sizes) | catchability_errors(
-            stages, cv["catchability_cv"]
-        )
+    def _errors(self, stages: Sequence[str], juveniles: Sequence[str]) -> Errors:
+        """Only these `juveniles` may rest by default."""
+        sizes = (self._resolved()[name] for name in Errors._fields[:4])
+        resting, named = self._resting(stages, juveniles), self.resting is not None
+        return Errors._make([*sizes, resting, named, self._typical, self.priors])
 
     def _resting(self, stages: Sequence[str], juveniles: Sequence[str]) -> list[str]:
         """The stages that were named; or by default the last juvenile, unless its name is young."""

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from stagebayes._numeric import NUMPY, Array, Floats, Namespace, newton
+from stagebayes._numeric import Array, Floats, is_symbolic, logsumexp, newton
 from stagebayes.summary.quantities import Quantity, declared
 
 _MOST_STEPS, _SOLVED = 100, 1e-7  # Newton's next step squares the miss
 
 
-def doubling_time(r: Array, xp: Namespace = NUMPY) -> Array:
+def doubling_time(r: Array) -> Array:
     """Infinite for a population that does not grow."""
     with np.errstate(divide="ignore"):
-        return np.log(2) / xp.where(r <= 0, 0.0, r)
+        return np.log(2) / np.where(r <= 0, 0.0, r)
 
 
 RATES = declared(
@@ -23,30 +23,30 @@ RATES = declared(
 NOT_GROWING = "r is not surely above 0, so the population may never double."
 
 
-def growth(births: Array, ages: Floats, xp: Namespace = NUMPY) -> dict[str, Array]:
+def growth(births: Array, ages: Floats) -> dict[str, Array]:
     """R0 and the `RATES`. Ages are the last axis."""
-    net, r = births.sum(axis=-1), euler_lotka(births, ages, xp)
+    net, r = births.sum(axis=-1), euler_lotka(births, ages)
     return {
         "R0": net,
         "r": r,
-        "lambda": xp.exp(r),
+        "lambda": np.exp(r),
         # As r tends to 0, ln R0 / r tends to the mean age of the mothers.
-        "T": xp.where(abs(xp.log(net)) < 1e-7, births @ ages / net, xp.log(net) / r),
-        "doubling_time": doubling_time(r, xp),
+        "T": np.where(abs(np.log(net)) < 1e-7, births @ ages / net, np.log(net) / r),
+        "doubling_time": doubling_time(r),
     }
 
 
-def euler_lotka(births: Array, ages: Floats, xp: Namespace = NUMPY) -> Array:
+def euler_lotka(births: Array, ages: Floats) -> Array:
     """The r that solves Σ exp(−r x) l m = 1, and NaN if there is none.
 
     The log of that sum is convex in r, so Newton's method reaches the root from any start.
     """
     step, net = np.diff(ages).min(initial=max(ages.max(), 1)), births.sum(axis=-1)
     with np.errstate(all="ignore"):
-        r = xp.log(net) * net / (births @ ages)
-        if xp is not NUMPY:
-            logs = xp.log(births + 1e-300)
-            return newton(lambda r: xp.logsumexp(logs - r * ages, axis=-1), r, 1e-6 / step, xp)
+        r = np.log(net) * net / (births @ ages)
+        if is_symbolic(births):
+            logs = np.log(births + 1e-300)
+            return newton(lambda r: logsumexp(logs - r * ages), r, 1e-6 / step)
         logs = np.log(births.clip(0))
         for _ in range(_MOST_STEPS):
             terms = logs - r[..., None] * ages

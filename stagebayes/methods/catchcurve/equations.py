@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from stagebayes._numeric import NUMPY, Array, Floats, Namespace
+from stagebayes._numeric import Array, Floats, softplus
+from stagebayes.bayes.equation import equation
 
 # How a limb ends: no older fish was caught, they are in its last class, or they were left out.
 Ending = Literal["closed", "open", "cut"]
@@ -26,14 +27,15 @@ class Line(NamedTuple):
         return (self.influence != 0) | (self.residuals != 0)
 
 
-def decline(z: Array, steps: Array, plus: Array, xp: Namespace = NUMPY) -> Array:
+def decline(z: Array, steps: Array, plus: Array) -> Array:
     """The expected catch, relative to that at step 0. It sums all older ages where `plus` is 1."""
-    return xp.exp(-z * steps) / (1 - plus * xp.exp(-z))
+    return np.exp(-z * steps) / (1 - plus * np.exp(-z))
 
 
-def log_selected(ages: Array, half: Array, width: Array, xp: Namespace = NUMPY) -> Array:
+@equation
+def log_selected(ages: Array, half: Array, width: Array) -> Array:
     """The log of a logistic selectivity: 50% at the age `half`, and 95% a `width` later."""
-    return -xp.softplus(np.log(19) * (half - ages) / width)
+    return -softplus(np.log(19) * (half - ages) / width)
 
 
 def chapman_robson(catch: Floats, steps: Floats, ending: Ending) -> tuple[Floats, Floats]:

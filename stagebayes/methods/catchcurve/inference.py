@@ -1,56 +1,40 @@
-"""The generative model: a stock that declines with age, seen through year classes and a gear."""
+"""The sampler's coordinates for the catch curve's model, its fitted line, and its checks."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 import xarray as xr
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from stagebayes._checks import Unfittable
-from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Floats, Namespace
-from stagebayes.bayes.components.inputs import Inputs
-from stagebayes.bayes.components.year_classes import log_strengths
+from stagebayes._numeric import Array, Arrays, Draws, Floats, softplus
 from stagebayes.bayes.model import GenerativeModel
-from stagebayes.bayes.observation import observe_numbers
-from stagebayes.bayes.prior_options import Priors
-from stagebayes.bayes.priors import Prior
 from stagebayes.bayes.sampler import merge_chains
 from stagebayes.bayes.smooth import partly_centred
-from stagebayes.bayes.target import Sampling, Tuning
+from stagebayes.bayes.target import Coordinates, Sampling, Tuning
 from stagebayes.methods._shared.fitted import bands
 from stagebayes.methods.catchcurve.equations import decline, log_selected
 from stagebayes.methods.catchcurve.limb import Limb
-from stagebayes.methods.catchcurve.quantities import HALF, QUANTITIES, WIDTH, Z
+from stagebayes.methods.catchcurve.model import Assumptions, build
+from stagebayes.methods.catchcurve.quantities import HALF_SELECTED, QUANTITIES, WIDTH
 from stagebayes.summary.remarks import Remark
 
-HALF_SELECTED = "half_selected"  # under the quantity's name, it would always be in the summary
-_SHARPNESS = 10.0
 _FULLY_SELECTED = 0.9
 
 
 @dataclass(frozen=True)
 class CatchCurveModel(GenerativeModel):
-    """`level` is the expected catch at the mean age of the catch, from an average year class."""
-
     limb: Limb
+    mean_age: float  # at which `level` is measured
     reports_gear: bool
 
     quantities = QUANTITIES
     tunings = (Tuning(400, 0.95, 1, pilot=True), Tuning(1500, 0.99, 4))
     shown = ("level", "trend", "recruitment_noise", HALF_SELECTED, WIDTH.name)
     influential_priors = ("Z", "level")
-
-    def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
-        return self._line(values, xp) * xp.exp(log_strengths(values, xp))[..., None]
-
-    def parameters(self, values: Arrays, xp: Namespace = NUMPY) -> tuple[Array, ...]:
-        """A plus group averages over its year classes, so it scatters less than one of them."""
-        expected, present, concentration, animals = super().parameters(values, xp)
-        survival = values["plus"] * xp.exp(-values["Z"][..., None] * values["step"])
-        return expected, present, concentration * (1 + survival) / (1 - survival), animals
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
         return self.constrain_given(point, {})
@@ -66,9 +50,8 @@ class CatchCurveModel(GenerativeModel):
         if HALF_SELECTED in point:
             values[HALF_SELECTED], stretch = self._half(point[HALF_SELECTED], values[WIDTH.name])
             jacobian.append(stretch)
-        known = self.data | values
-        logs, ages, counting = self._sketch
-        line = logs - _log_gear(known) - log_strengths(known)
+        logs, ages, counting = self._regression
+        line = logs - self.value("log_departure", values)
         if not self.limb.whole:
             counting = counting / values["detection"][..., None]
         weight = self.data["present"][:, 0] / (counting + 1 / values["concentration"][..., None])
@@ -78,12 +61,12 @@ class CatchCurveModel(GenerativeModel):
 
         apart = ages - mean(ages)[..., None]
         leverage = (weight * apart**2).sum(axis=-1) + self.limb.step**2
-        slope, trend = -(weight * apart * line).sum(axis=-1) / leverage, known["trend"]
+        slope, trend = -(weight * apart * line).sum(axis=-1) / leverage, self.value("trend", values)
         if "Z" in point:
             error = 1 / np.sqrt(leverage)
-            distance = point["Z"] + NUMPY.softplus((slope - trend) / error)
-            values["Z"] = error * NUMPY.softplus(distance)
-            jacobian.append(np.log(error) - NUMPY.softplus(-distance))
+            distance = point["Z"] + softplus((slope - trend) / error)
+            values["Z"] = error * softplus(distance)
+            jacobian.append(np.log(error) - softplus(-distance))
         elif "trend" in point:
             sd = self.priors["trend"].sigma
             score, stretch = partly_centred(point["trend"], sd, leverage, slope - values["Z"])
@@ -94,6 +77,18 @@ class CatchCurveModel(GenerativeModel):
         values["level"] = np.exp(log_level)
         return values, [*jacobian, np.log(spread) + log_level]
 
+    def coordinates_with_evidence(self, on: Collection[str]) -> Coordinates:
+        """Other data may fix Z far more closely than the catches do. The trend must then follow."""
+
+        def constrain(point: Arrays) -> tuple[dict[str, Array], list[Array]]:
+            z, stretch = self.priors["Z"].constrain(point["Z"])
+            others = {name: each for name, each in point.items() if name != "Z"}
+            values, jacobian = self.constrain_given(others, {"Z": z})
+            return values, [*jacobian, stretch]
+
+        own = self.coordinates()
+        return replace(own, constrain=constrain) if "Z" in on and "trend" in self.priors else own
+
     def with_abundance(self, abundance: Array) -> Self:
         if not np.nansum(abundance[1:]):
             raise Unfittable("Only the first age has a catch.")
@@ -101,15 +96,8 @@ class CatchCurveModel(GenerativeModel):
             super().with_abundance(abundance), limb=replace(self.limb, catch=abundance[:, 0])
         )
 
-    def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
-        found = {"Z": values["Z"], "S": xp.exp(-values["Z"]), "A": -xp.expm1(-values["Z"])}
-        if not self.reports_gear:
-            return found
-        half = values[HALF_SELECTED]
-        return found | {"selectivity_50": half, "selectivity_95": half + values[WIDTH.name]}
-
     def curves(self, draws: Draws, level: float) -> xr.Dataset:
-        curve = self._line(self.data | merge_chains(draws))
+        curve = self.value("line", merge_chains(draws))[..., None]
         return bands({"abundance": curve}, self.limb.ages, ["catch"], level)
 
     def review(
@@ -125,15 +113,6 @@ class CatchCurveModel(GenerativeModel):
                     f"age {age:g}. A line through the older ages then gives too low a Z."
                 )
 
-    def _line(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
-        """The expected catch, if all year classes lay on their trend."""
-        z, trend = values["Z"][..., None], values["trend"][..., None]
-        # Where recruitment fell faster than fish die, a plus group would be endless.
-        older = z * xp.softplus(_SHARPNESS * (1 + trend / z)) / _SHARPNESS
-        plus = decline(older * values["step"], 0, values["plus"], xp)
-        logs = _log_gear(values, xp) - (z + trend) * values["ages"]
-        return (values["level"][..., None] * plus * xp.exp(logs))[..., None]
-
     def _half(self, point: Array, width: Array) -> tuple[Array, Array]:
         """The data fix the share that is taken just before the peak, however sharp the gear is.
 
@@ -145,11 +124,11 @@ class CatchCurveModel(GenerativeModel):
         missed = point - logit(np.clip(taken, 0.02, _FULLY_SELECTED))
         scale = (sd**-2 + (np.log(19) / width) ** 2) ** -0.5
         beyond = -missed - logit(_FULLY_SELECTED)
-        half = limb.ages[before] + scale * missed - (sd - scale) * NUMPY.softplus(beyond)
-        return half, np.log(scale + (sd - scale) * NUMPY.sigmoid(beyond))
+        half = limb.ages[before] + scale * missed - (sd - scale) * softplus(beyond)
+        return half, np.log(scale + (sd - scale) * expit(beyond))
 
     @cached_property
-    def _sketch(self) -> tuple[Floats, Floats, Floats]:
+    def _regression(self) -> tuple[Floats, Floats, Floats]:
         """The log likelihood as a regression: its responses, ages, and variances of counting."""
         limb, catch = self.limb, np.nan_to_num(self.limb.catch)
         unit = 1 if limb.whole else catch[catch > 0].min()
@@ -160,40 +139,8 @@ class CatchCurveModel(GenerativeModel):
         beyond = limb.plus / np.expm1(z)  # a plus group's mean age, past its first
         logs = np.log(mean) + catch / mean - 1 + limb.plus * np.log(-np.expm1(-z)) - z * beyond
         usual = 1 if limb.whole else catch[catch > 0].mean()
-        return logs, self.data["ages"] + beyond * limb.step, usual / mean
+        return logs, limb.ages - self.mean_age + beyond * limb.step, usual / mean
 
 
-def _log_gear(values: Arrays, xp: Namespace = NUMPY) -> Array:
-    """Selectivity, relative to that at the mean age."""
-    if HALF_SELECTED not in values:
-        return 0.0
-    half, width = (
-        values[HALF_SELECTED][..., None] - values["mean_age"],
-        values[WIDTH.name][..., None],
-    )
-    return log_selected(values["ages"], half, width, xp) - log_selected(0, half, width, xp)
-
-
-def gear(limb: Limb, stated: Priors) -> Inputs:
-    """A logistic selectivity. A slow rise under a high mortality peaks well before 50%."""
-    peak = limb.ages[limb.peak]
-    reach = max(limb.peak + 1, 2) * limb.step
-    half = HALF.prior(stated, (peak - reach, peak + reach))
-    return Inputs({HALF_SELECTED: half, WIDTH.name: WIDTH.prior(stated, (reach / 8, 4 * reach))})
-
-
-def make_model(
-    limb: Limb, errors: Inputs, stated: Priors, *, reports_gear: bool
-) -> CatchCurveModel:
-    catch = np.nan_to_num(limb.catch)
-    priors = {
-        "Z": Z.prior(stated, np.array(Z.default) / limb.step),
-        "level": Prior.between(catch.max() * np.array([0.005, 50])),
-    }
-    effort = np.ones(len(catch)) if limb.whole else None
-    observation = observe_numbers(limb.catch[:, None], effort, None, stated)
-    mean_age = np.average(limb.ages, weights=catch)
-    data = {"ages": limb.ages - mean_age, "plus": limb.plus, "step": np.array(limb.step)}
-    own = Inputs(priors, data | {"mean_age": np.array(mean_age)}) | errors
-    coords = own.coords | {"row": limb.rows, "stage": ["catch"]}
-    return CatchCurveModel(observation, own.priors, own.data, coords, limb, reports_gear)
+def make_model(limb: Limb, assumed: Assumptions) -> CatchCurveModel:
+    return CatchCurveModel(partial(build, limb, assumed), limb, limb.mean_age, assumed.logistic)

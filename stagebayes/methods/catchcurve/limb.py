@@ -70,6 +70,10 @@ class Limb:
         return float(np.clip(np.nan_to_num(z, nan=1), 0.02, 5))
 
     @property
+    def mean_age(self) -> float:
+        return float(np.average(self.ages, weights=np.nan_to_num(self.catch)))
+
+    @property
     def weights(self) -> NDArray[np.float64]:
         """Roughly how well each age shows its year class, from 0 to 1."""
         catch = np.nan_to_num(self.catch)

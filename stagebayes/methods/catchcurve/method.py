@@ -9,13 +9,9 @@ import numpy as np
 import pandas as pd
 
 from stagebayes._checks import WARNING, InputError, Unfittable, number, whole_number
-from stagebayes.bayes.components.recruitment import recruitment_trend
-from stagebayes.bayes.components.year_classes import (
-    TYPICAL_CONCENTRATION,
-    typical_trend_sd,
-    year_classes,
-)
+from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.prior_options import checked_range
+from stagebayes.bayes.recruitment import TYPICAL_CONCENTRATION, typical_trend_sd
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import TRENDS, Alternative
 from stagebayes.core.groups import Unusable
@@ -31,14 +27,8 @@ from stagebayes.methods.catchcurve.about import ABOUT
 from stagebayes.methods.catchcurve.checks import bends, outlying_age, piles_up, z_if_cut
 from stagebayes.methods.catchcurve.classical import SCALED, classical, logistic
 from stagebayes.methods.catchcurve.fish import count_rows
-from stagebayes.methods.catchcurve.inference import (
-    HALF_SELECTED,
-    CatchCurveModel,
-    gear,
-    make_model,
-)
 from stagebayes.methods.catchcurve.limb import Limb, Start, limb_of
-from stagebayes.methods.catchcurve.quantities import PRIORS, WIDTH
+from stagebayes.methods.catchcurve.quantities import HALF_SELECTED, PRIORS, WIDTH
 from stagebayes.results.simulation import Simulation, truth_table
 from stagebayes.summary.answer import Answer
 from stagebayes.summary.quantities import Key
@@ -264,7 +254,9 @@ class CatchCurve(Assuming[AgeCounts, Limb]):
             remarks += flags_if(poor_fit=bends(design, logistic=False))
         return classical(design, name, resampling).remarked([*remarks, *design.ends()])
 
-    def _make_model(self, design: Limb) -> CatchCurveModel:
+    def _make_model(self, design: Limb) -> GenerativeModel:
+        from stagebayes.methods.catchcurve import inference, model  # these import PyMC
+
         limb = self._limb_of_posterior(design)
         if self.outliers == "omit" and (odd := _odd_age(design)) is not None:
             limb = replace(limb, catch=np.where(limb.ages == odd, np.nan, limb.catch))
@@ -273,12 +265,13 @@ class CatchCurve(Assuming[AgeCounts, Limb]):
             sd = (
                 typical_trend_sd(np.nan_to_num(limb.catch[limb.peak :])) / limb.step * self._typical
             )
-        errors = recruitment_trend(0, sd, limb.step)
-        errors |= year_classes(limb.weights, self._resolved()["recruitment_correlation"])
-        if self._selective:
-            errors |= gear(limb, self.priors)
         typical = {"concentration": TYPICAL_CONCENTRATION} if self._typical else {}
-        return make_model(limb, errors, {**typical, **self.priors}, reports_gear=self._logistic)
+        correlation, priors = (
+            self._resolved()["recruitment_correlation"],
+            {**typical, **self.priors},
+        )
+        assumed = model.Assumptions(sd, correlation, self._selective, self._logistic, priors)
+        return inference.make_model(limb, assumed)
 
     def _limb_of_posterior(self, design: Limb) -> Limb:
         rising = self._selective and not (self.ages or self._logistic)

@@ -15,4 +15,5 @@ QUANTITIES = declared(
 Z = PriorOption("Z", "total mortality; the default is for each step of age", (0.02, 4.0))
 HALF = PriorOption("selectivity_50", "with a logistic selectivity", support="any")
 WIDTH = PriorOption("selectivity_width", "from that age to the one at 95%")
+HALF_SELECTED = "half_selected"  # under the quantity's name, it would always be in the summary
 PRIORS = (Z, HALF, WIDTH, *SAMPLING_PRIORS)

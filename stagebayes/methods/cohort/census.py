@@ -13,11 +13,15 @@ from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import log_ndtr
 
-from stagebayes._numeric import NUMPY, Array, Arrays, Namespace
+from stagebayes._numeric import Array
+from stagebayes.bayes.equation import equation
 from stagebayes.bayes.likelihoods import Likelihood
 from stagebayes.bayes.observation import Observation
 from stagebayes.methods._shared.series import Series
+from stagebayes.methods.cohort.equations import Schedule
+from stagebayes.methods.cohort.gamma import entry_skewness, normal_score
 
 _STRAYS = 1e-3  # animals in each interval that enter a stage far out of turn, or are miscounted
 _BLUR = 0.1  # of the usual interval: counting takes time, so no moult is dated more closely
@@ -41,47 +45,55 @@ def without_deaths(series: Series) -> list[str]:
     return np.array(series.stages)[~(counts[1:] + counts[:-1])[fell].any(axis=0)].tolist()
 
 
-def observation(series: Series, stages: int) -> Observation:
-    """`series` has one whole row for each date, in order. The `stages` may include one more."""
-    data = {
-        "observed": series.abundance,
-        "present": np.ones_like(series.abundance),
-        "intervals": np.diff(series.dates, prepend=series.dates[0]),
-        "blur": np.array(_BLUR * np.median(np.diff(series.dates))),
-        "all_entered": complete(series) * (np.arange(stages) == 0) * 1.0,
-    }
-    return Observation(
-        likelihood(len(series.stages)), series.abundance, np.ones(len(series.dates)), data, {}
-    )
+def observation(series: Series) -> Observation:
+    """`series` has one whole row for each date, in order."""
+    counts = series.abundance
+    data = {"observed": counts, "present": np.ones_like(counts)}
+    return Observation(likelihood(len(series.stages)), counts, np.ones(len(counts)), data, {})
 
 
-def parameters(
-    entered: Array, mortality: Array, values: Arrays, xp: Namespace
-) -> tuple[Array, ...]:
-    """From the numbers expected to have `entered` each stage by each date."""
+@equation
+def entered(series: Series, cohort: Schedule, skew: Array | None) -> Array:
+    """The numbers that have entered each stage by each date. With no `skew`, times are normal."""
+    blur = _BLUR * np.median(np.diff(series.dates))
+    variance = (cohort.entry_variance + blur**2)[..., None, :]
+    since = series.dates[:, None] - cohort.entry_time[..., None, :]
+    z = since / np.sqrt(variance)
+    if skew is not None:
+        z = normal_score(since, variance, entry_skewness(cohort, skew)[..., None, :])
+    logs = log_ndtr(z)
+    if complete(series):
+        logs = np.concatenate([np.zeros_like(logs[..., :1]), logs[..., 1:]], axis=-1)
+    return np.exp(cohort.log_entrants[..., None, :] + logs)
+
+
+@equation
+def changes(
+    series: Series, entered: Array, mortality: Array, counts: Array, moults: bool
+) -> tuple[Array, Array, Array]:
+    """The likelihood's parameters: each interval's entries, the count before it, and its hazard."""
 
     def previous(by_date: Array) -> Array:
-        return xp.concatenate([xp.zeros_like(by_date[..., :1, :]), by_date[..., :-1, :]], axis=-2)
+        return np.concatenate([np.zeros_like(by_date[..., :1, :]), by_date[..., :-1, :]], axis=-2)
 
-    hazard = mortality[..., None, :] * values["intervals"][:, None]
-    entries = xp.maximum(entered - previous(entered), 0) + _STRAYS
-    before = previous(values["observed"])
-    if "last_duration" in values:  # those that moult out of the last stage leave the counts
-        leaving = entries[..., -1:] / ((before + values["observed"])[..., -1:] / 2 + 0.5)
-        hazard = xp.concatenate([hazard[..., :-2], hazard[..., -2:-1] + leaving], axis=-1)
+    hazard = mortality[..., None, :] * np.diff(series.dates, prepend=series.dates[0])[:, None]
+    entries, before = np.maximum(entered - previous(entered), 0) + _STRAYS, previous(counts)
+    if moults:  # those that moult out of the last stage leave the counts
+        leaving = entries[..., -1:] / ((before + counts)[..., -1:] / 2 + 0.5)
+        hazard = np.concatenate([hazard[..., :-2], hazard[..., -2:-1] + leaving], axis=-1)
         entries = entries[..., :-1]
-    return entries, values["present"], before, hazard
+    return entries, before, hazard
 
 
-def _skellam(change: Array, up: Array, down: Array, xp: Namespace) -> tuple[Array, Array]:
+def _skellam(change: Array, up: Array, down: Array) -> tuple[Array, Array]:
     """The exponent of the saddlepoint approximation to its probability, and its variance."""
     size = abs(change)
-    variance = xp.sqrt(size**2 + 4 * up * down)
-    main = xp.where(change > 0, up, down)
-    return variance - up - down - size * xp.log((size + variance) / (2 * main)), variance
+    variance = np.sqrt(size**2 + 4 * up * down)
+    main = np.where(change > 0, up, down)
+    return variance - up - down - size * np.log((size + variance) / (2 * main)), variance
 
 
-def _cells(stages: int, observed: Array, *parameters: Array, xp: Namespace = NUMPY) -> Array:
+def _cells(stages: int, observed: Array, *parameters: Array) -> Array:
     """A term for each stage's change, given those of the older stages."""
     entries, _, before, hazard = parameters
     changes, dying = observed - before, hazard * (before + observed) / 2 + 1e-9
@@ -89,11 +101,11 @@ def _cells(stages: int, observed: Array, *parameters: Array, xp: Namespace = NUM
     for i in reversed(range(stages)):
         # The variance of the number that moulted out is shared between the two counts.
         change, up, down = changes[..., i] + moulted, entries[..., i] + doubt, dying[..., i] + doubt
-        exponent, variance = _skellam(change, up, down, xp)
-        terms.insert(0, (exponent - xp.log1p(2 * np.pi * variance) / 2)[..., None])
+        exponent, variance = _skellam(change, up, down)
+        terms.insert(0, (exponent - np.log1p(2 * np.pi * variance) / 2)[..., None])
         share = entries[..., i] / up
         moulted, doubt = share * (variance + change) / 2, share**2 * up * down / variance / 2
-    return xp.concatenate(terms, axis=-1)
+    return np.concatenate(terms, axis=-1)
 
 
 def _random(

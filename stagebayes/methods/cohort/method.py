@@ -17,6 +17,7 @@ from stagebayes._checks import (
     number,
     quoted,
 )
+from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, Alternative
 from stagebayes.core.groups import Unusable
@@ -47,7 +48,6 @@ from stagebayes.methods.cohort.about import ABOUT
 from stagebayes.methods.cohort.census import began_at_zero, complete
 from stagebayes.methods.cohort.checks import is_recounted, one_row_a_date, seen_span, without_slip
 from stagebayes.methods.cohort.classical import ESTIMATORS, classical
-from stagebayes.methods.cohort.inference import Allowing, CohortModel, make_model
 from stagebayes.methods.cohort.pooling import lengthened, pooling
 from stagebayes.methods.cohort.quantities import PARAMETERS, PRIORS, TIMING
 from stagebayes.methods.cohort.season import FEWEST_DATES, Season
@@ -373,11 +373,13 @@ class Cohort(Assuming[StageCounts, Season]):
         last = design.series.stages[-1:] * design.moults
         return answer.remarked([Flag("not_adult", quantities=["mortality"], stages=last)])
 
-    def _make_model(self, design: Season) -> CohortModel:
+    def _make_model(self, design: Season) -> GenerativeModel:
+        from stagebayes.methods.cohort import inference, model  # these import PyMC
+
         if self.spread == "auto" and self._typical:
             design = replace(design, spread="gamma")
-        allowing = Allowing(self._typical, self.outliers == "omit")
-        return make_model(design, allowing, self.priors)
+        assumed = model.Assumptions(self._typical, self.outliers == "omit", self.priors)
+        return inference.make_model(design, assumed)
 
     def _pooling(self, counts: StageCounts, designs: Mapping[str, Season]) -> Pooling:
         known = self.known or {}
@@ -391,7 +393,7 @@ class Cohort(Assuming[StageCounts, Season]):
         timed = self._unknowns(counts).slots["entry_time"] == counts.stages[:1]
         return pooling(designs, timed)
 
-    def _pooled_models(self, designs: Mapping[str, Season]) -> Mapping[str, CohortModel]:
+    def _pooled_models(self, designs: Mapping[str, Season]) -> Mapping[str, GenerativeModel]:
         return {group: self._make_model(own) for group, own in lengthened(designs).items()}
 
     def _thin_design(self, counts: StageCounts) -> Season:

@@ -1,6 +1,6 @@
 """What cohort analysis estimates, and the priors that a user may state."""
 
-from stagebayes.bayes.components.weather import WEATHER_SD
+from stagebayes.bayes.errors import WEATHER_SD
 from stagebayes.bayes.observation import SAMPLING_PRIORS
 from stagebayes.bayes.prior_options import PriorOption
 from stagebayes.summary.quantities import POSITIVE, SHARE, Quantity, declared

@@ -7,7 +7,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from stagebayes._numeric import NUMPY, Array, Namespace
+from stagebayes._numeric import Array
+from stagebayes.bayes.equation import equation
 from stagebayes.methods._shared.series import Series
 from stagebayes.methods.cohort.equations import Schedule
 from stagebayes.methods.cohort.unknowns import Unknowns
@@ -129,12 +130,13 @@ def _quadrature(times: NDArray[np.float64]) -> NDArray[np.float64]:
     return spline if (spline**2).sum() < 1.2 * (trapezoid**2).sum() else trapezoid
 
 
-def reported(cohort: Schedule, xp: Namespace = NUMPY) -> dict[str, Array]:
+@equation
+def reported(cohort: Schedule) -> dict[str, Array]:
     return {
-        "entrants": xp.exp(cohort.log_entrants),
+        "entrants": np.exp(cohort.log_entrants),
         "entry_time": cohort.entry_time,
-        "entry_sd": xp.sqrt(cohort.entry_variance),
+        "entry_sd": np.sqrt(cohort.entry_variance),
         "duration": cohort.duration,
         "mortality": cohort.mortality,
-        "survival": xp.exp(cohort.log_entrants[..., 1:] - cohort.log_entrants[..., :-1]),
+        "survival": np.exp(cohort.log_entrants[..., 1:] - cohort.log_entrants[..., :-1]),
     }

@@ -49,8 +49,10 @@ class Solver:
                     "mortality": loss / duration,
                     "entry_sd": rough["entry_sd"],
                 }
-                values["entry_time"] = mean @ self._data["entry_time_stage"] - duration / 2
-                values["entrants"] = np.exp(log_area @ self._data["entrants_stage"]) / duration
+                values["entry_time"] = mean @ self.unknowns.data["entry_time_stage"] - duration / 2
+                values["entrants"] = (
+                    np.exp(log_area @ self.unknowns.data["entrants_stage"]) / duration
+                )
                 starts.append([self._coordinate(name, values[name]) for name, _ in self.free])
         found = solve_many(
             self._model, target.repeat(len(starts), 0), np.array(starts), self._bounds
@@ -81,10 +83,6 @@ class Solver:
             for i, (name, label) in enumerate(self.free)
             if low[i] or high[i]
         ]
-
-    @cached_property
-    def _data(self) -> dict[str, NDArray]:
-        return self.unknowns.data
 
     @cached_property
     def _unit(self) -> float:
@@ -122,7 +120,7 @@ class Solver:
         values |= {name: np.exp(values[name]) for name in _LOGGED}
         values["mortality"] = values["mortality"] / self._unit
         values["entry_time"] = values["entry_time"] * self._unit
-        return assemble(self._data | values | {"duration_cv": np.zeros(x.shape[:-1])})
+        return assemble(self.unknowns, values, np.zeros(x.shape[:-1]))
 
     def _model(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
         with np.errstate(all="ignore"):

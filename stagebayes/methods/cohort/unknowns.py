@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, Sign, number, one_of, quoted
-from stagebayes._numeric import NUMPY, Array, Arrays, Namespace
+from stagebayes._numeric import Array, Arrays
+from stagebayes.bayes.equation import equation
 from stagebayes.bayes.prior_options import Range, checked_range
 from stagebayes.methods.cohort.equations import Schedule, schedule, summed
 from stagebayes.methods.cohort.quantities import PARAMETERS
@@ -69,10 +71,10 @@ class Unknowns:
         }
         return Unknowns(self.stages, self.slots, stated, self.by_survival)
 
-    @property
+    @cached_property
     def data(self) -> dict[str, NDArray[Any]]:
         """What `assemble` needs beside the free values."""
-        data: dict[str, NDArray[Any]] = {"by_survival": self.by_survival.astype(float)}
+        data: dict[str, NDArray[Any]] = {}
         for name, labels in self.slots.items():
             free, own = self.free(name), self.stated[name]
             data[f"{name}_index"] = np.array([free.index(s) if s in free else -1 for s in labels])
@@ -115,33 +117,37 @@ def arrange(
     return Unknowns(stages, slots, stated, np.isin(stages, list(known.get("survival", {}))))
 
 
-def assemble(values: Arrays, xp: Namespace = NUMPY, law: Callable = schedule) -> Schedule:
-    """`values` holds `Unknowns.data`, `duration_cv`, and each parameter's free values."""
+@equation
+def assemble(
+    unknowns: Unknowns,
+    free: Arrays,
+    duration_cv: Array,
+    law: Callable[..., Schedule] = schedule,
+    cv_factor: Array = 1,
+    loss_factor: Array | None = None,
+) -> Schedule:
+    """From each parameter's `free` values. A `loss_factor` multiplies each stage's log survival."""
+    data = unknowns.data
 
     def filled(name: str) -> Array:
-        none = xp.zeros_like(values["duration_cv"])[..., None]  # index -1, even if nothing is free
-        free = xp.concatenate([values[name], none], axis=-1)
-        return free[..., values[f"{name}_index"]] + values[f"{name}_known"]
+        none = np.zeros_like(free[name].sum(axis=-1))[
+            ..., None
+        ]  # index -1, even if nothing is free
+        own = np.concatenate([free[name], none], axis=-1)
+        return own[..., data[f"{name}_index"]] + data[f"{name}_known"]
 
     duration = filled("duration")
-    per = xp.concatenate([duration, duration[..., :1]], axis=-1)
-    mortality = filled("mortality") / xp.where(values["by_survival"] > 0, per, 1.0)
-    one = law(
-        duration,
-        mortality,
-        filled("entry_sd")[..., 0],
-        values["duration_cv"],
-        xp,
-        values.get("cv_factor", 1),
-    )
-    if "loss_factor" in values:
-        losses = (one.log_entrants[..., 1:] - one.log_entrants[..., :-1]) * values["loss_factor"]
-        one = one._replace(log_entrants=summed(losses, xp))
+    per = np.concatenate([duration, duration[..., :1]], axis=-1)
+    mortality = filled("mortality") / np.where(unknowns.by_survival, per, 1.0)
+    one = law(duration, mortality, filled("entry_sd")[..., 0], duration_cv, cv_factor)
+    if loss_factor is not None:
+        losses = (one.log_entrants[..., 1:] - one.log_entrants[..., :-1]) * loss_factor
+        one = one._replace(log_entrants=summed(losses))
 
     def through(path: Array, name: str, value: Array) -> Array:
-        return path + (value[..., 0] - (path * values[f"{name}_stage"]).sum(axis=-1))[..., None]
+        return path + (value[..., 0] - (path * data[f"{name}_stage"]).sum(axis=-1))[..., None]
 
     return one._replace(
-        log_entrants=through(one.log_entrants, "entrants", xp.log(filled("entrants"))),
+        log_entrants=through(one.log_entrants, "entrants", np.log(filled("entrants"))),
         entry_time=through(one.entry_time, "entry_time", filled("entry_time")),
     )

@@ -6,7 +6,7 @@ to that, and it moults when it passes the top. With one rung, that is the paper'
 
 import numpy as np
 
-from stagebayes._numeric import NUMPY, Array, Arrays, Namespace
+from stagebayes._numeric import Array, softplus
 from stagebayes.methods.lefkovitch.equations import Rates
 
 _SHARPNESS = 40.0  # the sampler needs a gradient where the climb is a whole number
@@ -15,27 +15,27 @@ _SHARPNESS = 40.0  # the sampler needs a gradient where the climb is a whole num
 class Ladder:
     """Follows each juvenile stage's shares by substage, from the first census on."""
 
-    def __init__(self, values: Arrays, substages: int, xp: Namespace = NUMPY) -> None:
-        self._values, self._size, self._xp = values, substages, xp
+    def __init__(self, founders: Array, substages: int, parents: Array, inflow: Array = 0) -> None:
+        self._size, self._parents, self._inflow = substages, parents, inflow
         if substages > 1:
-            weights = xp.exp(values["founders"])[..., None, :, :]
+            weights = np.exp(founders)[..., None, :, :]
             self._shares = weights / weights.sum(axis=-1, keepdims=True)
 
     def step(self, rates: Rates, logs: Array) -> Rates:
         """The next step's rates, with the share that really moults in it, given the log numbers."""
         if self._size == 1:
             return rates
-        xp, rungs = self._xp, np.arange(self._size)
-        at_least = _climbs(rates.growth(xp), self._size, xp)
+        rungs = np.arange(self._size)
+        at_least = _climbs(rates.growth(), self._size)
         moulting = (self._shares * at_least[..., ::-1]).sum(axis=-1)
-        rates = Rates.of(rates.survival(xp), moulting, rates.fertility, xp)
+        rates = Rates.of(rates.survival(), moulting, rates.fertility)
 
-        numbers, rise = xp.exp(logs), rungs - rungs[:, None]
-        moves = xp.where(rise >= 0, _exactly(at_least, xp)[..., abs(rise)], 0.0)
-        survivors = (rates.survival(xp) * numbers)[..., :-1, None]
+        numbers, rise = np.exp(logs), rungs - rungs[:, None]
+        moves = np.where(rise >= 0, _exactly(at_least)[..., abs(rise)], 0.0)
+        survivors = (rates.survival() * numbers)[..., :-1, None]
         staying = survivors * (self._shares[..., None] * moves).sum(axis=-2)
-        arriving = rates.arrivals(numbers, self._values["parents"], inflow(self._values), xp)
-        after = staying + xp.where(rungs == 0, arriving[..., :-1, None], 0.0)
+        arriving = rates.arrivals(numbers, self._parents, self._inflow)
+        after = staying + np.where(rungs == 0, arriving[..., :-1, None], 0.0)
         self._shares = after / after.sum(axis=-1, keepdims=True)
         return rates
 
@@ -44,30 +44,26 @@ class Ladder:
         if self._size == 1:
             return rates
         each = [self.step(rates.of_step(t), logs[..., t : t + 1, :]) for t in range(steps)]
-        return Rates(*(self._xp.concatenate(part, axis=-2) for part in zip(*each, strict=True)))
+        return Rates(*(np.concatenate(part, axis=-2) for part in zip(*each, strict=True)))
 
 
-def mean_steps(growth: Array, substages: int, xp: Namespace = NUMPY) -> Array:
+def mean_steps(growth: Array, substages: int) -> Array:
     """That a survivor spends in its stage."""
-    at_least = _climbs(growth, substages, xp)
-    exactly, left = _exactly(at_least, xp), list[Array]()
+    at_least = _climbs(growth, substages)
+    exactly, left = _exactly(at_least), list[Array]()
     for _ in range(substages):  # from the top rung down
         onward = sum(exactly[..., i + 1] * steps for i, steps in enumerate(left))
         left.insert(0, (1 + onward) / at_least[..., 0])
     return left[0]
 
 
-def inflow(values: Arrays) -> Array:
-    return values["inflow"][..., None, None] if "inflow" in values else 0
-
-
-def _climbs(growth: Array, substages: int, xp: Namespace) -> Array:
+def _climbs(growth: Array, substages: int) -> Array:
     """The chance of climbing at least 1, 2, … rungs."""
-    beyond = xp.softplus(_SHARPNESS * (substages * growth[..., None] - np.arange(substages + 1)))
+    beyond = softplus(_SHARPNESS * (substages * growth[..., None] - np.arange(substages + 1)))
     return (beyond[..., :-1] - beyond[..., 1:]) / _SHARPNESS
 
 
-def _exactly(at_least: Array, xp: Namespace) -> Array:
+def _exactly(at_least: Array) -> Array:
     """The chance of climbing 0, 1, … rungs."""
     none = 1 - at_least[..., :1]
-    return xp.concatenate([none, at_least[..., :-1] - at_least[..., 1:]], axis=-1)
+    return np.concatenate([none, at_least[..., :-1] - at_least[..., 1:]], axis=-1)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import Unfittable
-from stagebayes._numeric import NUMPY, Array, Namespace
+from stagebayes._numeric import Array, is_symbolic
 from stagebayes.methods._shared.series import Series
 from stagebayes.methods.lefkovitch.eggs import EggClock
 from stagebayes.methods.lefkovitch.eigen import Eigen, analyse, growth_rate
@@ -98,37 +98,33 @@ class Censuses:
         assert self.egg_time is not None
         return np.minimum(self.step / self.egg_time(windows), 1)
 
-    def reported(
-        self, rates: Rates, xp: Namespace = NUMPY, lasting: Array | None = None
-    ) -> dict[str, Array]:
+    def reported(self, rates: Rates, lasting: Array | None = None) -> dict[str, Array]:
         """From rates by window and stage. By default a stage is `lasting` 1 / growth steps."""
         with np.errstate(divide="ignore", invalid="ignore"):
             found = {
-                "survival": rates.survival(xp),
-                "growth": rates.growth(xp),
-                "duration": self.step / rates.growth(xp)
-                if lasting is None
-                else self.step * lasting,
+                "survival": rates.survival(),
+                "growth": rates.growth(),
+                "duration": self.step / rates.growth() if lasting is None else self.step * lasting,
                 **rates._asdict(),
-                "lambda": self._growth_rates(rates, xp),
+                "lambda": self._growth_rates(rates),
             }
             if self.eigen:
-                found |= self._eigen(analyse(*self._matrices(rates, xp), xp), rates)
+                found |= self._eigen(analyse(*self._matrices(rates)), rates)
         if self.window is not None:
             return found
         return {
             n: x[..., 0, :] if len(QUANTITIES[n].dims) > 1 else x[..., 0] for n, x in found.items()
         }
 
-    def _matrices(self, rates: Rates, xp: Namespace) -> tuple[Array, Array]:
-        return rates.matrices(self.parents, len(self.series.stages), xp)
+    def _matrices(self, rates: Rates) -> tuple[Array, Array]:
+        return rates.matrices(self.parents, len(self.series.stages))
 
-    def _growth_rates(self, rates: Rates, xp: Namespace) -> Array:
+    def _growth_rates(self, rates: Rates) -> Array:
         def of(some: Rates) -> Array:
-            transitions, births = self._matrices(some, xp)
-            return growth_rate(transitions + births, xp)
+            transitions, births = self._matrices(some)
+            return growth_rate(transitions + births)
 
-        if xp is not NUMPY:
+        if is_symbolic(rates.stasis):
             return of(rates)
         # A window at a time, since whole matrices are several times the size of the result.
         windows = map(Rates, *(np.moveaxis(each, -2, 0) for each in rates))

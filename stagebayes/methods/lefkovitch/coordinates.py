@@ -8,23 +8,15 @@ non-centred where the process noise is small, and centred where it is large.
 """
 
 import numpy as np
-import scipy
+from scipy.special import expit
 
-from stagebayes._numeric import NUMPY, Array, Arrays
+from stagebayes._numeric import Array, Arrays, softplus
+from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.observation import shared_scatter
 from stagebayes.bayes.priors import Prior
-from stagebayes.bayes.smooth import partly_centred
-from stagebayes.methods.lefkovitch.ageing import Ladder, inflow
-from stagebayes.methods.lefkovitch.censuses import Censuses
-from stagebayes.methods.lefkovitch.dynamics import (
-    DRIFTS,
-    INITIAL_SD,
-    LEVELS,
-    linked_path,
-    next_logs,
-    step_rates,
-    visibility,
-)
+from stagebayes.bayes.smooth import cosine_basis, partly_centred
+from stagebayes.methods.lefkovitch.design import Design
+from stagebayes.methods.lefkovitch.dynamics import DRIFTS, INITIAL_SD, LEVELS, Dynamics
 
 _SOFT, _FLOOR = 0.08, 0.2
 _KNEE = 1.0  # a lower one would squeeze all the high survivals into a sharp corner
@@ -33,20 +25,18 @@ _DWARFED = 3.0  # a stage's flow is lost in the noise of a later stage so many t
 _INFORMATION = {"survival": 0.005, "growth": 2.0, "fertility": 1.0}  # of the samples' own
 
 
-def approximations(censuses: Censuses) -> Arrays:
-    """Rough numbers on the grid, with the samples behind each and their counting variance."""
-    series = censuses.series
-    on_grid = np.eye(len(censuses.times))[censuses.places[series.date_of]]
-    samples = on_grid.T @ np.isfinite(series.abundance)
-    rough = np.column_stack([np.interp(censuses.times, series.dates, y) for y in series.curves.T])
-    rough += series.one_animal / 2 / np.maximum(samples, 1)
-    smooth = scipy.ndimage.gaussian_filter1d([rough[:-1], np.diff(rough, axis=0)], 1.5, axis=1)
-    return {
-        "guide": np.log(rough),
-        "samples": samples,
-        "counting": series.one_animal / rough,
-        "smooth": smooth,
+def constants(design: Design) -> dict[str, Array]:
+    """What the coordinates read beside the model's own data and variables."""
+    found = {
+        **design.approximations,
+        "hatching": design.hatching,
+        "broods": design.broods,
+        "parents": design.censuses.parents,
+        "known_catchability": design.censuses.series.catchability,
     }
+    if design.assumed.varying:
+        found["basis"] = cosine_basis(np.linspace(0, 1, design.steps), design.waves)
+    return found
 
 
 def noises(point: Arrays, data: Arrays, priors: dict[str, Prior]) -> dict[str, Array]:
@@ -58,12 +48,12 @@ def noises(point: Arrays, data: Arrays, priors: dict[str, Prior]) -> dict[str, A
 
 
 def rates(
-    point: Arrays, given: Arrays, priors: dict[str, Prior]
+    model: GenerativeModel, point: Arrays, given: Arrays
 ) -> tuple[dict[str, Array], list[Array]]:
     """The means and waves of the three rates, and the terms of the log Jacobian."""
     values: dict[str, Array] = {}
     balancing: dict[str, tuple[Array, Array]] = {}
-    jacobian = []
+    priors, jacobian = model.priors, []
     scatter = _mean(_scatter(given)).sum(-1, keepdims=True) / given["samples"].shape[1]
     total = given["samples"].sum(axis=0).mean() / (0.02 + scatter)
     for name, level in LEVELS.items():
@@ -71,7 +61,7 @@ def rates(
         if name == "growth" and "founders" in priors:  # timing fixes it, and not the balance
             path, slope = path + prior.mu, 0.0
         elif name != "survival":
-            balancing = balancing or _balancing({**given, **values})
+            balancing = balancing or _balancing(model, {**given, **values})
             path, slope = balancing[name]
         information = _INFORMATION[name] * total * slope**2
         if level not in point:  # a pool has given it
@@ -97,22 +87,23 @@ def rates(
 
 
 def states(
-    noise: Array, values: Arrays, substages: int, *, informed: bool = True
+    model: GenerativeModel, design: Design, noise: Array, values: Arrays, *, informed: bool = True
 ) -> tuple[Array, Array]:
     """The states and the log Jacobian. Unless `informed`, standard noise gives a prior draw."""
     precision = informed * _HINDSIGHT * values["samples"] / _scatter(values)
-    each_step, ladder = step_rates(values), Ladder(values, substages)
-    guide = values["guide"] - np.log(visibility(values))[..., None, :]
+    dynamics = Dynamics(*model.parameters(values, "state")[:-1])
+    ladder = dynamics.ladder(design)
+    guide = values["guide"] - np.log(model.value("visibility", values))[..., None, :]
     later = (np.arange(guide.shape[-2]) > 0)[:, None]
     variance = np.where(later, values["process_cv"][..., None, None] ** 2, INITIAL_SD**2)
     trust = 1 / (1 + variance * precision)
     sd = np.sqrt(variance * trust)
     rest = (1 - trust) * guide + sd * noise
 
-    logs = [trust[..., :1, :] * values["initial"] + rest[..., :1, :]]
+    logs = [trust[..., :1, :] * design.approximations["guide"][0] + rest[..., :1, :]]
     for t in range(1, guide.shape[-2]):
-        step = ladder.step(each_step.of_step(t - 1), logs[-1])
-        projected = next_logs(step, logs[-1], values)
+        step = ladder.step(dynamics.rates.of_step(t - 1), logs[-1])
+        projected = dynamics.next_logs(design, step, logs[-1])
         logs.append(trust[..., t : t + 1, :] * projected + rest[..., t : t + 1, :])
     return np.concatenate(logs, axis=-2) - values["guide"], np.log(sd)
 
@@ -130,7 +121,7 @@ def _of_average(data: Arrays) -> Array:
     return data["animals"].mean() * data["known_catchability"] * np.exp(data["guide"])
 
 
-def _balancing(values: Arrays) -> dict[str, tuple[Array, Array]]:
+def _balancing(model: GenerativeModel, values: Arrays) -> dict[str, tuple[Array, Array]]:
     """The growth and fertility that replace the later stages' losses, on their linked scales.
 
     Each comes with the mean slope of the flow against that scale, as a share of the stage,
@@ -138,17 +129,17 @@ def _balancing(values: Arrays) -> dict[str, tuple[Array, Array]]:
     """
 
     def positive(x: Array) -> Array:
-        return _SOFT * (NUMPY.softplus(x / _SOFT) + _FLOOR)
+        return _SOFT * (softplus(x / _SOFT) + _FLOOR)
 
-    survival = NUMPY.sigmoid(linked_path("survival", values))
-    seen = visibility(values)[..., None, :]
+    survival = expit(model.value("survival_path", values))
+    seen = model.value("visibility", values)[..., None, :]
     numbers, rise = values["smooth"]
     if "basis" not in values:  # constant rates can balance the whole series, but not each step
         numbers, rise = _mean(numbers)[None], _mean(rise)[None]
     numbers, rise = numbers / seen, rise / seen
     arrivals = np.cumsum(((1 - survival) * numbers + rise)[..., ::-1], axis=-1)[..., ::-1]
     growth = arrivals[..., 1:] / (survival * numbers)[..., :-1]
-    born = arrivals[..., :1] - inflow(values)
+    born = arrivals[..., :1] - values.get("inflow", np.zeros(()))[..., None, None]
     breeding = numbers[..., values["parents"]] * values["broods"].sum(axis=0)
     parents = breeding.sum(-1, keepdims=True)
     sizes = _mean(values["smooth"][0])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stagebayes._numeric import NUMPY, Array, Floats, Namespace
+from stagebayes._numeric import Array, Floats, is_symbolic
 
 _SQUARINGS = 14  # a power of 16,384, which leaves nothing of an eigenvalue that is 0.1% smaller
 
@@ -19,36 +19,36 @@ class Eigen(NamedTuple):
     generation_time: Floats
 
 
-def growth_rate(matrices: Array, xp: Namespace = NUMPY) -> Array:
+def growth_rate(matrices: Array) -> Array:
     """By real part: in a periodic life cycle, other eigenvalues have the same modulus."""
-    if xp is not NUMPY:
-        stable = _dominant(matrices, xp)
+    if is_symbolic(matrices):
+        stable = _dominant(matrices)
         return (matrices * stable[..., None, :]).sum(axis=(-2, -1)) / stable.sum(axis=-1)
     largest = np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0)).real.max(axis=-1)
     return np.where(np.isfinite(matrices).all(axis=(-2, -1)), largest, np.nan)
 
 
-def analyse(transitions: Array, births: Array, xp: Namespace = NUMPY) -> Eigen:
+def analyse(transitions: Array, births: Array) -> Eigen:
     """For tensors, every stasis must be between 0 and 1, and all births in the first stage."""
     matrices = transitions + births
-    rate = growth_rate(matrices, xp)
-    right = _dominant(matrices, xp)
-    left = _dominant(matrices.swapaxes(-1, -2), xp)
+    rate = growth_rate(matrices)
+    right = _dominant(matrices)
+    left = _dominant(matrices.swapaxes(-1, -2))
     with np.errstate(divide="ignore", invalid="ignore"):
         stable, value = right / right.sum(axis=-1, keepdims=True), left / left[..., :1]
         overlap = (left * right).sum(axis=-1)[..., None, None]
         sensitivity = left[..., None] * right[..., None, :] / overlap
         elasticity = sensitivity * matrices / rate[..., None, None]
-        net = _net_reproduction(transitions, births, xp)
+        net = _net_reproduction(transitions, births)
         # At λ = 1, ln R0 / ln λ tends to the inverse of the births' elasticity.
         limit = rate / (sensitivity * births).sum(axis=(-2, -1))
-        time = xp.where(abs(rate - 1) < 1e-7, limit, xp.log(net) / xp.log(rate))
-    return Eigen(rate, stable, value, sensitivity, elasticity, net, xp.where(net > 0, time, np.nan))
+        time = np.where(abs(rate - 1) < 1e-7, limit, np.log(net) / np.log(rate))
+    return Eigen(rate, stable, value, sensitivity, elasticity, net, np.where(net > 0, time, np.nan))
 
 
-def _dominant(matrices: Array, xp: Namespace) -> Array:
+def _dominant(matrices: Array) -> Array:
     """The right eigenvector. PyTensor cannot differentiate `eig`, so there it is a high power."""
-    if xp is not NUMPY:
+    if is_symbolic(matrices):
         for _ in range(_SQUARINGS):
             matrices = _squared(matrices)
             matrices = matrices / matrices.sum(axis=(-2, -1), keepdims=True)
@@ -77,9 +77,9 @@ def lifetime_totals(transitions: Floats, each_step: Floats) -> Floats:
     return np.where(endless, np.inf, total)
 
 
-def _net_reproduction(transitions: Array, births: Array, xp: Namespace) -> Array:
+def _net_reproduction(transitions: Array, births: Array) -> Array:
     """The growth from one generation to the next, among the stages that animals are born into."""
-    if xp is not NUMPY:
+    if is_symbolic(transitions):
         offspring = births[..., 0, :]
         for _ in range(_SQUARINGS):
             offspring = offspring + (offspring[..., None] * transitions).sum(axis=-2)

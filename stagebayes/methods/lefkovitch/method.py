@@ -15,6 +15,7 @@ from stagebayes._checks import (
     probability,
     whole_number,
 )
+from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, Alternative
 from stagebayes.core.groups import Unusable
@@ -39,8 +40,8 @@ from stagebayes.methods.lefkovitch import pace
 from stagebayes.methods.lefkovitch.about import ABOUT
 from stagebayes.methods.lefkovitch.censuses import Censuses
 from stagebayes.methods.lefkovitch.classical import Inverse
+from stagebayes.methods.lefkovitch.design import Assumptions
 from stagebayes.methods.lefkovitch.eggs import EggClock
-from stagebayes.methods.lefkovitch.inference import Assumptions, LefkovitchModel, make_model
 from stagebayes.methods.lefkovitch.matrix import analyse_matrix
 from stagebayes.methods.lefkovitch.quantities import PRIORS
 from stagebayes.methods.lefkovitch.simulate import LIFE_CYCLES, project_population, window_truth
@@ -331,7 +332,9 @@ class Lefkovitch(Assuming[StageCounts, Censuses]):
         inverse = Inverse(design, self.estimator == "constrained", *options)
         return inverse.answer(resampling)
 
-    def _make_model(self, design: Censuses, *, pooled: bool = False) -> LefkovitchModel:
+    def _make_model(self, design: Censuses, *, pooled: bool = False) -> GenerativeModel:
+        from stagebayes.methods.lefkovitch.inference import make_model  # it imports PyMC
+
         usually = (
             not (pooled or self._one_generation(design)) if self._typical else self.window != "all"
         )
@@ -347,7 +350,7 @@ class Lefkovitch(Assuming[StageCounts, Censuses]):
         absent = (design.series.curves == 0).mean(axis=0)
         return self._typical and self.rates == "auto" and bool((absent > _OFTEN).any())
 
-    def _pooled_models(self, designs: Mapping[str, Censuses]) -> Mapping[str, LefkovitchModel]:
+    def _pooled_models(self, designs: Mapping[str, Censuses]) -> Mapping[str, GenerativeModel]:
         return {group: self._make_model(own, pooled=True) for group, own in designs.items()}
 
     @property

@@ -9,7 +9,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Namespace
+from stagebayes._numeric import Array, Draws, logsumexp
+from stagebayes.bayes.equation import equation
 from stagebayes.bayes.priors import Prior
 
 # The reasons for these are in the model card. A pace is a shift in the log odds of both events.
@@ -19,23 +20,22 @@ _OWN_SD = 0.8
 _PACES = np.array([[0.7, 0.0, 0.6], [0.3, -1.0, 3.0]])  # a mixture's weights, means and SDs
 
 
-def log_dependence(values: Arrays, xp: Namespace = NUMPY) -> Array:
-    """What turns the log density of the independent priors into this one's, but for a constant."""
-    own = xp.concatenate([sign * (values[n] - usual) for n, (sign, usual) in _USUAL.items()], -1)
+@equation
+def log_dependence(survival: Array, growth: Array, priors: Mapping[str, Prior]) -> Array:
+    """What turns the log density of these logits' independent `priors` into this one's.
+
+    A constant is left out.
+    """
+    values = dict(zip(_USUAL, (survival, growth), strict=True))
+    own = np.concatenate([sign * (values[n] - usual) for n, (sign, usual) in _USUAL.items()], -1)
     count = (1 + 0 * own).sum(axis=-1, keepdims=True)
     mean = own.sum(axis=-1, keepdims=True) / count
     weights, means, sds = _PACES.T
     variances = sds**2 + _OWN_SD**2 / count
-    paces = np.log(weights) - (xp.log(variances) + (mean - means) ** 2 / variances) / 2
-    scores = [(values[n] - values[f"{n}_centre"]) / values[f"{n}_scale"] for n in _USUAL]
-    squares = xp.concatenate(scores, -1) ** 2 - ((own - mean) / _OWN_SD) ** 2
-    return xp.logsumexp(paces, axis=-1) + squares.sum(axis=-1) / 2
-
-
-def scales(priors: Mapping[str, Prior]) -> dict[str, Array]:
-    """The data that `log_dependence` needs."""
-    parts = {"centre": "mu", "scale": "sigma"}
-    return {f"{n}_{name}": getattr(priors[n], part) for n in _USUAL for name, part in parts.items()}
+    paces = np.log(weights) - (np.log(variances) + (mean - means) ** 2 / variances) / 2
+    scores = [priors[name].score(each) for name, each in values.items()]
+    squares = np.concatenate(scores, -1) ** 2 - ((own - mean) / _OWN_SD) ** 2
+    return logsumexp(paces) + squares.sum(axis=-1) / 2
 
 
 def dependent(draws: Draws, rng: np.random.Generator) -> Draws:

@@ -12,21 +12,27 @@ ENTRIES = {"stasis": _STAGE, "progression": _JUVENILE, "fertility": _PARENT}  # 
 QUANTITIES = declared(
     Quantity("survival", _STAGE, "the share that survive a step", _STEP, _SHARE),
     Quantity("growth", _JUVENILE, "the share of those that moult", _STEP, _SHARE),
+    Quantity("duration", _JUVENILE, "a survivor's time in the stage", _TIME, _POSITIVE),
     Quantity("stasis", _STAGE, "the share that survive and stay", _STEP, _SHARE),
     Quantity("progression", _JUVENILE, "the share that survive and moult", _STEP, _SHARE),
     Quantity("fertility", _PARENT, "recruits to the first stage, for each", _STEP, _POSITIVE),
     Quantity("lambda", ("time",), "the population's growth", _STEP, _POSITIVE),
-    Quantity("inflow", (), "recruits from outside", _STEP, _POSITIVE),
-    Quantity("duration", _JUVENILE, "a survivor's time in the stage", _TIME, _POSITIVE),
-    Quantity("generation_time", ("time",), "ln R0 / ln λ", _TIME, _POSITIVE),
     Quantity("stable_stage", _STAGE, "its share of a stable population", valid=_POSITIVE),
     Quantity("reproductive_value", _STAGE, "relative to the first stage's", valid=_POSITIVE),
     Quantity("stage_survival", _JUVENILE, "the share that reach the next stage", valid=_POSITIVE),
     Quantity("R0", ("time",), "the offspring of a recruit, over its life", valid=_POSITIVE),
-    *(Quantity(f"sensitivity_{n}", dims, f"the slope of λ on {n}") for n, dims in ENTRIES.items()),
-    *(Quantity(f"elasticity_{n}", dims, "the same, in proportion") for n, dims in ENTRIES.items()),
+    Quantity("generation_time", ("time",), "ln R0 / ln λ", _TIME, _POSITIVE),
+    *(
+        Quantity(f"{kind}_{name}", dims, meaning)
+        for name, dims in ENTRIES.items()
+        for kind, meaning in (
+            ("sensitivity", f"the slope of λ on {name}"),
+            ("elasticity", "the same, in proportion"),
+        )
+    ),
     Quantity("forecast", ("future_time", "stage"), "the numbers to come", valid=_POSITIVE),
     Quantity("catchability", ("undersampled",), "how well the gear catches the stage"),
+    Quantity("inflow", (), "recruits from outside", _STEP, _POSITIVE),
     Quantity("step_survival", ("step_time", "stage"), "in one step", summarised=False),
     Quantity("step_growth", ("step_time", "juvenile"), "in one step", summarised=False),
     Quantity("step_fertility", ("step_time", "parent"), "in one step", summarised=False),

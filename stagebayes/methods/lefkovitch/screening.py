@@ -1,15 +1,14 @@
 """A quick fit of constant rates, which weighs the evidence for so many substages."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from stagebayes._numeric import Arrays, Draws, Floats
-from stagebayes.bayes.priors import Prior
-from stagebayes.methods.lefkovitch.ageing import Ladder
-from stagebayes.methods.lefkovitch.dynamics import LEVELS, next_logs, step_rates
+from stagebayes._numeric import Draws, Floats
+from stagebayes.methods.lefkovitch.design import Design
+from stagebayes.methods.lefkovitch.dynamics import LEVELS, Dynamics
 
 _FIRST_TRIED, _OTHERS = 4, (2, 3, 5, 6)  # more would cost far more time than they gain
 _DECISIVE = np.log(100)  # a Bayes factor (Kass & Raftery 1995)
@@ -34,11 +33,10 @@ def best_ladder(fit: Callable[[int], Screened]) -> Screened:
     return max([first, *map(fit, _OTHERS)], key=lambda each: each.log_evidence)
 
 
-def screen(data: Arrays, priors: Mapping[str, Prior], substages: int) -> Screened:
+def screen(design: Design) -> Screened:
     """Least squares on the log censuses, with Laplace's approximation to the evidence."""
-    free = {n: priors[n] for n in (*LEVELS.values(), "founders", "inflow") if n in priors}
+    free, data = design.priors, design.approximations
     cuts = np.cumsum([each.mu.size for each in free.values()])
-    data = {name: each for name, each in data.items() if name != "basis"}
     seen, guide = data["samples"] > 0, data["guide"]
     weights = seen / np.sqrt(_SCATTER**2 + data["counting"] / np.maximum(data["samples"], 1))
 
@@ -47,12 +45,17 @@ def screen(data: Arrays, priors: Mapping[str, Prior], substages: int) -> Screene
         return {n: part.reshape((*x.shape[:-1], *prior.shape)) for (n, prior), part in parts}
 
     def misses(x: Floats) -> Floats:
-        values = data | {name: free[name].at(score) for name, score in named(x).items()}
-        values["process_cv"] = np.zeros(len(x))
-        rates, ladder = step_rates(values), Ladder(values, substages)
+        values, none = (
+            {name: free[name].at(score) for name, score in named(x).items()},
+            np.zeros(len(x)),
+        )
+        paths = (values[level][:, None] + np.zeros((design.steps, 1)) for level in LEVELS.values())
+        rates = design.step_rates(*paths)
+        dynamics = Dynamics(*rates, none, values.get("inflow", none), values.get("founders"))
+        ladder = dynamics.ladder(design)
         logs, found = np.tile(guide[:1], (len(x), 1, 1)), [x]
         for t in range(1, len(guide)):
-            logs = next_logs(ladder.step(rates.of_step(t - 1), logs), logs, values)
+            logs = dynamics.next_logs(design, ladder.step(rates.of_step(t - 1), logs), logs)
             found.append((guide[t] - logs[:, 0]) * weights[t])
             logs = logs + _GAIN * seen[t] * (guide[t] - logs)
         return np.hstack(found)
@@ -69,4 +72,4 @@ def screen(data: Arrays, priors: Mapping[str, Prior], substages: int) -> Screene
     variance = (fit.fun[size:] ** 2).sum() / cells + 1e-4
     curvature = np.eye(size) + fit.jac[size:].T @ fit.jac[size:] / variance
     deviance = cells * np.log(variance) + fit.x @ fit.x + np.linalg.slogdet(curvature)[1]
-    return Screened(substages, -deviance / 2, named(fit.x))
+    return Screened(design.substages, -deviance / 2, named(fit.x))

@@ -9,11 +9,17 @@ from typing import Self
 
 import numpy as np
 
-from stagebayes._numeric import NUMPY, Array, Floats, unsoftplus
+from stagebayes._numeric import Array, Floats, softplus, unsoftplus
+from stagebayes.bayes.equation import equation
 from stagebayes.bayes.priors import Prior
 from stagebayes.bayes.smooth import partly_centred
 
 FIRST_STEP = 2.0  # the SD of the step out of infancy, which may be a leap
+
+
+@equation
+def step_sds(roughness: Array, steps: int) -> Array:
+    return np.where(np.arange(steps) == 0, FIRST_STEP, roughness[..., None])
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,7 @@ def lowered(log_odds: Array, by: Array, noise: Floats) -> tuple[Array, Array]:
 
     A hazard below its `noise` falls by a factor instead, and so stays positive.
     """
-    soft = NUMPY.softplus
+    soft = softplus
     before = unsoftplus(soft(log_odds) / noise)
     after = before - by / noise
     moved = unsoftplus(noise * soft(after))

@@ -2,14 +2,15 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import gammaln
 
-from stagebayes._numeric import NUMPY, Array, Namespace
+from stagebayes._numeric import Array
 from stagebayes.bayes.likelihoods import Likelihood, capped, negative_binomial
 
 
-def _poisson_cells(observed: Array, mean: Array, *_: Array, xp: Namespace = NUMPY) -> Array:
+def _poisson_cells(observed: Array, mean: Array, *_: Array) -> Array:
     mean = mean + 1e-300
-    return xp.where(observed > 0, observed * xp.log(mean), 0) - mean - xp.gammaln(observed + 1)
+    return np.where(observed > 0, observed * np.log(mean), 0) - mean - gammaln(observed + 1)
 
 
 def _binomial_cells(
@@ -18,14 +19,13 @@ def _binomial_cells(
     present: Array,
     _: Array,
     at_risk: Array,
-    xp: Namespace = NUMPY,
 ) -> Array:
     dead, risk = observed[..., 0], expected[..., 0]
     living = at_risk - dead
-    ways = xp.gammaln(at_risk + 1) - xp.gammaln(dead + 1) - xp.gammaln(living + 1)
-    deaths = ways + dead * xp.log(risk + 1e-300) + living * xp.log(1 - risk + 1e-300)
-    births = _poisson_cells(observed[..., 1:], expected[..., 1:], xp=xp)
-    return xp.concatenate([xp.where(present[..., 0] > 0, deaths, 0)[..., None], births], axis=-1)
+    ways = gammaln(at_risk + 1) - gammaln(dead + 1) - gammaln(living + 1)
+    deaths = ways + dead * np.log(risk + 1e-300) + living * np.log(1 - risk + 1e-300)
+    births = _poisson_cells(observed[..., 1:], expected[..., 1:])
+    return np.concatenate([np.where(present[..., 0] > 0, deaths, 0)[..., None], births], axis=-1)
 
 
 def _binomial_random(
@@ -36,15 +36,11 @@ def _binomial_random(
 
 
 def _standing_cells(
-    observed: Array, mean: Array, _: Array, concentration: Array, __: Array, xp: Namespace = NUMPY
+    observed: Array, mean: Array, _: Array, concentration: Array, __: Array
 ) -> Array:
     """Year classes differ, so the animals of an age scatter more than a count would."""
-    animals = negative_binomial(
-        observed[..., :1], mean[..., :1] + 1e-300, capped(concentration), xp
-    )
-    return xp.concatenate(
-        [animals, _poisson_cells(observed[..., 1:], mean[..., 1:], xp=xp)], axis=-1
-    )
+    animals = negative_binomial(observed[..., :1], mean[..., :1] + 1e-300, capped(concentration))
+    return np.concatenate([animals, _poisson_cells(observed[..., 1:], mean[..., 1:])], axis=-1)
 
 
 def _standing_random(

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, by_stage, no_effect, number, whole_number
-from stagebayes.bayes.components.year_classes import typical_trend_sd
+from stagebayes.bayes.model import GenerativeModel
+from stagebayes.bayes.recruitment import typical_trend_sd
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import TRENDS, Alternative
 from stagebayes.core.contract import Data
@@ -31,8 +32,7 @@ from stagebayes.methods.lifetable.classical import classical
 from stagebayes.methods.lifetable.collecting import classes_of, collect, first_lx, way_of
 from stagebayes.methods.lifetable.equations import Conventions
 from stagebayes.methods.lifetable.gaps import has_gaps, settle_gaps
-from stagebayes.methods.lifetable.inference import Errors, LifeTableModel, make_model
-from stagebayes.methods.lifetable.newborns import NewbornsModel, counted_classes, with_newborn_class
+from stagebayes.methods.lifetable.newborns import counted_classes, with_newborn_class
 from stagebayes.methods.lifetable.outliers import interpolated
 from stagebayes.methods.lifetable.pooling import early_ends, require_same_classes
 from stagebayes.methods.lifetable.quantities import PRIORS
@@ -275,8 +275,11 @@ class LifeTable(Assuming[AgeCounts, Records]):
         if self.gaps == "auto" and not self.durations:
             require_near_ages(counts, f"answer with {answer(gaps='empty')}")
         classes, notes = classes_of(counts), list[str]()
-        if self.outliers == "omit" and "event" not in counts.roles and not self.durations:
+        screened = "event" not in counts.roles and not self.durations
+        if self.outliers == "omit" and screened:
             classes, notes = interpolated(classes)
+        elif self.outliers == "keep" and not (screened and interpolated(classes)[1]):
+            notes.append(no_effect("outliers", "no cell is far from the ages on both sides"))
         if born := self.newborns == "fertility":
             classes, said = with_newborn_class(classes)
             notes += said
@@ -316,24 +319,21 @@ class LifeTable(Assuming[AgeCounts, Records]):
     def _classical(self, design: Records, resampling: Resampling | None) -> Answer:
         return classical(design, self.smooth, resampling)
 
-    def _make_model(self, design: Records) -> LifeTableModel:
-        if design.born:
-            return NewbornsModel.around(self._make_model(counted_classes(design)), design)
-        smooth = self.hazards == "smooth" and len(design.ages) > 2
-        if self.hazards == "auto":
-            aged = design.conventions.starts is not None and not self.durations
-            by_age = isinstance(self.priors.get("qx"), Mapping)
-            smooth = aged and len(design.ages) >= 5 and not by_age
-        return make_model(design, smooth, self._errors(design), self.priors)
+    def _make_model(self, design: Records, *, pooled: bool = False) -> GenerativeModel:
+        from stagebayes.methods.lifetable import inference, model  # these import PyMC
 
-    def _errors(self, design: Records) -> Errors:
-        sizes, r_sd, widths = self._resolved(), self.r_sd, design.conventions.widths
-        if r_sd is None and self._typical and design.static and widths is not None:
-            r_sd = typical_trend_sd(design.animals[0]) / float(np.median(widths))
-        early = design.ends_early and self.last_class == "auto" and self.newborns == "counted"
-        return Errors(
-            r_sd or 0.0, sizes["recruitment_cv"], sizes["mother_cv"], early and self._typical
-        )
+        counted = counted_classes(design) if design.born else design
+        smooth = self.hazards == "smooth" and len(counted.ages) > 2
+        if self.hazards == "auto" and not pooled:
+            aged = counted.conventions.starts is not None and not self.durations
+            by_age = isinstance(self.priors.get("qx"), Mapping)
+            smooth = aged and len(counted.ages) >= 5 and not by_age
+        sizes, r_sd, widths = self._resolved(), self.r_sd, counted.conventions.widths
+        if r_sd is None and self._typical and counted.static and widths is not None:
+            r_sd = typical_trend_sd(counted.animals[0]) / float(np.median(widths))
+        early = counted.ends_early and self.last_class == "auto" and self.newborns == "counted"
+        errors = r_sd or 0.0, sizes["recruitment_cv"], sizes["mother_cv"], early and self._typical
+        return inference.make_model(design, model.Assumptions(smooth, *errors, self.priors))
 
     def _pooling(self, counts: AgeCounts, designs: Mapping[str, Records]) -> Pooling:
         if self.hazards == "smooth":
@@ -344,10 +344,8 @@ class LifeTable(Assuming[AgeCounts, Records]):
         rate = Rate("qx", "risk", "logit", but_last=True)
         return Pooling([rate], shared=("growth_rate",), remarks=list(early_ends(designs)))
 
-    def _pooled_models(self, designs: Mapping[str, Records]) -> Mapping[str, LifeTableModel]:
-        return {
-            g: make_model(own, False, self._errors(own), self.priors) for g, own in designs.items()
-        }
+    def _pooled_models(self, designs: Mapping[str, Records]) -> Mapping[str, GenerativeModel]:
+        return {g: self._make_model(own, pooled=True) for g, own in designs.items()}
 
     def _simulating(self, rates: Mapping[str, Any]) -> dict[str, Any]:
         return {"qx": [*rates["qx"], 1.0]}

@@ -1,13 +1,14 @@
 """Standing ages whose newborns are not counted, but worked out from the mothers' fertility."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 
 import numpy as np
 
 from stagebayes._checks import InputError
-from stagebayes._numeric import NUMPY, Array, Arrays, Namespace
+from stagebayes._numeric import Array
+from stagebayes.bayes.equation import equation
 from stagebayes.data.age_classes import AgeClasses
-from stagebayes.methods.lifetable.inference import LifeTableModel
+from stagebayes.methods.lifetable.equations import Columns
 from stagebayes.methods.lifetable.records import Records
 
 
@@ -62,27 +63,12 @@ def counted_classes(records: Records) -> Records:
     )
 
 
-@dataclass(frozen=True)
-class NewbornsModel(LifeTableModel):
-    """A model of the counted classes, which reports the `whole` table."""
-
-    whole: Records
-
-    @classmethod
-    def around(cls, model: LifeTableModel, whole: Records) -> "NewbornsModel":
-        own = {each.name: getattr(model, each.name) for each in fields(model)}
-        own["coords"] = {**model.coords, "age": whole.ages}
-        return cls(**own, whole=whole)
-
-    @property
-    def _whole(self) -> Records:
-        return self.whole
-
-    def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
-        later, whole = super().reported(values, xp), self.whole
-        r = (values["growth_rate"] + xp.zeros_like(values["level"]))[..., None]
-        fecundity = xp.concatenate([0 * r, later["mx"] + 0 * later["nx"]], axis=-1)
-        reaching = later["nx"] * xp.exp(r * whole.elapsed[1]) / whole.breadth[1]
-        born = whole.births(xp.concatenate([0 * r, reaching], axis=-1), fecundity, r, xp)
-        first = reaching[..., :1] / born[..., None]
-        return whole.table(xp.concatenate([first, later["sx"]], axis=-1), born, fecundity, xp)
+@equation
+def with_newborns(whole: Records, later: Columns, r: Array) -> Columns:
+    """The `whole` table, from that of the counted classes and the population's growth."""
+    r = (r + np.zeros_like(later["nx"][..., 0]))[..., None]
+    fecundity = np.concatenate([0 * r, later["mx"] + 0 * later["nx"]], axis=-1)
+    reaching = later["nx"] * np.exp(r * whole.elapsed[1]) / whole.breadth[1]
+    born = whole.births(np.concatenate([0 * r, reaching], axis=-1), fecundity, r)
+    first = reaching[..., :1] / born[..., None]
+    return whole.table(np.concatenate([first, later["sx"]], axis=-1), born, fecundity)

@@ -13,7 +13,7 @@ GROWTH = declared(
     Quantity("cx", _AGE, "the class's share of a stable population"),
 )
 QUANTITIES = {
-    **GROWTH,
+    **{name: each for name, each in GROWTH.items() if name != "cx"},
     **declared(
         Quantity("nx", _AGE, "those alive at the start of the class"),
         Quantity("dx", _AGE, "those that die in it", valid=POSITIVE),
@@ -26,6 +26,7 @@ QUANTITIES = {
         Quantity("Tx", _AGE, "the same, in it and beyond"),
         Quantity("ex", _AGE, "the life that is left to those that reach it"),
     ),
+    "cx": GROWTH["cx"],
 }
 
 QX = PriorOption("qx", "each risk, or their mean", (0.005, 0.9), by_stage=True, support="share")

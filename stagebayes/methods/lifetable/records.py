@@ -1,15 +1,16 @@
 """One group's animals by age, according to how they were collected."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 from scipy.special import exprel
 
-from stagebayes._numeric import NUMPY, Array, Floats, Namespace
+from stagebayes._numeric import Array, Floats
+from stagebayes.bayes.equation import equation
 from stagebayes.methods.lifetable.equations import Beyond, Columns, Conventions, columns
 
 Way = Literal["cohort", "at_risk", "exposure", "static_deaths", "standing", "lx"]
@@ -49,6 +50,26 @@ class Records:
         return self.way in ("standing", "static_deaths")
 
     @property
+    def free(self) -> list[str]:
+        """The ages whose risk is not 1 by convention."""
+        return self.ages if self.measured else self.ages[:-1]
+
+    @property
+    def relative_widths(self) -> Floats:
+        """Of those, over the median width."""
+        return self.breadth[: len(self.free)] / np.median(self.breadth)
+
+    @property
+    def counts_offspring(self) -> bool:
+        return (
+            self.mothers is not None and self.fecundity is not None and bool(self.fecundity.any())
+        )
+
+    def carried_on(self) -> Self:
+        """With a last class that holds all older ones too."""
+        return replace(self, conventions=self.conventions._replace(open=True), ends_early=False)
+
+    @property
     def radix(self) -> float:
         return RADIX if self.way == "exposure" else self.alive(self.animals)[0]
 
@@ -63,10 +84,10 @@ class Records:
         widths = self.conventions.widths
         return np.ones(len(self.ages)) if widths is None else widths / widths[0]
 
-    def births(self, alive: Array, fecundity: Array, r: Array, xp: Namespace = NUMPY) -> Array:
+    def births(self, alive: Array, fecundity: Array, r: Array) -> Array:
         """The newborns of a stable population, from a cohort's numbers at each age."""
         since = self.elapsed + self.conventions.birth_age_offset
-        return (alive * fecundity * xp.exp(-r * since)).sum(axis=-1)
+        return (alive * fecundity * np.exp(-r * since)).sum(axis=-1)
 
     def alive(self, animals: Floats, fecundity: Floats | None = None) -> Floats:
         """At the start of each class, corrected for the population's growth."""
@@ -113,15 +134,15 @@ class Records:
         at_empty = {"nx": 0, "lx": 0, "ex": np.nan}
         return table | {n: np.where(empty, x, table[n]) for n, x in at_empty.items() if n in table}
 
+    @equation
     def table(
         self,
         survival: Array,
         radix: Array,
         fecundity: Array | None,
-        xp: Namespace = NUMPY,
         beyond: Beyond | None = None,
     ) -> Columns:
-        return columns(survival, radix, fecundity, self.conventions, self.measured, xp, beyond)
+        return columns(survival, radix, fecundity, self.conventions, self.measured, beyond)
 
     def given(self) -> set[tuple[str, str]]:
         """What holds by definition or by convention."""

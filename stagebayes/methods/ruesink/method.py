@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from stagebayes._checks import InputError, Unfittable, by_stage, number, quoted
+from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, Alternative
 from stagebayes.core.groups import Unusable
@@ -39,7 +40,6 @@ from stagebayes.methods._shared.stages import (
 )
 from stagebayes.methods.ruesink.about import ABOUT
 from stagebayes.methods.ruesink.classical import Decomposition, best_half_width
-from stagebayes.methods.ruesink.inference import RuesinkModel, make_model
 from stagebayes.methods.ruesink.moults import Moults
 from stagebayes.methods.ruesink.quantities import PRIORS
 from stagebayes.methods.ruesink.simulate import (
@@ -275,10 +275,12 @@ class Ruesink(Assuming[StageCounts, Moults]):
         half_width = self.half_width or best_half_width(design)
         return Decomposition(design, half_width, self.monotone).answer(resampling)
 
-    def _make_model(self, design: Moults) -> RuesinkModel:
+    def _make_model(self, design: Moults) -> GenerativeModel:
+        from stagebayes.methods.ruesink import inference, model  # these import PyMC
+
         sizes, slips = self._resolved(), self.outliers == "omit"
         own, shared = sizes["duration_cv"], sizes["shared_duration_cv"]
-        return make_model(design, own, shared, self.priors, slips=slips)
+        return inference.make_model(design, model.Assumptions(own, shared, slips, self.priors))
 
     def _pooling(self, counts: StageCounts, designs: Mapping[str, Moults]) -> Pooling:
         rate = Rate("survival", "logit_survival", "logit", "generation_survival")

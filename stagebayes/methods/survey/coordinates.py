@@ -44,7 +44,7 @@ class Centred:
     @classmethod
     def of(cls, model: Any, draws: Draws | None = None) -> Self:
         """At the mode, or among some `draws` whose chains are merged."""
-        priors = model.own_priors
+        priors = {n: p for n, p in model.priors.items() if n not in model.observation.priors}
         spread = [name for name in priors if f"{name}_sd" in priors]
         normal = [n for n, p in priors.items() if p.dims and not p.log and n not in _SHIFTING]
         terms = spread + [name for name in normal if name not in spread]

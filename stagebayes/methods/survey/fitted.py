@@ -10,8 +10,8 @@ from scipy.special import fdtrc
 
 from stagebayes._checks import quoted
 from stagebayes._numeric import Draws, Floats
-from stagebayes.bayes.components.catch import resting_notes
 from stagebayes.bayes.correlated import surprises
+from stagebayes.bayes.errors import resting_notes
 from stagebayes.bayes.model import CELLS, POOR_FIT_TAIL
 from stagebayes.bayes.sampler import merge_chains, subsample
 from stagebayes.bootstrap.bca import median_and_tails
@@ -29,27 +29,28 @@ def examined(
     model: Any, programme: Programme, draws: Draws, level: float
 ) -> tuple[dict[str, xr.Dataset], list[Remark]]:
     """The datasets that the figures need, and the remarks."""
-    values, series = model.data | subsample(draws, _FEW_DRAWS), programme.series
+    values, series = subsample(draws, _FEW_DRAWS), programme.series
     arguments = model.parameters(values)
     cells = surprises(model.observation, arguments)
     _, slope, information, variance = (each.mean(axis=0) for each in cells)
-    cruises = model.of_cruises(values)
+    cruises = model.terms.of_cruises(values)
     means = arguments[0] * np.exp(values["patchiness"][:, None] ** 2 / 2 - cruises)
-    residuals = np.where(values["present"] > 0, slope * np.sqrt(variance), np.nan)
+    residuals = np.where(model.data["present"] > 0, slope * np.sqrt(variance), np.nan)
     by_haul = {"expected": (CELLS, np.median(means, axis=0)), "residual": (CELLS, residuals)}
     found = {"fitted_hauls": xr.Dataset(by_haul, {"row": series.rows, "stage": series.stages})}
 
-    values, at = model.data | subsample(draws, _SOME_DRAWS), median_and_tails(level)
-    curve = np.exp(model.summed(model.sums["spline"], values) @ values["grid_basis"])
+    values, at = subsample(draws, _SOME_DRAWS), median_and_tails(level)
+    terms, grid = model.terms, model.terms.spans.grid
+    curve = np.exp(model.value("spline", values) @ terms.spans.spline.basis(grid).T)
     band = {
         "recruitment": (("band", "point"), np.quantile(curve, at, axis=0)),
-        "at": ("point", values["grid"]),
+        "at": ("point", grid),
     }
     found["fitted"] = xr.Dataset(band, {"band": _BANDS, "point": np.arange(curve.shape[1])})
     effects = {
-        label: np.quantile(model.summed(names, values), at, axis=0)
+        label: np.quantile(terms.summed(names, values), at, axis=0)
         for option, regressors in programme.regressors.items()
-        for label, names in _by_columns(option, regressors, model.sums.get(option, [])).items()
+        for label, names in _by_columns(option, regressors, terms.sums.get(option, [])).items()
     }
     if effects:
         labels = {"row": series.rows, "band": _BANDS, "term": list(effects)}
@@ -62,9 +63,7 @@ def examined(
             {"position": (list(labels), programme.positions.values)}, labels
         )
     misfit = _misfits(programme, cruises.mean(axis=0), slope, information)
-    earlier = _earlier_generation(
-        programme, values, curve, model.summed(model.sums["rates"], values)
-    )
+    earlier = _earlier_generation(programme, values, grid, curve, terms.total("rates", values))
     return programme.datasets() | found, [
         *misfit,
         *earlier,
@@ -126,13 +125,13 @@ def _follows_dates(days: Floats, misses: Floats, weights: Floats) -> bool:
 
 
 def _earlier_generation(
-    programme: Programme, values: Draws, curve: Floats, rates: Floats
+    programme: Programme, values: Draws, grid: Floats, curve: Floats, rates: Floats
 ) -> Iterator[Flag]:
     """If the first date had more adults than the season's recruits could have left."""
     if not programme.has_adults:
         return
     stays = np.diff(programme.ages).mean(axis=0)
-    born = np.searchsorted(values["grid"], programme.series.times.min() - stays.sum())
+    born = np.searchsorted(grid, programme.series.times.min() - stays.sum())
     own = curve[:, born] * np.exp(-rates @ stays) * programme.lifetime
     if np.mean(values["first_adults"] > own) > _SURE:
         yield Flag("earlier_generation", stages=[programme.pairs[-1], programme.series.stages[-1]])
@@ -144,12 +143,13 @@ def _on_rates(model: Any, programme: Programme, draws: Draws) -> Iterator[Remark
             f"The posterior takes the water to warm by {programme.warming:.3f} °C a day, so "
             "that the older stages grew up at other temperatures than their haul's. See warming."
         )
-    rates = model.reported(model.data | draws)
-    chances = (rates["mortality"] < 0).mean(axis=0)
+    chances = (model.value("mortality", draws) < 0).mean(axis=0)
     yield Diagnostic("p_contradiction", {"mortality": chances})
     if gaining := np.array(programme.pairs)[chances > _SURE].tolist():
         yield Flag("accumulates", stages=[*gaining, *programme.series.stages])
     if "resting_log_odds" in model.priors and not model.named:
-        yield from resting_notes(draws, model.coords["resting_stage"])
+        yield from resting_notes(
+            model.value("resting_surplus", draws), model.coords["resting_stage"]
+        )
     if model.priors["trend"].score(draws["trend"]).std() > _ASSUMED:
         yield Flag("trend_assumed")

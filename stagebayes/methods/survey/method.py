@@ -9,7 +9,7 @@ import numpy as np
 
 from stagebayes._checks import InputError, Unfittable, number, one_of, quoted, whole_number
 from stagebayes._numeric import Floats
-from stagebayes.bayes.components.catch import resting_animals
+from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, TRENDS, Alternative
 from stagebayes.core.groups import Unusable
@@ -34,7 +34,6 @@ from stagebayes.methods._shared.stages import (
 from stagebayes.methods._shared.temperature_confounding import built_in
 from stagebayes.methods.survey.about import ABOUT
 from stagebayes.methods.survey.classical import classical
-from stagebayes.methods.survey.inference import SurveyModel, make_model
 from stagebayes.methods.survey.places import moving_cruises, place_terms, positions, unwrapped
 from stagebayes.methods.survey.programme import Programme, ages_at_moults
 from stagebayes.methods.survey.quantities import PRIORS, effect_name
@@ -377,13 +376,12 @@ class Survey(FromHauls[Programme]):
         answer = classical(design, trend, self.interval, resampling)
         return replace(answer, datasets={**answer.datasets, **design.datasets()})
 
-    def _make_model(self, design: Programme) -> SurveyModel:
-        stages, named = design.series.stages, self.resting is not None
-        resting = self._resting(stages, design.juveniles)
-        errors = self._errors(stages, design.juveniles) | resting_animals(
-            stages, resting, self.priors, expected=named, exchange=self._typical
+    def _make_model(self, design: Programme) -> GenerativeModel:
+        from stagebayes.methods.survey.inference import make_model  # it imports PyMC
+
+        return make_model(
+            self._screened(design), self._errors(design.series.stages, design.juveniles)
         )
-        return make_model(self._screened(design), self.priors, errors, named)
 
     def _alternatives(self, counts: StageCounts, design: Programme) -> Iterator[Alternative]:
         for change, by in OFF.items():

@@ -7,7 +7,6 @@ import numpy as np
 import scipy
 
 from stagebayes._numeric import Draws, Floats
-from stagebayes.bayes import correlated
 from stagebayes.bayes.centring import Sketch
 from stagebayes.bayes.likelihoods import TINY
 from stagebayes.bootstrap.bca import batches
@@ -26,7 +25,7 @@ class RoughFit:
     """
 
     def __init__(self, model: Any, names: list[str]) -> None:
-        self._model, self.names, priors, data = model, names, model.priors, model.data
+        self._model, self.names, priors = model, names, model.priors
         self.block_of = np.repeat(np.arange(len(names)), [priors[name].mu.size for name in names])
         self._learnt = np.array([f"{name}_sd" in priors for name in names])
         sds = [
@@ -40,9 +39,7 @@ class RoughFit:
             [np.full(p.mu.size, float(n == "patchiness")) for n, p in own.items()]
         )
         self.scatter = self._scatter_at(self._scatter)[0]
-        cruises = [
-            _scattered(data[f"{n}_index"], data[f"{n}_weights"]) for n in model.sums["cruises"]
-        ]
+        cruises = [_scattered(*each) for each in model.terms.cruises.values()]
         self._of_cruises = scipy.sparse.hstack(cruises, "csr")
 
     def run(self) -> None:
@@ -55,8 +52,10 @@ class RoughFit:
     def follow(self, draws: Draws) -> None:
         """Sketch it among these draws instead. With many zeros, the mode is not typical of them."""
         model, priors = self._model, self._model.priors
-        values = model.data | draws
-        own = [np.log(draws[n]) if priors[n].log else model.term(n, draws) for n in self.names]
+        own = [
+            np.log(draws[n]) if priors[n].log else model.terms.coefficients(n, draws)
+            for n in self.names
+        ]
         self.x = np.hstack(
             [x.mean(axis=0) - priors[n].mu for n, x in zip(self.names, own, strict=True)]
         )
@@ -65,20 +64,20 @@ class RoughFit:
         self.scatter = {name: np.median(draws[name], axis=0) for name in self.scatter}
         each = [
             self._derivatives(logs, {name: draws[name][i] for name in self.scatter})
-            for i, logs in enumerate(np.log(model.expected(values) + TINY))
+            for i, logs in enumerate(np.log(model.expected(draws) + TINY))
         ]
         gradient, curvature = (np.mean(own, axis=0) for own in zip(*each, strict=True))
-        self._sketch(gradient, curvature, model.shifts(values).mean(axis=0))
+        self._sketch(gradient, curvature, model.value("shift", draws).mean(axis=0))
 
     def values(self, x: Floats) -> Draws:
         """With every spread at 1, and no shift of any stage."""
         priors = self._model.priors
-        values = {name: np.ones(p.shape) for name, p in priors.items() if "resting_" not in name}
+        values = {name: np.ones(p.shape) for name, p in priors.items()}
         for i, name in enumerate(self.names):
             prior = priors[name]
             own = prior.mu + x[..., self.block_of == i].reshape((*x.shape[:-1], *prior.shape))
             values[name] = np.exp(own) if prior.log else own
-        return self._model.data | values | {"conserved": np.zeros(())}
+        return values | {"shift": np.zeros(len(self._model.coords["stage"]))}
 
     def _move_terms(self) -> float:
         """One step, which also learns the spreads. It returns the gain."""
@@ -140,9 +139,9 @@ class RoughFit:
         return np.nan_to_num(slope), np.nan_to_num(curvature)
 
     def _by_haul(self, logs: Floats, scatter: Draws) -> Floats:
-        values = self._model.data | scatter
-        arguments = correlated.parameters(np.exp(logs), values)
-        return self._model.observation.likelihood.logp(values["observed"], *arguments)
+        model = self._model
+        parameters = np.exp(logs), *model.parameters(scatter, skip=1)
+        return model.observation.likelihood.logp(model.data["observed"], *parameters)
 
     def _scatter_at(self, flat: Floats) -> tuple[Draws, Floats]:
         """The likelihood's variables at the sampler's coordinates, and their log prior there."""

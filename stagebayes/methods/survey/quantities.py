@@ -1,7 +1,7 @@
 """What a survey estimates, and the priors that a user may state."""
 
-from stagebayes.bayes.components.catch import RESTING, RESTING_SHARE
 from stagebayes.bayes.correlated import PATCHINESS
+from stagebayes.bayes.errors import RESTING, RESTING_SHARE
 from stagebayes.bayes.observation import SAMPLING_PRIORS
 from stagebayes.bayes.prior_options import PriorOption
 from stagebayes.summary.quantities import POSITIVE, Quantity, declared

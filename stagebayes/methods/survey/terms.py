@@ -1,4 +1,4 @@
-"""The generative model's variables, with their priors and the data that they multiply."""
+"""The model's additive terms, with their priors and the columns that they multiply."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,19 +7,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from stagebayes._numeric import Floats
-from stagebayes.bayes.components.inputs import Inputs
+from stagebayes._numeric import Array, Arrays, Floats
+from stagebayes.bayes.equation import equation
 from stagebayes.bayes.pooling.hierarchy import EFFECT, GROUP_SD
 from stagebayes.bayes.prior_options import Priors
-from stagebayes.bayes.priors import STAGE_SURVIVAL, Prior
+from stagebayes.bayes.priors import Prior
 from stagebayes.bayes.smooth import cosine_basis
 from stagebayes.methods.survey import quantities as options
 from stagebayes.methods.survey.programme import Programme
-from stagebayes.methods.survey.spline import Spline
+from stagebayes.methods.survey.spans import YEAR_WAVES, Spans
 
-_ADULT_SPANS = (0.15, 0.3, 0.55)  # shares of the time since the first date; the young count most
-_KNOTS = 4  # intervals in the time that the juvenile stages take
-_DATE_WAVES, _YEAR_WAVES, _TIMES = 6, 4, 12
+_DATE_WAVES = 6
 _EITHER_WAY = np.array([-1.0, 1.0])
 
 
@@ -28,14 +26,68 @@ class Terms:
     """A term that has a spread, named as in "cruise_sd", is standard normal, and is scaled by it.
 
     `sums` names the terms that add up to each haul's "abundance", "timing" and "mortality", and to
-    the "spline" and the juveniles' "rates". Each has its columns in `data`. Those of the "cruises"
-    have an index and weights instead.
+    the "spline" and the juveniles' "rates". Each has its `columns`. Those of the `cruises` have an
+    index and weights instead. `warmer` is how much warmer a haul was than its cruise, in SDs.
     """
 
+    programme: Programme
+    spans: Spans
     priors: dict[str, Prior] = field(default_factory=dict)
-    data: dict[str, Any] = field(default_factory=dict)
     coords: dict[str, Any] = field(default_factory=dict)
     sums: dict[str, list[str]] = field(default_factory=dict)
+    columns: dict[str, Floats] = field(default_factory=dict)
+    cruises: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
+    warmer: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def effects(self) -> dict[str, tuple[str, Floats]]:
+        """By name, the term that each effect on mortality comes from, and the weights on it."""
+        return {
+            options.effect_name(label): (f"mortality_{i}", weights)
+            for i, block in enumerate(self.programme.regressors["mortality"].blocks)
+            for label, weights in zip(block.labels, block.natural, strict=True)
+            if not block.random
+        }
+
+    def coefficients(self, name: str, variables: Arrays) -> Array:
+        spread = f"{name}_sd"
+        return variables[name] * (variables[spread][..., None] if spread in self.priors else 1)
+
+    @equation
+    def summed(self, names: list[str], variables: Arrays) -> Array:
+        return sum(self.coefficients(name, variables) @ self.columns[name] for name in names)
+
+    def total(self, of: str, variables: Arrays) -> Array:
+        """One of the `sums`, or a zero for each haul."""
+        names = self.sums.get(of)
+        return (
+            self.summed(names, self._needed(names, variables))
+            if names
+            else np.zeros(len(self.spans.lengths))
+        )
+
+    @equation
+    def of_cruises(self, variables: Arrays) -> Array:
+        """What each haul's log numbers owe to its cruise, by stage."""
+        own = self.cruises.items()
+        return sum(self.coefficients(n, variables)[..., at] * weights for n, (at, weights) in own)
+
+    @equation
+    def local(self, variables: Arrays) -> Array:
+        """At each edge of a haul's spans, how far its place and year raise log recruitment."""
+        level, tilt = (self.total(of, variables)[..., None] for of in ("abundance", "timing"))
+        shapes, years = self.spans.shapes, self.programme.years
+        found = level + tilt * shapes[..., 0]
+        if "year_level" not in self.priors:
+            return found
+        at = YEAR_WAVES * years[:, None] + np.arange(YEAR_WAVES)
+        waves = self.coefficients("year_timing", variables)[..., at][..., None, :]
+        level = self.coefficients("year_level", variables)[..., years]
+        return found + level[..., None] + (waves * shapes).sum(axis=-1)
+
+    def _needed(self, names: list[str], variables: Arrays) -> Arrays:
+        """So that a sum can be evaluated from its own variables alone."""
+        return {name: each for name, each in variables.items() if name.removesuffix("_sd") in names}
 
     def random(self, name: str, labels: Any, spread: Prior) -> None:
         self.coords[f"{name}_of"] = list(labels)
@@ -48,24 +100,18 @@ class Terms:
 
     def add(self, to: str, name: str, columns: Floats) -> None:
         self.sums.setdefault(to, []).append(name)
-        self.data[f"{name}_columns"] = np.ascontiguousarray(columns.T)
+        self.columns[name] = np.ascontiguousarray(columns.T)
 
 
-def terms_of(programme: Programme, stated: Priors, errors: Inputs) -> Terms:
-    """The cruises' terms come first, as the rough fit needs."""
-    series, terms = programme.series, Terms()
-    terms.coords |= {"row": series.rows, "stage": series.stages, "pair": programme.pairs}
-    terms.data["catchability"] = series.catchability
+def terms_of(programme: Programme, stated: Priors) -> Terms:
+    """The cruises' terms come first, as the penalised fit needs."""
+    terms = Terms(programme, Spans.of(programme))
     _cruises(terms, programme, stated)
     _warmth(terms, programme)
     _dates(terms, programme, stated)
     _formulas(terms, programme, stated)
     _recruitment(terms, programme, stated)
     _mortality(terms, programme, stated)
-    terms.priors["conserved"] = options.CONSERVED.prior(stated)
-    terms.priors |= errors.priors
-    terms.data |= errors.data
-    terms.coords |= errors.coords
     return terms
 
 
@@ -73,7 +119,7 @@ def trend_prior(programme: Programme, stated: Priors) -> Prior:
     return options.TREND.prior(stated, 4 * _EITHER_WAY / programme.lifetime)
 
 
-def _unstated(ends: ArrayLike, *, log: bool = False) -> Prior:
+def unlisted(ends: ArrayLike, *, log: bool = False) -> Prior:
     return replace(Prior.between(ends, log=log), stated=False)
 
 
@@ -90,8 +136,7 @@ def _cruises(terms: Terms, programme: Programme, stated: Priors) -> None:
         parts["cruise_adults"] = whole, np.eye(len(order))[-1]
     for name, (index, weights) in parts.items():
         terms.random(name, range(index.max() + 1), options.CRUISE_SD.prior(stated))
-        terms.data |= {f"{name}_index": index, f"{name}_weights": weights}
-    terms.sums["cruises"] = list(parts)
+        terms.cruises[name] = index, weights
 
 
 def _warmth(terms: Terms, programme: Programme) -> None:
@@ -102,8 +147,8 @@ def _warmth(terms: Terms, programme: Programme) -> None:
     usual = pd.Series(programme.warmth).groupby(programme.cruises).transform("mean")
     warmth = programme.warmth - usual.to_numpy()
     if warmth.std() > 1e-9:
-        terms.fixed("warmth", programme.series.stages, _unstated(2 * _EITHER_WAY))
-        terms.data["warmer"] = warmth / warmth.std()
+        terms.fixed("warmth", programme.series.stages, unlisted(2 * _EITHER_WAY))
+        terms.warmer = warmth / warmth.std()
 
 
 def _dates(terms: Terms, programme: Programme, stated: Priors) -> None:
@@ -116,21 +161,18 @@ def _dates(terms: Terms, programme: Programme, stated: Priors) -> None:
         terms.add("abundance", "date", waves - waves.mean(axis=0))
     elif np.ptp(days):
         # With a slope of any size, the dates have no say, and the trend's prior decides.
-        terms.fixed("date", ["slope"], _unstated(100 * _EITHER_WAY / programme.lifetime))
+        terms.fixed("date", ["slope"], unlisted(100 * _EITHER_WAY / programme.lifetime))
         terms.add("abundance", "date", (days - days.mean())[:, None])
     if programme.years.any():
-        terms.data["year_index"], years = programme.years, range(programme.years.max() + 1)
-        terms.data["year_waves"] = _YEAR_WAVES * programme.years[:, None] + np.arange(_YEAR_WAVES)
-        terms.random(
-            "year_timing", range(_YEAR_WAVES * len(years)), options.TIMING_SD.prior(stated)
-        )
+        years = range(programme.years.max() + 1)
+        terms.random("year_timing", range(YEAR_WAVES * len(years)), options.TIMING_SD.prior(stated))
         terms.random("year_level", years, options.ABUNDANCE_SD.prior(stated))
 
 
 def _formulas(terms: Terms, programme: Programme, stated: Priors) -> None:
     priors = {
-        "abundance": (_unstated(4 * _EITHER_WAY), options.ABUNDANCE_SD.prior(stated)),
-        "timing": (_unstated(2 * _EITHER_WAY), options.TIMING_SD.prior(stated)),
+        "abundance": (unlisted(4 * _EITHER_WAY), options.ABUNDANCE_SD.prior(stated)),
+        "timing": (unlisted(2 * _EITHER_WAY), options.TIMING_SD.prior(stated)),
         "mortality": (EFFECT.prior(stated), GROUP_SD.prior(stated)),
     }
     named = {block.name for block in programme.regressors["abundance"].blocks}
@@ -146,40 +188,15 @@ def _formulas(terms: Terms, programme: Programme, stated: Priors) -> None:
 
 
 def _recruitment(terms: Terms, programme: Programme, stated: Priors) -> None:
-    series, lifetime, lived = programme.series, programme.lifetime, np.diff(programme.ages)
-    # A cohort is dated by its laying, plus the time that the average haul's took to be counted.
-    ages = programme.egg_ages - programme.egg_ages[:, 0].mean()
-    juvenile = series.times[:, None] - ages
-    if programme.has_adults:
-        terms.data["elapsed"] = elapsed = series.times - series.times.min()
-        ages = np.hstack([ages, ages[:, -1:] + np.outer(elapsed, np.cumsum(_ADULT_SPANS))])
-        lived = np.hstack([lived, np.outer(elapsed, _ADULT_SPANS)])
-        usual = np.nanmean(series.density[:, -1])
-        terms.priors["first_adults"] = _unstated([usual / 1000, usual * 10], log=True)
-    births = series.times[:, None] - ages
-    spline = Spline(births, lifetime / _KNOTS)
-    first, last = np.quantile(juvenile, [0.02, 0.98])
-    times = np.unique(np.linspace(first, last, _TIMES).round(int(lifetime < 20)))
-    terms.coords["time"], terms.data["time_basis"] = times, spline.basis(times).T
-    terms.data |= {"lengths": np.diff(ages), "lived": lived}
-    # A later curve is lower at first and higher at last, as the first of these waves is. Waves add
-    # up, where a shift would multiply the curve's slope and give the sampler a funnel.
-    shapes = -cosine_basis((births - births.min()) / np.ptp(births), _YEAR_WAVES)
-    terms.data["shapes"] = shapes - shapes.mean(axis=(0, 1))
-    terms.data["grid"] = grid = np.linspace(juvenile.min(), juvenile.max(), 100)
-    terms.data["grid_basis"] = spline.basis(grid).T
-    for at, dates in {"edge": births, "middle": (births[:, 1:] + births[:, :-1]) / 2}.items():
-        terms.data[f"{at}_index"], terms.data[f"{at}_weights"] = spline.near(dates)
-    terms.data["edge_slopes"] = spline.near(births, 1)[1]
-
+    series, lifetime, spline = programme.series, programme.lifetime, terms.spans.spline
     powers, waves = spline.parts(2)
-    height = np.array([0.01, 0.5]) * (np.ptp(births) / lifetime) ** 1.5
-    terms.random("waves", range(waves.shape[1]), _unstated(height, log=True))
+    height = np.array([0.01, 0.5]) * (np.ptp(terms.spans.births) / lifetime) ** 1.5
+    terms.random("waves", range(waves.shape[1]), unlisted(height, log=True))
     count = len(programme.juveniles)
     daily = np.log(np.nanmean(series.density[:, :count]) * count / lifetime)
-    terms.fixed("level", [""], _unstated(daily + 10 * _EITHER_WAY))
+    terms.fixed("level", [""], unlisted(daily + 10 * _EITHER_WAY))
     terms.fixed("trend", [""], trend_prior(programme, stated))
-    terms.fixed("curvature", [""], _unstated(4 * _EITHER_WAY / lifetime**2))
+    terms.fixed("curvature", [""], unlisted(4 * _EITHER_WAY / lifetime**2))
     terms.add("spline", "waves", waves)
     for i, name in enumerate(("level", "trend", "curvature")):
         terms.add("spline", name, powers[:, [i]])
@@ -200,10 +217,3 @@ def _mortality(terms: Terms, programme: Programme, stated: Priors) -> None:
     terms.add("rates", "stage_deviation", np.eye(len(zigzag)) - zigzag @ zigzag.T)
     terms.add("rates", "typical_mortality", np.ones_like(zigzag))
     terms.add("rates", "zigzag", zigzag)
-    spans = np.arange(terms.data["lengths"].shape[1])
-    terms.data |= {"mean_durations": days, "stage_of_span": spans.clip(max=len(days) - 1)}
-    terms.data["juvenile_index"] = np.arange(len(juveniles))
-    if programme.has_adults:
-        terms.priors["adult_mortality"] = options.ADULT_MORTALITY.prior(
-            stated, -np.log(STAGE_SURVIVAL) / usual
-        )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stagebayes._numeric import NUMPY, Array, Floats
+from stagebayes._numeric import Array, Floats, softplus
 from stagebayes.methods.twosex.rearing import Rearing
 
 SPREADS = {"stage_days": "stage_cv", "first_egg": "first_cv"}  # the CV that goes with each mean
@@ -32,5 +32,5 @@ def about_one_day(point: Array, cv: Array) -> tuple[Array, Array]:
     """
     shape, stretch = 1 / (cv**2 + 1 / 24), 4 * np.exp(point)
     odds = np.log(2) * shape + point / 2 + stretch
-    mean = shape / NUMPY.softplus(odds)
-    return mean, np.log(mean**2 / shape * (1 / 2 + stretch)) - NUMPY.softplus(-odds)
+    mean = shape / softplus(odds)
+    return mean, np.log(mean**2 / shape * (1 / 2 + stretch)) - softplus(-odds)

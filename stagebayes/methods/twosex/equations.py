@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stagebayes._numeric import NUMPY, Array, Floats, Namespace
+from stagebayes._numeric import Array, Floats
 from stagebayes.methods._shared.growth import growth
 from stagebayes.methods.twosex.rearing import Rearing, Shares
 
@@ -50,15 +50,14 @@ def parameters(
     alive: Array,
     ages: Floats,
     rearing: Rearing,
-    xp: Namespace = NUMPY,
     given: Shares | None = None,
 ) -> Columns:
     """The `ages` of the births, and of the share that is `alive`, may skip those with no eggs."""
     given, seen = given or rearing.shares, int((ages <= rearing.ages[-1]).sum())
     females, adults = totals.emerged[..., 0], totals.emerged.sum(axis=-1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        found = growth(births * (given.survival * given.sex_ratio)[..., None], ages + 1, xp) | {
-            "GRR": given.sex_ratio * _each(births, alive, xp)[..., :seen].sum(axis=-1),
+        found = growth(births * (given.survival * given.sex_ratio)[..., None], ages + 1) | {
+            "GRR": given.sex_ratio * _each(births, alive)[..., :seen].sum(axis=-1),
             "fecundity": births.sum(axis=-1) / females,
             "APOP": totals.waiting_days / totals.layers,
             "TPOP": totals.first_egg_ages / totals.layers,
@@ -78,7 +77,6 @@ def curves(
     schedule: Schedule,
     r: Array,
     rearing: Rearing,
-    xp: Namespace = NUMPY,
     given: Shares | None = None,
 ) -> Columns:
     """At the ages and stages that the rearing shows, and NaN elsewhere.
@@ -89,63 +87,61 @@ def curves(
     sex_ratio, survival = (each[..., None] for each in given or rearing.shares)
     present, births = schedule.present, schedule.births * sex_ratio
     alive = present.sum(axis=-2)
-    laying = _each(births, present[..., female, :], xp)[..., None, :]
+    laying = _each(births, present[..., female, :])[..., None, :]
     is_female = np.arange(len(rearing.shown))[:, None] == female
     by_age = {
         "lx": survival * alive,
-        "mx": _each(births, alive, xp, np.nan),
+        "mx": _each(births, alive, np.nan),
         "lxmx": survival * births,
     }
     by_stage = {
         "sxj": survival[..., None] * present,
         "fxj": laying,
-        "exj": _ahead(xp.zeros_like(present) + 1, 1, schedule, rearing, xp),
-        "vxj": _ahead(laying * is_female, xp.exp(-r)[..., None], schedule, rearing, xp),
+        "exj": _ahead(np.zeros_like(present) + 1, 1, schedule, rearing),
+        "vxj": _ahead(laying * is_female, np.exp(-r)[..., None], schedule, rearing),
     }
     begun = rearing.shown.any(axis=0).cumsum() > 0
-    found = {name: xp.where(begun, own[..., :size], np.nan) for name, own in by_age.items()}
+    found = {name: np.where(begun, own[..., :size], np.nan) for name, own in by_age.items()}
     for name, own in by_stage.items():
         rows = slice(female, female + 1) if name == "fxj" else slice(None)
         if name == "sxj":  # a day more on each side lets its curves come down to zero
             edged = np.pad(rearing.shown, [(0, 0), (1, 1)])
             shown = (edged[:, :-2] | edged[:, 1:-1] | edged[:, 2:]) & begun
         else:
-            shown, own = rearing.shown[rows], xp.where(present[..., rows, :] > 0, own, np.nan)
-        found[name] = xp.where(shown, own[..., :size], np.nan)
+            shown, own = rearing.shown[rows], np.where(present[..., rows, :] > 0, own, np.nan)
+        found[name] = np.where(shown, own[..., :size], np.nan)
     return found
 
 
-def _each(total: Array, among: Array, xp: Namespace, of_none: float = 0) -> Array:
-    return xp.where(among > 0, total / xp.where(among > 0, among, 1), of_none)
+def _each(total: Array, among: Array, of_none: float = 0) -> Array:
+    return np.where(among > 0, total / np.where(among > 0, among, 1), of_none)
 
 
-def _ahead(
-    gain: Array, discount: Array, schedule: Schedule, rearing: Rearing, xp: Namespace
-) -> Array:
+def _ahead(gain: Array, discount: Array, schedule: Schedule, rearing: Rearing) -> Array:
     """What an insect in each cell gains there, plus the value of the cells that it may go on to."""
     present, entering = schedule.present, schedule.entering
     immatures, stages = len(rearing.stages), len(rearing.shown)
     found: dict[int, Array] = {}
     for j in reversed(range(stages)):
-        here = xp.maximum(present[..., j, :], _EMPTY)
+        here = np.maximum(present[..., j, :], _EMPTY)
         later = [j + 1] if j < immatures - 1 else range(j + 1, stages) if j < immatures else []
         moving = sum((entering[..., k, :] * found[k] for k in later), 0 * here)
-        staying = xp.maximum(present[..., j, :] - entering[..., j, :], 0)
-        value = gain[..., j, :] + discount * _sooner(moving, 1, xp) / here
-        carried = discount * _sooner(staying, 1, xp) / here
-        found[j] = _summed_back(value, carried, len(schedule.ages), xp)
-    return xp.concatenate([found[j][..., None, :] for j in range(stages)], axis=-2)
+        staying = np.maximum(present[..., j, :] - entering[..., j, :], 0)
+        value = gain[..., j, :] + discount * _sooner(moving, 1) / here
+        carried = discount * _sooner(staying, 1) / here
+        found[j] = _summed_back(value, carried, len(schedule.ages))
+    return np.concatenate([found[j][..., None, :] for j in range(stages)], axis=-2)
 
 
-def _summed_back(value: Array, carried: Array, ages: int, xp: Namespace) -> Array:
+def _summed_back(value: Array, carried: Array, ages: int) -> Array:
     """v[x] = value[x] + carried[x] v[x + 1]. Each round doubles the days that it looks ahead."""
     days = 1
     while days < ages:
-        value = value + carried * _sooner(value, days, xp)
-        carried, days = carried * _sooner(carried, days, xp), 2 * days
+        value = value + carried * _sooner(value, days)
+        carried, days = carried * _sooner(carried, days), 2 * days
     return value
 
 
-def _sooner(by_age: Array, days: int, xp: Namespace) -> Array:
+def _sooner(by_age: Array, days: int) -> Array:
     """At each age, what there is so many days later."""
-    return xp.concatenate([by_age[..., days:], xp.zeros_like(by_age[..., :days])], axis=-1)
+    return np.concatenate([by_age[..., days:], np.zeros_like(by_age[..., :days])], axis=-1)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stagebayes._checks import InputError, by_stage, number, whole_number
+from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, Alternative
 from stagebayes.core.groups import Unusable
@@ -22,7 +23,6 @@ from stagebayes.methods._shared.simulation import each_stage
 from stagebayes.methods.twosex.about import ABOUT
 from stagebayes.methods.twosex.checks import exact_shares, remarks, sample_sizes
 from stagebayes.methods.twosex.classical import classical
-from stagebayes.methods.twosex.inference import TwoSexModel, make_model
 from stagebayes.methods.twosex.outliers import winsorised
 from stagebayes.methods.twosex.quantities import GROWTH, PRIORS
 from stagebayes.methods.twosex.rearing import Rearing
@@ -195,7 +195,9 @@ class TwoSex(Assuming[Individuals, Rearing]):
     def _classical(self, design: Rearing, resampling: Resampling | None) -> Answer:
         return classical(design, resampling).remarked([sample_sizes(design), *exact_shares(design)])
 
-    def _make_model(self, design: Rearing) -> TwoSexModel:
+    def _make_model(self, design: Rearing) -> GenerativeModel:
+        from stagebayes.methods.twosex.inference import make_model  # it imports PyMC
+
         design = winsorised(design)[0] if self.outliers == "omit" else design
         return make_model(design, self.priors, typical=self._typical)
 

@@ -7,8 +7,10 @@ sex ratio. The males stand beside it.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
-from stagebayes._numeric import NUMPY, Array, Floats, Namespace, newton
+from stagebayes._numeric import Array, Floats, newton
+from stagebayes.bayes.equation import equation
 
 
 class Breeding(NamedTuple):
@@ -24,13 +26,13 @@ class Breeding(NamedTuple):
     male_catchability: float = 1.0
 
 
-def egg_loss(eggs: Array, laid: Array, duration: Array, xp: Namespace = NUMPY) -> Array:
+@equation
+def egg_loss(eggs: Array, laid: Array, duration: Array) -> Array:
     """The loss at which so many `eggs` remain, if so many are `laid` a day."""
     with np.errstate(all="ignore"):  # with no eggs, or no females, there is none
-        logs = xp.log(left := eggs / (laid * duration))
+        logs = np.log(left := eggs / (laid * duration))
         return (
-            newton(lambda x: xp.log(xp.exprel(-x)) - logs, 1 / left - 1 - logs, 1e-6 / left, xp)
-            / duration
+            newton(lambda x: np.log(exprel(-x)) - logs, 1 / left - 1 - logs, 1e-6 / left) / duration
         )
 
 

@@ -32,7 +32,7 @@ def very_patchy(model: GenerativeModel, draws: Draws) -> NDArray[np.bool_]:
 
     Its mean then rests on rich hauls that few surveys meet, and which the likelihood underrates.
     """
-    values = model.data | _some(model, draws)
+    values = _some(model, draws)
     if STAGE_FACTOR.name not in values:
         return np.zeros(len(model.coords["stage"]) - 1, bool)
     shares, _, concentration, _ = model.parameters(values)

@@ -6,13 +6,18 @@ from those that would give these rates the observed ratios, unless `shear` has a
 """
 
 import numpy as np
+from scipy.special import expit
 
-from stagebayes._numeric import NUMPY, Array, Arrays, Floats
-from stagebayes.bayes.observation import concentrations
+from stagebayes._numeric import Array, Arrays, Floats, softplus
+from stagebayes.bayes.autoregression import INNOVATIONS, OLDEST, persistence
+from stagebayes.bayes.errors import EXCHANGE
 from stagebayes.bayes.priors import Prior
+from stagebayes.bayes.smooth import partly_centred
 from stagebayes.methods._shared.steady_state import log_ratio, standing
-from stagebayes.methods.vertical.equations import excess_of, rates, signed_rate
+from stagebayes.methods.vertical.assumptions import excess_of, signed_rate
 from stagebayes.methods.vertical.hauls import Hauls
+
+_OF_A_RATIO = 4.0  # roughly the precision that the rates and other errors leave a log ratio
 
 
 def approximations(hauls: Hauls, data: Arrays, priors: dict[str, Prior], errors: Floats) -> Arrays:
@@ -56,8 +61,8 @@ def trend(point: Array, given: Arrays) -> tuple[Array, Array]:
         return prior.constrain(point)
     shrunk = 1 / np.sqrt(1 + prior.sigma**2 * _loss_precision(given)[..., -1])
     past = point - prior.score(given["loss"][-1] - given["floor"][-1])
-    score = point - (1 - shrunk) * NUMPY.softplus(past)
-    return prior.at(score), np.log(1 - (1 - shrunk) * NUMPY.sigmoid(past))
+    score = point - (1 - shrunk) * softplus(past)
+    return prior.at(score), np.log(1 - (1 - shrunk) * expit(past))
 
 
 def excess(point: Array, given: Arrays) -> tuple[Array, Array]:
@@ -74,10 +79,10 @@ def excess(point: Array, given: Arrays) -> tuple[Array, Array]:
     # Adults pile up without end unless mortality plus trend is positive. A softplus is a log scale
     # near that bound, and a linear one away from it, for as `far` as the data have a say.
     bound, far = np.maximum(given["floor"], -given["stated_trend"]), 2 + 500 * informed
-    distance = point + far * np.log1p(NUMPY.softplus((centre - bound) / error) / far)
-    logs = NUMPY.softplus(distance) / far
+    distance = point + far * np.log1p(softplus((centre - bound) / error) / far)
+    logs = softplus(distance) / far
     bounded = bound - given["floor"] + error * far * np.expm1(logs)
-    stretch = np.log(error) + logs - NUMPY.softplus(-distance)
+    stretch = np.log(error) + logs - softplus(-distance)
 
     signed, own = _signed(point, centre, error, informed, given["knee"] + adults)
     return np.where(adults, bounded, signed), np.where(adults, stretch, own)
@@ -86,7 +91,7 @@ def excess(point: Array, given: Arrays) -> tuple[Array, Array]:
 def duration_factors(point: Array, given: Arrays) -> tuple[Array, Array]:
     """The factors, found from the oldest stage to the youngest, and the log Jacobian."""
     days, spread, of_ratio = given["days"], given["spread"], ratio_precision(given)
-    loss = rates(given) + given["trend"][..., None]
+    loss = signed_rate(given["excess"], given["floor"], given["knee"]) + given["trend"][..., None]
     loss = loss * _slower(given)  # longer stages have the ratios of a higher loss
     logs = [spread * point[..., -1]] if np.isfinite(days[-1]) else []
     errors = []
@@ -107,6 +112,33 @@ def duration_factors(point: Array, given: Arrays) -> tuple[Array, Array]:
     return np.exp(np.stack(logs, axis=-1)), sum(logs) + sum(map(np.log, errors))
 
 
+def exchange(point: Array, given: Arrays) -> tuple[Array, Array]:
+    """`resting_exchange`, partly centred; and the log Jacobian."""
+    scale = EXCHANGE * softplus(given["resting_log_odds"])
+    return partly_centred(point, scale, _OF_A_RATIO * (given["rests_in"][:, -1] == 0))
+
+
+def borrowed_rates(
+    point: Arrays, step: Array, each: Prior, guess: Floats, information: Floats
+) -> tuple[dict[str, Array], list[Array]]:
+    """The variables of rates that borrow from their neighbours, and the log Jacobian.
+
+    The data put each log rate near its `guess`, with so much `information`.
+    """
+    (decay, scale), guess = persistence(step, each.sigma), guess - each.mu
+    score, centring = partly_centred(point[OLDEST], each.sigma, information[-1], guess[-1])
+    oldest, stretch = each.constrain(score)
+    older, innovations, jacobian = each.sigma * score, list[Array](), [centring, stretch]
+    for i in reversed(range(len(information) - 1)):
+        mean = np.exp(-decay) * older
+        own, centring = partly_centred(
+            point[INNOVATIONS][..., i], scale, information[i], guess[i] - mean
+        )
+        older, innovations = mean + scale * own, [own, *innovations]
+        jacobian.append(centring)
+    return {OLDEST: oldest, INNOVATIONS: np.stack(innovations, axis=-1)}, jacobian
+
+
 def _signed(
     point: Array, centre: Array, error: Array, informed: Array, knee: Array
 ) -> tuple[Array, Array]:
@@ -123,7 +155,7 @@ def _active_loss(given: Arrays) -> Array:
     """The rough loss, without any animals that rest; by Newton's method."""
     if "resting_log_odds" not in given:
         return given["loss"]
-    catch = NUMPY.softplus(given["resting_log_odds"]) @ given["rests_in"]
+    catch = softplus(given["resting_log_odds"]) @ given["rests_in"]
     ratio, days = given["ratio"] - catch[..., :-1] + catch[..., 1:], given["days"]
     adults = np.isinf(days[1:])
     young, old = days[:-1], np.where(adults, days[:-1], days[1:])
@@ -133,7 +165,7 @@ def _active_loss(given: Arrays) -> Array:
         loss = loss + (ratio - here) * nudge / (
             log_ratio(loss + nudge, loss + nudge, young, old) - here
         )
-    return np.where(adults, NUMPY.softplus(ratio) / young, loss) - given["by_pair"]
+    return np.where(adults, softplus(ratio) / young, loss) - given["by_pair"]
 
 
 def _slower(given: Arrays) -> Array:
@@ -148,8 +180,8 @@ def _loss_precision(given: Arrays) -> Array:
 def ratio_precision(given: Arrays) -> Array:
     """Of each log ratio, from sampling alone."""
     counting = 1 / given["detection"][..., None] if "detection" in given else given["counting"]
-    concentration = concentrations(given)
+    concentration = given["concentration"][..., None]
     if "factor_of" in given:
-        concentration = concentration[..., 0, :]
+        concentration = concentration * given["concentration_factor"][..., given["factor_of"]]
     variance = (counting + 1 / (1 + concentration)) / given["shares"]
     return given["together"] / (variance[..., :-1] + variance[..., 1:])

@@ -1,92 +1,78 @@
-"""The ratios of neighbouring stages, from a model's `values`; and the shares that they give.
+"""The ratios of neighbouring stages near a steady state, and the shares that they give."""
 
-A pair's ratio comes from the rates at `young` and `old`. Those are one rate where mortality is
-resolved by pair, and two where it is resolved by stage, so one graph serves both.
-"""
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
+from scipy.special import exprel
 
-from stagebayes._numeric import NUMPY, Array, Arrays, Namespace
-from stagebayes.bayes.autoregression import borrowed_rates
-from stagebayes.bayes.components import recruitment
-from stagebayes.bayes.components.catch import log_catch
-from stagebayes.bayes.components.durations import duration_factors, shortening
-from stagebayes.methods._shared.steady_state import log_ratio
+from stagebayes._numeric import Array, Floats, cumsum
+from stagebayes.bayes.equation import equation
+from stagebayes.methods._shared.steady_state import log_ratio, shortening
+from stagebayes.methods.vertical.assumptions import Assumptions
+from stagebayes.methods.vertical.hauls import Hauls
 
-
-def rates(values: Arrays, xp: Namespace = NUMPY) -> Array:
-    """By pair, or by stage. Rates that borrow from their neighbours have no `excess`."""
-    if "excess" in values:
-        return signed_rate(values["excess"], values["floor"], values["knee"])
-    return values["floor"] + borrowed_rates(values, xp)
+_TREND_LASTS = 10.0  # times the juveniles' mean duration
 
 
-def true_durations(values: Arrays, xp: Namespace = NUMPY) -> Array:
-    """The means, by haul and stage."""
-    given, factors = values["durations"], duration_factors(values, values["juvenile_index"])
-    if factors is None:
-        return given
-    adult = xp.isinf(given)  # no gradient may pass through its infinite duration
-    return xp.where(adult, given, xp.where(adult, 1.0, given) * factors[..., None, :])
+@dataclass(frozen=True)
+class SteadyState:
+    """A pair's ratio comes from the rates at `young` and `old`, which by pair are the same one.
 
-
-def active_ratios(values: Arrays, xp: Namespace = NUMPY) -> Array:
-    """By haul and pair: the log ratios of the active animals, if recruitment is smooth."""
-    own = rates(values, xp) + values.get("steeper", 0.0)
-    young, old = ((own + values["trend"][..., None])[..., values[n]] for n in ("young", "old"))
-    if "trend_span" in values:
-        adults = values["to_adults"] > 0
-        stated = xp.where(adults, (own + values["stated_trend"])[..., values["old"]], 1.0)
-        old = xp.where(adults, recruitment.adult_loss(stated, values, xp), old)
-    losses, days = [young[..., None, :], old[..., None, :]], true_durations(values, xp)
-    spans = [days[..., :-1], days[..., 1:]]
-    if "individual_cv" in values:
-        adult = values["to_adults"] > 0
-        spans[1] = xp.where(adult, 1.0, spans[1])
-        cv = values["individual_cv"]
-        spans = [a * shortening(x * a, cv, xp) for x, a in zip(losses, spans, strict=True)]
-        spans[1] = xp.where(adult, np.inf, spans[1])
-    return log_ratio(losses[0], losses[1], spans[0], spans[1], xp)
-
-
-def caught_ratios(values: Arrays, xp: Namespace = NUMPY) -> Array:
-    """As `active_ratios`, with whichever of the further errors the `values` have."""
-    errors = []
-    if "recruitment_noise" in values:
-        errors.append(recruitment.ratio_errors(values))
-    if (catch := log_catch(values, xp)) is not None:
-        errors.append(catch[..., :-1] - catch[..., 1:])
-    if "anomaly" in values:
-        errors.append(values["anomaly"] @ values["anomalous"])
-    ratios = sum((each[..., None, :] for each in errors), active_ratios(values, xp))
-    if "ratio_slope" not in values:
-        return ratios
-    return ratios + values["ratio_slope"][..., None, :] * values["relative_duration"][:, None]
-
-
-def as_published(values: Arrays) -> dict[str, Array]:
-    """With the stated trend, and animals that all take equally long."""
-    own = {n: x for n, x in values.items() if n not in ("trend_span", "individual_cv")}
-    return own | {"trend": values["stated_trend"]}
-
-
-def stage_shares(log_ratios: Array, catchability: Array, xp: Namespace = NUMPY) -> Array:
-    """Each stage's share of the catch, from the log ratios along the last axis."""
-    first = xp.zeros_like(log_ratios[..., :1])
-    logs = xp.concatenate([first, -xp.cumsum(log_ratios, axis=-1)], axis=-1)
-    caught = catchability * xp.exp(logs)
-    return caught / caught.sum(axis=-1, keepdims=True)
-
-
-def signed_rate(excess: Array, floor: Array, knee: Array) -> Array:
-    """A mortality from a lognormal `excess`.
-
-    With no `knee` it is lognormal above its `floor`. With one it is a hyperbolic sine of a normal
-    variable (Johnson 1949): nearly lognormal far above the knee, and passing smoothly through zero.
+    An error in the trend has lasted only for `trend_span`. An endless fall in recruitment that was
+    steeper than the adults' mortality would leave endless adults.
     """
-    return floor + excess - knee**2 / excess
+
+    hauls: Hauls
+    young: Floats
+    old: Floats
+    trend_span: float
+    individual_cv: float
+
+    @classmethod
+    def of(cls, hauls: Hauls, assumed: Assumptions) -> Self:
+        young = np.arange(len(hauls.pairs))
+        span = _TREND_LASTS * hauls.usual_duration * bool(assumed.trend_sd)
+        return cls(hauls, young, young + assumed.by_stage, span, assumed.errors.individual_cv)
+
+    def as_published(self) -> Self:
+        return replace(self, trend_span=0, individual_cv=0)
+
+    @equation
+    def log_ratios(self, rate: Array, trend: Array, days: Array) -> Array:
+        """Of the active animals, by haul and pair. `days` are the durations, by haul and stage."""
+        steeper = self.hauls.steeper  # by pair, and only if the rates are too
+        own = rate + steeper if np.any(steeper) else rate
+        adults = np.isinf(self.hauls.mean_durations[1:])
+        young, old = ((own + trend[..., None])[..., at] for at in (self.young, self.old))
+        if span := self.trend_span:
+            stated = np.where(adults, (own + self.hauls.trend)[..., self.old], 1.0)
+            decline = span * (stated + (trend - self.hauls.trend)[..., None])
+            old = np.where(adults, 1 / (span * exprel(-decline) + np.exp(-decline) / stated), old)
+        young, old, first, second = (
+            young[..., None, :],
+            old[..., None, :],
+            days[..., :-1],
+            days[..., 1:],
+        )
+        if cv := self.individual_cv:
+            second = np.where(adults, 1.0, second)
+            first, second = (a * shortening(x * a, cv) for x, a in ((young, first), (old, second)))
+            second = np.where(adults, np.inf, second)
+        return log_ratio(young, old, first, second)
 
 
-def excess_of(rate: Array, floor: Array, knee: Array) -> Array:
-    """The inverse of `signed_rate`."""
-    return (rate - floor + np.sqrt((rate - floor) ** 2 + 4 * knee**2)) / 2
+def stage_shares(log_ratios: Array, catchability: Array, males: Array | None = None) -> Array:
+    """Each stage's share of the catch. The last is joined by so many `males` for each animal."""
+    if males is not None and log_ratios.ndim > 1:
+        males = males[None]
+    return _shares(log_ratios, catchability, males)
+
+
+@equation
+def _shares(log_ratios: Array, catchability: Array, males: Array | None) -> Array:
+    first = np.zeros_like(log_ratios[..., :1])
+    caught = catchability * np.exp(np.concatenate([first, -cumsum(log_ratios, axis=-1)], axis=-1))
+    if males is not None:
+        caught = np.concatenate([caught, caught[..., -1:] * males[..., None]], axis=-1)
+    return caught / caught.sum(axis=-1, keepdims=True)

@@ -1,47 +1,42 @@
-"""The generative model: stage shares near a steady state, about which the hauls scatter."""
+"""The sampler's coordinates for the vertical model, and the checks of its posterior."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, Self
 
 import numpy as np
 
 from stagebayes._checks import Unfittable
-from stagebayes._numeric import NUMPY, Array, Arrays, Draws, Floats, Namespace
+from stagebayes._numeric import Array, Arrays, Draws
 from stagebayes.bayes.autoregression import INNOVATIONS, OLDEST, STEP
-from stagebayes.bayes.components.catch import placed_exchange, resting_notes, resting_share
-from stagebayes.bayes.components.recruitment import NOISE_FACTOR
-from stagebayes.bayes.errors import ERRORS
+from stagebayes.bayes.errors import ERRORS, resting_notes
 from stagebayes.bayes.model import GenerativeModel
-from stagebayes.bayes.observation import STAGE_FACTOR, Observation, observe_shares, patchy_by_stage
-from stagebayes.bayes.prior_options import Priors
+from stagebayes.bayes.observation import STAGE_FACTOR
+from stagebayes.bayes.recruitment import NOISE_FACTOR
 from stagebayes.bayes.target import CAREFUL, USUAL, Factors, Sampling, Target, Tuning
-from stagebayes.methods._shared.steady_state import shared_loss
 from stagebayes.methods.vertical import checks, coordinates
-from stagebayes.methods.vertical.equations import (
-    active_ratios,
-    as_published,
-    caught_ratios,
-    rates,
-    stage_shares,
-    true_durations,
-)
-from stagebayes.methods.vertical.hauls import Hauls
-from stagebayes.methods.vertical.inputs import (
+from stagebayes.methods.vertical.assumptions import (
     Assumptions,
     Departures,
     departures,
     error_variance,
-    inputs_of,
+    rate_prior,
+    signed_rate,
 )
-from stagebayes.methods.vertical.quantities import QUANTITIES, RATIO_SLOPE, TAYLOR_EXPONENT
+from stagebayes.methods.vertical.hauls import Hauls
+from stagebayes.methods.vertical.model import build
+from stagebayes.methods.vertical.quantities import (
+    MALE_FACTOR,
+    QUANTITIES,
+    RATIO_SLOPE,
+    TAYLOR_EXPONENT,
+)
 from stagebayes.methods.vertical.shear import ADDITIVE, SHEARED, Shear
 from stagebayes.summary.answer import PriorRange
 from stagebayes.summary.remarks import Diagnostic, Flag, Remark, flags_if
 
-CONTRADICTED = 0.9  # the probability of a rate below zero that counts as a contradiction
-_UNSEEN = 1e-4  # a share so small that no haul could show its scatter
+_CONTRADICTED = 0.9  # the probability of a rate below zero that counts as a contradiction
 _MANY_HAULS = 300  # with fewer, NUTS takes only seconds
 _ALONG_A_RIDGE = Tuning(400, 0.95, 2, pilot=True)  # rates by stage trade off with their neighbours
 _WITH_ERRORS = Tuning(300, 0.95, 1)
@@ -60,24 +55,7 @@ class VerticalModel(GenerativeModel):
         NOISE_FACTOR,
         *(each.name for each in (STEP, TAYLOR_EXPONENT, RATIO_SLOPE)),
     )
-    influential_priors: ClassVar[tuple[str, ...]] = ("excess", OLDEST)
-
-    def expected(self, values: Arrays, xp: Namespace = NUMPY) -> Array:
-        return stage_shares(caught_ratios(values, xp), values["catchability"], xp)
-
-    def parameters(self, values: Arrays, xp: Namespace = NUMPY) -> tuple[Array, ...]:
-        """In a pool, a stage's variance goes as a power of its share (Taylor 1961).
-
-        The likelihood alone makes that power 1. If a stage then scatters less where it is rare
-        than that allows, its share is pulled up there, and so every effect towards zero.
-        """
-        shares, present, concentration, animals = super().parameters(values, xp)
-        if TAYLOR_EXPONENT.name in self.priors:
-            own = (shares * values["each_haul"]).sum(axis=-2, keepdims=True)
-            rarity = xp.log((values["typical_shares"] + _UNSEEN) / (own + _UNSEEN))
-            exponent = values[TAYLOR_EXPONENT.name][..., None, None]
-            concentration = concentration * xp.exp((exponent - 1) * rarity)
-        return shares, present, concentration, animals
+    influential_priors: ClassVar[tuple[str, ...]] = ("excess", OLDEST, MALE_FACTOR.name)
 
     def constrain(self, point: Arrays) -> tuple[dict[str, Array], list[Array]]:
         additive = any(name in point for name in ADDITIVE)
@@ -87,7 +65,7 @@ class VerticalModel(GenerativeModel):
             del steps["trend"]
         if not additive:
             steps["duration_factor"] = coordinates.duration_factors
-        steps["resting_exchange"] = placed_exchange
+        steps["resting_exchange"] = coordinates.exchange
         later = {*steps, *errors, OLDEST, INNOVATIONS}
         values, jacobian = super().constrain({n: v for n, v in point.items() if n not in later})
         if OLDEST in point:
@@ -124,44 +102,35 @@ class VerticalModel(GenerativeModel):
         return replace(super().target(), factors=factors)
 
     def with_abundance(self, abundance: Array) -> Self:
-        return replace(
-            super().with_abundance(abundance), hauls=replace(self.hauls, abundance=abundance)
-        )
-
-    def reported(self, values: Arrays, xp: Namespace = NUMPY) -> dict[str, Array]:
-        values = self._at_mean_durations(values)
-        found = {"mortality": (own := rates(values, xp))}
-        if self.assumed.by_stage:
-            ratios = active_ratios(as_published(values), xp)[..., 0, :]
-            days, trend = true_durations(values, xp)[..., 0, :], values["stated_trend"]
-            young, old = own[..., :-1], own[..., 1:]
-            found["mortality"] = shared_loss(ratios, days, (young + old) / 2 + trend, xp) - trend
-            found["stage_mortality"] = own
-            weight = xp.sigmoid(active_ratios(values, xp)[..., 0, :])
-            found["combined_mortality"] = old + (young - old) * weight
-        if self.assumed.named and self.assumed.resting:
-            found["resting_share"] = resting_share(values, xp)
-        return found | {"share": self.expected(values, xp)[..., 0, :]}
+        chain = replace(self.hauls, abundance=abundance[:, : len(self.hauls.stages)])
+        return replace(self, resampled=abundance, hauls=chain)
 
     def review(
         self, draws: Draws, curves: None, sampling: Sampling, rng: np.random.Generator
     ) -> Iterator[Remark]:
+        remarks, breeding = self._of_pairs(draws, rng), self.hauls.breeding
+        yield from map(self.hauls.extended, remarks) if breeding else remarks
+        laid = breeding and breeding.production is not None
+        if laid and np.mean(self.value("egg_mortality", draws) < 0) > _CONTRADICTED:
+            yield Flag("contradicts_steady_state", quantities=["egg_mortality"])
+
+    def _of_pairs(self, draws: Draws, rng: np.random.Generator) -> Iterator[Remark]:
         pairs, (chances, resting, _, contradicted, piled) = (
             np.array(self.hauls.pairs),
             self.departures,
         )
         if self.assumed.rates in ("likely positive", "either"):
-            own = self.reported(self.data | draws)["mortality"]
+            own = self.value("mortality", draws)
             chances, piled = (own < 0).mean(axis=(0, 1)), checks.piles_up(own)
-            contradicted = chances > CONTRADICTED
+            contradicted = chances > _CONTRADICTED
         elif self.assumed.rates == "positive":  # the pool has kept out those that contradict
             contradicted = piled = np.zeros(len(pairs), bool)
         yield Diagnostic("p_contradiction", {"mortality": chances})
         for code, marked in {"contradicts_steady_state": contradicted, "piles_up": piled}.items():
             if marked.any():  # a rate by stage leans on its neighbours, so one spoils them all
                 yield Flag(code, stages=[*pairs[marked].tolist(), *self.hauls.stages])
-        if resting and not self.assumed.named:
-            yield from resting_notes(draws, resting)
+        if resting and not self.assumed.errors.named:
+            yield from resting_notes(self.value("resting_surplus", draws), resting)
         pairs = np.append(pairs, self.coords["stage"][len(self.hauls.stages) :])  # and any males
         yield Flag("poor_fit", stages=pairs[checks.poorly_fitted(self, draws, rng)].tolist())
         yield Flag("very_patchy", stages=pairs[checks.very_patchy(self, draws)].tolist())
@@ -174,10 +143,7 @@ class VerticalModel(GenerativeModel):
         kept: list[Draws] = []
         for _ in range(200):
             draws = super().draw_priors(size, rng)
-            with np.errstate(invalid="ignore"):
-                possible = np.isfinite(active_ratios(self._at_mean_durations(draws))).all(
-                    axis=(1, 2)
-                )
+            possible = np.isfinite(self.value("log_ratio", draws)).all(axis=1)
             kept.append({name: each[possible] for name, each in draws.items()})
             if sum(len(each["concentration"]) for each in kept) >= size:
                 return {n: np.concatenate([each[n] for each in kept])[:size] for n in draws}
@@ -188,9 +154,9 @@ class VerticalModel(GenerativeModel):
 
     def prior_ranges(self) -> list[PriorRange]:
         """The rates' come first, in their own units."""
-        name = "excess" if "excess" in self.priors else OLDEST
-        labels, prior = self.coords["stage" if self.assumed.by_stage else "pair"], self.priors[name]
-        ends = rates({"knee": 0.0, **self.data, "excess": prior.ranges.reshape(-1, 2).T})
+        prior, floor, knee = rate_prior(self.hauls, self.assumed)
+        labels = self.coords["stage" if self.assumed.by_stage else "pair"]
+        ends = signed_rate(prior.ranges.reshape(-1, 2).T, floor, knee)
         others = [each for each in super().prior_ranges() if each.parameter != prior.option]
         return [
             PriorRange(prior.option, n, *x) for n, x in zip(labels, ends.T, strict=False)
@@ -203,23 +169,31 @@ class VerticalModel(GenerativeModel):
     @cached_property
     def _approximations(self) -> Arrays:
         """Of the chain of pairs, without any stage that stands beside it."""
-        size, errors = len(self.hauls.stages), error_variance(self.hauls, self.assumed.errors)
+        hauls, (_, floor, knee) = self.hauls, rate_prior(self.hauls, self.assumed)
+        size, young = len(hauls.stages), np.arange(len(hauls.pairs))
         own: dict[str, Array] = {
-            n: self.data[n][..., :size] for n in ("present", "factor_of") if n in self.data
+            **self.data,
+            **{n: self.data[n][..., :size] for n in ("present", "factor_of") if n in self.data},
+            "floor": floor,
+            "knee": knee,
+            "young": young,
+            "old": young + self.assumed.by_stage,
+            "stated_trend": np.array(hauls.trend),
+            "rests_in": np.equal.outer(self.departures.resting, hauls.stages) * 1.0
+            if self.departures.resting
+            else None,
         }
-        return {
-            **own,
-            **coordinates.approximations(self.hauls, self.data | own, self.priors, errors),
-        }
+        errors = error_variance(hauls, self.assumed)
+        return {**own, **coordinates.approximations(hauls, own, self.priors, errors)}
 
     @cached_property
     def _shear(self) -> Shear:
         variance = self.hauls.ratio_variance + self._approximations["errors"]
-        return Shear.of(self.hauls, self.priors, self._at_mean_durations({}), variance)
+        return Shear.of(self, self.hauls, self._approximations, variance)
 
     def _predictors(self, variables: Arrays) -> Array:
         """The log ratios at the mean durations, their slopes, and the logs of the scatter."""
-        shares = np.log(self.expected(self._at_mean_durations(variables))[..., 0, :])
+        shares = np.log(self.value("share", variables))
         own = variables["concentration"][..., None] * variables.get(STAGE_FACTOR.name, 1.0)
         found = [shares[..., :-1] - shares[..., 1:], np.log(own)]
         if "detection" in variables:  # the data fix the sum of the two variances
@@ -231,28 +205,9 @@ class VerticalModel(GenerativeModel):
 
     def _given(self, values: Arrays) -> Arrays:
         """What a step of `constrain` may read."""
-        return self._at_mean_durations({**self._approximations, **values})
-
-    def _at_mean_durations(self, values: Arrays) -> Arrays:
-        mean = {"durations": self.hauls.mean_durations[None], "relative_duration": np.zeros(1)}
-        return {**self.data, **values, **mean}
+        return {**self._approximations, **values}
 
 
-def make_model(
-    hauls: Hauls, assumed: Assumptions, typical_shares: Floats | None = None
-) -> VerticalModel:
-    """In a pool, each stage's concentration is the one that it has at the `typical_shares`."""
+def make_model(hauls: Hauls, assumed: Assumptions) -> VerticalModel:
     found = departures(hauls, assumed)
-    own = inputs_of(hauls, assumed, found)
-    observation = observed(hauls.abundance, hauls.counted, hauls.stages, assumed.priors)
-    if typical_shares is not None and STAGE_FACTOR.name in observation.priors:
-        own.priors[TAYLOR_EXPONENT.name] = TAYLOR_EXPONENT.prior(assumed.priors)
-        own.data.update(typical_shares=typical_shares, each_haul=np.array(1 / len(hauls.rows)))
-    return VerticalModel(observation, own.priors, own.data, own.coords, hauls, assumed, found)
-
-
-def observed(
-    abundance: Floats, counted: Floats | None, stages: list[str], stated: Priors
-) -> Observation:
-    shared = observe_shares(abundance, counted, stated)
-    return patchy_by_stage(shared, stages[1:], stated) if len(stages) > 2 else shared
+    return VerticalModel(partial(build, hauls, assumed, found), hauls, assumed, found)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from stagebayes._checks import InputError, names, no_effect, number
-from stagebayes.bayes.components.recruitment import NOISE_FACTOR
 from stagebayes.bayes.errors import SHARED
+from stagebayes.bayes.model import GenerativeModel
+from stagebayes.bayes.recruitment import NOISE_FACTOR
 from stagebayes.bootstrap.bca import Resampling
 from stagebayes.core.alternatives import OFF, TRENDS, Alternative
 from stagebayes.core.contract import Data
@@ -36,15 +37,14 @@ from stagebayes.methods._shared.stages import (
 from stagebayes.methods._shared.temperature_confounding import built_in
 from stagebayes.methods.vertical.about import ABOUT
 from stagebayes.methods.vertical.absences import absent_stages
+from stagebayes.methods.vertical.assumptions import (
+    Assumptions,
+    departures,
+)
 from stagebayes.methods.vertical.breeding_classical import with_breeding
-from stagebayes.methods.vertical.breeding_model import make_breeding_model
 from stagebayes.methods.vertical.classical import classical
 from stagebayes.methods.vertical.hauls import Hauls
 from stagebayes.methods.vertical.individuals import simulate_individuals
-from stagebayes.methods.vertical.inference import VerticalModel, make_model
-from stagebayes.methods.vertical.inputs import (
-    departures,
-)
 from stagebayes.methods.vertical.options import VerticalOptions
 from stagebayes.methods.vertical.quantities import PRIORS
 from stagebayes.methods.vertical.simulate import Bred, simulate_hauls
@@ -297,12 +297,9 @@ class Vertical(VerticalOptions):
             with_breeding(pairs, design, self.estimator, resampling) if design.breeding else pairs
         )
 
-    def _make_model(self, design: Hauls) -> VerticalModel:
+    def _make_model(self, design: Hauls) -> GenerativeModel:
         design = self._screened(design)
-        if design.breeding:
-            sd = self.sex_ratio_sd * (self.sex_ratio < 1)
-            return make_breeding_model(design, self._assumed(design), self.egg_production_cv, sd)
-        return make_model(design, self._assumed(design))
+        return _model(design, self._assumed(design))
 
     def _remarks(self, design: Hauls) -> Iterator[Remark]:
         own = list(absent_stages(design))
@@ -337,19 +334,20 @@ class Vertical(VerticalOptions):
                 flags[group] = Flag("contradicts_steady_state", stages=pairs)
         return pooling._replace(at_fault=lambda _: flags)
 
-    def _pooled_models(self, designs: Mapping[str, Hauls]) -> Mapping[str, VerticalModel]:
+    def _pooled_models(self, designs: Mapping[str, Hauls]) -> Mapping[str, GenerativeModel]:
         designs = {group: self._screened(own) for group, own in designs.items()}
         typical = np.mean([own.rough_shares for own in designs.values()], axis=0)
         return {
-            group: make_model(own, self._assumed(own, "positive", designs.values()), typical)
+            group: _model(
+                own,
+                replace(self._assumed(own, "positive", designs.values()), typical_shares=typical),
+            )
             for group, own in designs.items()
         }
 
-    def _contradicting_model(self, design: Hauls) -> VerticalModel:
+    def _contradicting_model(self, design: Hauls) -> GenerativeModel:
         design = self._screened(design)
-        return make_model(
-            design, self._assumed(design, None if self._borrows(design) else "either")
-        )
+        return _model(design, self._assumed(design, None if self._borrows(design) else "either"))
 
     def _pool_remarks(
         self, counts: StageCounts, regressors: Regressors, quantities: Sequence[str]
@@ -372,3 +370,9 @@ class Vertical(VerticalOptions):
         cv = max(2 * self._resolved()["recruitment_cv"], _UNEVEN)
         uneven = replace(self, recruitment_cv=cv)
         yield Alternative("recruitment", f"CV {cv:g}", method=uneven, only="bayes")
+
+
+def _model(hauls: Hauls, assumed: Assumptions) -> GenerativeModel:
+    from stagebayes.methods.vertical.inference import make_model  # it imports PyMC
+
+    return make_model(hauls, assumed)

@@ -8,22 +8,17 @@ from typing import Any, Literal
 from stagebayes._checks import InputError, by_stage, number
 from stagebayes._numeric import Floats
 from stagebayes.bayes.autoregression import STEP
-from stagebayes.bayes.components.recruitment import learnt_noise
 from stagebayes.bayes.errors import TYPICAL_MEMORY, TYPICAL_TREND_SD
+from stagebayes.bayes.recruitment import ratio_noise
 from stagebayes.core.options import option
 from stagebayes.data.counts import StageCounts
 from stagebayes.methods._shared.assuming import error_option
 from stagebayes.methods._shared.from_hauls import FromHauls
 from stagebayes.methods._shared.simulation import each_stage
+from stagebayes.methods.vertical.assumptions import Assumptions, RatePrior
 from stagebayes.methods.vertical.breeding_options import BreedingOptions
 from stagebayes.methods.vertical.classical import ESTIMATORS
 from stagebayes.methods.vertical.hauls import Hauls
-from stagebayes.methods.vertical.inputs import (
-    Assumptions,
-    RatePrior,
-    ratio_slopes,
-    recruitment_errors,
-)
 
 _FEWEST_STEPS = 3  # between neighbouring rates, from which their spread can be estimated
 _DAYS_IN_A_STAGE = 6  # steps of the typical recruitment, which must not depend on the unit of time
@@ -95,17 +90,21 @@ class VerticalOptions(FromHauls[Hauls]):
             memory, day = TYPICAL_MEMORY * unit, unit / _DAYS_IN_A_STAGE
         sd = TYPICAL_TREND_SD / unit * self._typical if self.trend_sd is None else self.trend_sd
         cv = self._resolved()["recruitment_cv"]
-        errors = self._errors(design.stages, design.juveniles)
-        errors |= recruitment_errors(design, cv, memory, day, sd)
-        if rates == "positive" and self.recruitment_cv is None and cv:
-            errors |= learnt_noise()
-        if self._ratios_have_errors and any(each.durations_vary for each in (design, *pool)):
-            errors |= ratio_slopes(design, self.priors)
-        resting = self._resting(design.stages, design.juveniles[eggs:])
-        borrows = self._borrows(design)
-        rates = rates or ("borrowing" if borrows else "likely positive")
-        own = rates, borrows, errors, resting, self.resting is not None, self._typical
-        return Assumptions(self.resolution == "stage", *own, self.priors)
+        borrows, varying = self._borrows(design), any(x.durations_vary for x in (design, *pool))
+        return Assumptions(
+            errors=self._errors(design.stages, design.juveniles[eggs:]),
+            by_stage=self.resolution == "stage",
+            rates=rates or ("borrowing" if borrows else "likely positive"),
+            borrows=borrows,
+            noise=ratio_noise(design.mean_durations, design.rough_loss, cv, memory, day)
+            if cv
+            else None,
+            learns_noise=rates == "positive" and self.recruitment_cv is None,
+            trend_sd=sd,
+            slopes=self._ratios_have_errors and varying,
+            production_cv=self.egg_production_cv,
+            sex_ratio_sd=self.sex_ratio_sd * (self.sex_ratio < 1),
+        )
 
     @property
     def _assumes_errors(self) -> bool:

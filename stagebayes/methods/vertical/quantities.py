@@ -1,7 +1,7 @@
 """What the vertical life table estimates, and the priors that a user may state."""
 
 from stagebayes.bayes.autoregression import STEP
-from stagebayes.bayes.components.catch import RESTING, RESTING_SHARE
+from stagebayes.bayes.errors import RESTING, RESTING_SHARE
 from stagebayes.bayes.observation import SAMPLING_PRIORS, STAGE_FACTOR
 from stagebayes.bayes.prior_options import PriorOption
 from stagebayes.summary.quantities import POSITIVE, Quantity, declared
@@ -14,10 +14,10 @@ QUANTITIES = declared(
     Quantity(
         "combined_mortality", ("pair",), "two stages' rates, weighted by their numbers", "per day"
     ),
-    Quantity("adult_mortality", ("sex",), "of the females, and of the males", "per day", POSITIVE),
-    Quantity("egg_mortality", (), "from the eggs that are laid and found", "per day", POSITIVE),
     RESTING_SHARE,
     Quantity("share", ("stage",), "of the catch, at the mean durations", summarised=False),
+    Quantity("adult_mortality", ("sex",), "of the females, and of the males", "per day", POSITIVE),
+    Quantity("egg_mortality", (), "from the eggs that are laid and found", "per day", POSITIVE),
 )
 
 MORTALITY = PriorOption("mortality", "of each pair, or of each stage", by_stage=True)

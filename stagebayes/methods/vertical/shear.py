@@ -12,12 +12,11 @@ from typing import Self
 import numpy as np
 
 from stagebayes._numeric import Array, Arrays, Floats
-from stagebayes.bayes.autoregression import OLDEST, STEP, placed_rates
-from stagebayes.bayes.components.recruitment import noise_factor
-from stagebayes.bayes.priors import Prior
+from stagebayes.bayes.autoregression import OLDEST, STEP
+from stagebayes.bayes.model import GenerativeModel
+from stagebayes.bayes.recruitment import NOISE_FACTOR
 from stagebayes.bayes.smooth import partly_centred
 from stagebayes.methods.vertical import coordinates
-from stagebayes.methods.vertical.equations import caught_ratios
 from stagebayes.methods.vertical.hauls import Hauls
 
 ADDITIVE = ("catchability_factor", "recruitment_noise")  # each can absorb any misfit
@@ -36,7 +35,7 @@ class Shear:
     those scores. The data give so much `information` on each log rate.
     """
 
-    priors: dict[str, Prior]
+    model: GenerativeModel
     ratio: Floats
     rates: Floats
     information: Floats
@@ -44,16 +43,17 @@ class Shear:
     gains: dict[str, Floats]
 
     @classmethod
-    def of(cls, hauls: Hauls, priors: dict[str, Prior], data: Arrays, variance: Floats) -> Self:
+    def of(cls, model: GenerativeModel, hauls: Hauls, data: Arrays, variance: Floats) -> Self:
         """`variance` is a rough one, of each log ratio about its steady state."""
-        each = np.eye(len(data["floor"]))
+        priors, each = model.priors, np.eye(len(data["floor"]))
         ends = each[data["young"]] + each[data["old"]]
         rates = _rough_rates(hauls, variance) @ ends / ends.sum(axis=0)
-        usual = {**data, **{name: prior.at(0) for name, prior in priors.items()}}
-        usual |= {"excess": rates, "floor": np.maximum(data["floor"], -hauls.trend), "knee": 0.0}
+        floor = np.maximum(data["floor"], -hauls.trend)
+        usual = {name: prior.at(0) for name, prior in priors.items()} | {"rate": floor + rates}
 
         def slopes(name: str, nudged: Floats) -> Floats:
-            return (caught_ratios(usual | {name: nudged})[:, 0] - caught_ratios(usual)) / _NUDGE
+            moved = model.value("log_ratio", usual | {name: nudged})
+            return (moved - model.value("log_ratio", usual)) / _NUDGE
 
         loadings = {
             name: slopes(name, priors[name].at(_NUDGE * np.eye(priors[name].mu.size)))
@@ -62,29 +62,34 @@ class Shear:
         }
         covariance = sum((x.T @ x for x in loadings.values()), np.diag(hauls.ratio_variance))
         gains = {name: np.linalg.solve(covariance, own.T) for name, own in loadings.items()}
-        of_rates = slopes("excess", rates * np.exp(_NUDGE * each))
+        of_rates = slopes("rate", floor + rates * np.exp(_NUDGE * each))
         information = of_rates @ (of_rates.sum(axis=0) / np.diag(covariance)) + _AT_THE_WALL
-        return cls(priors, np.log(hauls.rough_ratios), rates, information, loadings, gains)
+        return cls(model, np.log(hauls.rough_ratios), rates, information, loadings, gains)
 
     def borrowing(self, point: Arrays, given: Arrays) -> tuple[dict[str, Array], list[Array]]:
         """The variables of rates that borrow from their neighbours, and the log Jacobian."""
-        prior, guess = self.priors[OLDEST], np.log(self.rates)
-        return placed_rates(point, given[STEP.name], prior, guess, self.information)
+        prior, guess = self.model.priors[OLDEST], np.log(self.rates)
+        return coordinates.borrowed_rates(point, given[STEP.name], prior, guess, self.information)
 
     def errors(self, point: Arrays, given: Arrays) -> tuple[dict[str, Array], list[Array]]:
         """Those that the `point` has, given the other variables; and the log Jacobian."""
         *first, last = (name for name in SHEARED if name in point)
-        misfit = self._misfit(given) if first else None
-        found = {n: self.priors[n].constrain(point[n] + misfit @ self.gains[n]) for n in first}
+        none = {name: self.model.priors[name].at(0) for name in point} | {
+            "recruitment_error": 0 * self.ratio
+        }
+        misfit = self._misfit({**none, **given}) if first else None
+        found = {
+            n: self.model.priors[n].constrain(point[n] + misfit @ self.gains[n]) for n in first
+        }
         values, jacobian = {n: x for n, (x, _) in found.items()}, [j for _, j in found.values()]
 
-        left = self._misfit({**given, **values, last: self.priors[last].at(0)})
+        left = self._misfit({**given, **values, last: self.model.priors[last].at(0)})
         scale, information, scores = (
             self.loadings[last].T,
             coordinates.ratio_precision(given),
             list[Array](),
         )
-        factor = noise_factor(given)[..., 0]
+        factor = given.get(NOISE_FACTOR, 1.0)
         for pair in range(len(scale)):  # its loadings are lower triangular
             own = left[..., pair] - factor * sum(scale[pair, i] * z for i, z in enumerate(scores))
             score, centring = partly_centred(
@@ -92,11 +97,11 @@ class Shear:
             )
             scores.append(score)
             jacobian.append(centring)
-        values[last], stretch = self.priors[last].constrain(np.stack(scores, axis=-1))
+        values[last], stretch = self.model.priors[last].constrain(np.stack(scores, axis=-1))
         return values, [*jacobian, stretch]
 
     def _misfit(self, values: Arrays) -> Array:
-        return self.ratio - caught_ratios(values)[..., 0, :]
+        return self.ratio - self.model.value("log_ratio", values)
 
 
 def _rough_rates(hauls: Hauls, variance: Floats) -> Floats:

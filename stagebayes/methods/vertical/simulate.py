@@ -10,7 +10,7 @@ import scipy
 from numpy.typing import NDArray
 
 from stagebayes._checks import InputError, number, one_of, whole_number
-from stagebayes.bayes.components.recruitment import ratio_noise
+from stagebayes.bayes.recruitment import ratio_noise
 from stagebayes.data.counts import Kind
 from stagebayes.data.reading import read_counts
 from stagebayes.methods._shared.simulation import each_stage

@@ -1,7 +1,7 @@
-"""Compiled models on disk, in the user's own folder.
+"""The sampler's compiled kernel on disk, in the user's own folder.
 
 An entry is code, so one that others may write to is not loaded. The cache is only ever a saving:
-whatever is wrong with it, the model is compiled instead.
+whatever is wrong with it, the kernel is compiled instead.
 """
 
 import hashlib
@@ -15,10 +15,6 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-KERNEL = "kernel"  # in a key, in place of a model's name
-_LIBRARIES = ("numpy", "pytensor", "pymc")
-_PACKAGE = Path(__file__).parents[3]
-
 
 def folder() -> Path:
     return Path(os.environ.get("STAGEBAYES_CACHE") or user_cache_path("stagebayes", False))
@@ -31,7 +27,7 @@ def permissions_checked() -> bool:
 
 def entries() -> dict[Path, int]:
     """With their sizes in bytes."""
-    found = sorted([*folder().glob("*.model"), *folder().glob("*.kernel")])
+    found = sorted(folder().glob("*.kernel"))
     return {path: path.stat().st_size for path in found if path.is_file()}
 
 
@@ -64,11 +60,8 @@ def store(key: tuple[str, ...], source: str) -> bool:
 
 
 def _entry(key: tuple[str, ...]) -> Path:
-    """`key` is the model's name, and then whatever else shapes its graph."""
-    if key[0] == KERNEL:
-        made_by = _versions(Path(__file__).parent, ("numba",))
-        return folder() / f"numba-{_digest(repr(key), made_by)[:24]}.kernel"
-    return folder() / f"{key[0]}-{_digest(repr(key), _versions(_PACKAGE))[:24]}.model"
+    """`key` describes the machine."""
+    return folder() / f"numba-{_digest(repr(key), _versions())[:24]}.kernel"
 
 
 def _seal(path: Path, source: str) -> str:
@@ -92,7 +85,7 @@ def _is_private(path: Path) -> bool:
 
 
 @cache
-def _versions(folder: Path, libraries: tuple[str, ...] = _LIBRARIES) -> str:
-    """Of the libraries, and of our own code, which can change while its version number does not."""
-    files = sorted(folder.rglob("*.py"))
-    return _digest(*map(version, libraries), *(path.read_text("utf-8") for path in files))
+def _versions() -> str:
+    """Of Numba, and of our own code, which can change while its version number does not."""
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    return _digest(version("numba"), *(path.read_text("utf-8") for path in files))

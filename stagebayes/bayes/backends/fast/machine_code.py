@@ -3,8 +3,8 @@
 import json
 import sys
 from base64 import b64decode, b64encode
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from typing import Any, NamedTuple
 
 from stagebayes.bayes.backends.fast import cache as disk
@@ -22,13 +22,17 @@ class Kernels(NamedTuple):
     engine: Any
 
 
-def kernels() -> Kernels:
+_loaded: list[Kernels] = []
+
+
+def kernels(announce: Callable[[str], None] = lambda _: None) -> Kernels:
     with COMPILING:
-        return _loaded()
+        if not _loaded:
+            _loaded.append(_load(announce))
+        return _loaded[0]
 
 
-@cache
-def _loaded() -> Kernels:
+def _load(announce: Callable[[str], None]) -> Kernels:
     import llvmlite.binding as llvm
 
     llvm.initialize_native_target()
@@ -40,9 +44,11 @@ def _loaded() -> Kernels:
         processor, features, opt=3, jit=True
     )
     # Machines with different processors may share one home folder.
-    key = disk.KERNEL, triple, processor, features, sys.version
+    key = triple, processor, features, sys.version
     if (text := disk.load(key)) is None:
-        disk.store(key, text := json.dumps(_compiled(llvm, machine)))
+        announce("Compiling the sampler. That takes some seconds, once on each machine.")
+        if not disk.store(key, text := json.dumps(_compiled(llvm, machine))):
+            announce(f"Nothing is cached: {disk.folder()} is not private and writable.")
     functions = json.loads(text)
 
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)

@@ -1,10 +1,6 @@
 """Run nutpie's compiled sampler on a density. All that touches its unstable interface is here."""
 
 import inspect
-import sys
-from functools import cache
-from importlib.machinery import PathFinder
-from importlib.util import find_spec, module_from_spec
 from typing import Any
 
 import numpy as np
@@ -17,7 +13,6 @@ from stagebayes.bayes.target import Chains, Sampling, Tuning, Unavailable
 
 # A change in how nutpie calls our C function would crash, so an untried version is not tried.
 _TRIED = "0.16."
-_EXTENSION = "nutpie._lib"
 
 
 def run_nuts(density: Density, sampling: Sampling, tuning: Tuning, seed: int) -> Chains:
@@ -28,7 +23,7 @@ def run_nuts(density: Density, sampling: Sampling, tuning: Tuning, seed: int) ->
         import pyarrow
 
         with COMPILING:
-            nutpie = _extension()
+            from nutpie import _lib as nutpie
         if not nutpie.__version__.startswith(_TRIED):
             raise Unavailable(f"it has not been tried with nutpie {nutpie.__version__}")
         model = _as_nutpie(nutpie, density.centre.size, tuning.jitter, table, arrays)
@@ -52,20 +47,6 @@ def run_nuts(density: Density, sampling: Sampling, tuning: Tuning, seed: int) ->
     # Each chain is thinned before it is copied, since a pool's may fill much of the memory.
     kept = [chain.reshape(draws, -1)[tuning.thin - 1 :: tuning.thin] for chain in flat]
     return Chains({"point": np.stack(kept)}, Chains({}, found).thinned(tuning.thin).stats)
-
-
-@cache
-def _extension() -> Any:
-    """nutpie's Rust code alone. The package imports ArviZ, which takes longer than a small fit."""
-    if _EXTENSION not in sys.modules:
-        package = find_spec("nutpie")
-        spec = package and PathFinder.find_spec(_EXTENSION, package.submodule_search_locations)
-        if not (spec and spec.loader):
-            raise ImportError(f"there is no {_EXTENSION}")
-        module = module_from_spec(spec)
-        spec.loader.exec_module(module)
-        sys.modules[_EXTENSION] = module  # it can be loaded only once, so the package must find it
-    return sys.modules[_EXTENSION]
 
 
 def _as_nutpie(nutpie: Any, size: int, jitter: float, table: NDArray, arrays: list) -> Any:

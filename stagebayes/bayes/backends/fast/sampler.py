@@ -7,6 +7,7 @@ import numpy as np
 from stagebayes._numeric import Floats
 from stagebayes.bayes.backends.fast import whitening
 from stagebayes.bayes.backends.fast.density import Density
+from stagebayes.bayes.backends.fast.machine_code import kernels
 from stagebayes.bayes.backends.fast.nuts import run_nuts
 from stagebayes.bayes.backends.fast.tracing import TracedTarget
 from stagebayes.bayes.diagnostics import MIN_ESS
@@ -30,6 +31,7 @@ class FastSampler:
         # On PyMC's own scales, a mode may lie in the neck of a funnel and say nothing of the rest.
         self._whitens = target.coordinates is not None
         self._diverged, self._shorter = False, 1
+        kernels(sampling.announce)
         self._trace(target)
 
     def run(self, attempt: int, rng: np.random.Generator) -> Chains:
@@ -53,7 +55,7 @@ class FastSampler:
 
     def _trace(self, target: Target) -> None:
         most = PAYS_UP_TO if self._sampling.backend == "auto" else np.inf
-        self._traced = TracedTarget(target, self._sampling.announce, most)
+        self._traced = TracedTarget(target, most)
         density, starts = self._traced.density, self._traced.starts
         states = self._traced.coordinates.states
         if target.rough:
