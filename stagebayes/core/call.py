@@ -93,13 +93,6 @@ class Call:
     def _require_poolable(self) -> None:
         if self.pool is not None and not self.by:
             raise InputError("pool needs groups. Name the columns that make them with by.")
-        if self.pool is not None and (
-            self.model is not None or self.backend not in ("auto", "fast")
-        ):
-            raise InputError(
-                "pool is fitted by the fast back end alone, so leave out model and backend. "
-                "To change a pooled model, take it from build_model and sample it with PyMC."
-            )
 
     def rng(self, group: str, engine: str) -> np.random.Generator:
         """A stream that depends on names alone: not on the cores, nor on the other groups."""

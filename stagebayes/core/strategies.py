@@ -1,6 +1,6 @@
 """How the groups' posteriors are fitted: apart, or together in a model that the user gives."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,19 +26,9 @@ def together(
     rng: np.random.Generator,
 ) -> dict[str, Answer]:
     """`originals` are the groups' models as the method makes them, and `given` is the user's."""
-    import pymc as pm
-
     from stagebayes.bayes.edited import as_edited, joint_target
 
-    if not isinstance(given, pm.Model):
-        raise InputError(f"model must be a pymc.Model, as build_model gives, not {given!r}.")
-    has, wanted = list(given.coords.get(GROUP) or []), [group for group in originals if group]
-    if wanted and has != wanted:
-        raise InputError(
-            f"model is of {f'the groups {quoted(has, 4)}' if has else 'one group'}, and by makes "
-            f"{quoted(wanted, 4)}. Give build_model the same data and the same by."
-        )
-    model = _snapshot(given)
+    model = checked_model(given, originals)
     parts = [
         as_edited(model, original, scope(i) if group else "")
         for i, (group, original) in enumerate(originals.items())
@@ -60,8 +50,18 @@ def one_model(originals: Mapping[str, Model]) -> Any:
     return joined({group: each.build() for group, each in originals.items()}, quantities)
 
 
-def _snapshot(model: Any) -> Any:
-    """The result makes some groups only when asked, by when the user may have edited again."""
+def checked_model(model: Any, groups: Iterable[str]) -> Any:
+    """A copy: the result makes some draws only when asked, and the user may edit again."""
+    import pymc as pm
+
+    if not isinstance(model, pm.Model):
+        raise InputError(f"model must be a pymc.Model, as build_model gives, not {model!r}.")
+    has, wanted = list(model.coords.get(GROUP) or []), [group for group in groups if group]
+    if wanted and has != wanted:
+        raise InputError(
+            f"model is of {f'the groups {quoted(has, 4)}' if has else 'one group'}, and by makes "
+            f"{quoted(wanted, 4)}. Give build_model the same data and the same by."
+        )
     try:
         return model.copy()
     except NotImplementedError:  # PyMC cannot copy a model that has initial values

@@ -61,7 +61,11 @@ def with_groups_left_out(
         raise InputError(
             'To leave out groups, a saved result needs include=["log_likelihood"]. Fit it again.'
         )
-    return xr.DataTree.from_dict({**make([BY_GROUP]).children, **tree.children})
+    if BY_GROUP not in (made := make([BY_GROUP])):
+        raise InputError(
+            "Groups can be left out only of a pool with no model and the usual backend."
+        )
+    return xr.DataTree.from_dict({**made.children, **tree.children})
 
 
 def for_arviz(tree: xr.DataTree, unit: str) -> Any:

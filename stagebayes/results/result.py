@@ -508,6 +508,7 @@ class Result:
 
         Those depend on the method: durations, a trend in recruitment, catchability and uneven
         recruitment. Each prior is also moved by one of its SDs. It costs up to three fits a group.
+        A pooled posterior is refitted whole for each assumption, and its priors are not moved.
 
         Returns
         -------
@@ -677,6 +678,10 @@ class Result:
         """For a report: the table, or why there is none."""
         if one_of("sensitivity", groups, SCOPES) == "none":
             return "It was left out."
+        if groups == "first" and "pool" in self.options:
+            return (
+                'Each assumption costs a fit of the whole pool. For that, set sensitivity to "all".'
+            )
         owner = self._first_group("")[0] if groups == "first" else self
         try:
             table = sensitivity(self, owner.groups or [""])

@@ -24,11 +24,8 @@ def sensitivity(result: Any, groups: Sequence[str]) -> pd.DataFrame:
         raise InputError(f'The method "{result.method}" is not registered. Import it first.')
     answered = result.summary().dropna(subset="estimate")
     engines = [each for each in ("classical", "bayes") if each in set(answered["engine"])]
-    if "pool" in result.options:
-        raise InputError(
-            "A pool is not refitted under other assumptions, since each would cost a whole fit. "
-            "Change an option or a prior, and fit it again."
-        )
+    if "pool" in result.options and not result.groups:
+        raise InputError("A pool is refitted whole. Take its sensitivity before selecting a group.")
     if "model" in result.options and "bayes" in engines:
         if engines == ["bayes"]:
             raise InputError(f"{_EDITED}. Change it by hand, and fit it again.")
@@ -38,6 +35,8 @@ def sensitivity(result: Any, groups: Sequence[str]) -> pd.DataFrame:
     wanted = [
         (group, engine) for group in groups for engine in engines if (group, engine) in fitted
     ]
+    if "pool" in result.options and "bayes" in engines:  # one refit serves all its groups
+        wanted = [*(each for each in wanted if each[1] != "bayes"), ("", "bayes")]
     for each in (each for each in wanted if each not in result._sensitivities):
         result._sensitivities[each] = SENSITIVITIES[result.method](result, *each)
     parts = [result._sensitivities[each] for each in wanted if len(result._sensitivities[each])]

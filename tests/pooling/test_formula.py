@@ -60,8 +60,6 @@ def test_bad_input_gets_one_clear_error(surveys, formula, said):
 def test_options_that_cannot_go_with_a_pool_are_refused(surveys):
     with pytest.raises(sb.InputError, match="pool needs groups"):
         bootstrap(surveys, stages=STAGES, by=None, pool="~ 1")
-    with pytest.raises(sb.InputError, match="fast back end alone"):
-        verb("vertical", "sample")(surveys, stages=STAGES, pool="~ 1", backend="pymc")
     with pytest.raises(sb.InputError, match="Only constant rates"):
         sb.Lefkovitch().estimate(
             programme("lefkovitch", 0)[0], time="time", by="survey", pool="~ temperature + salinity"

@@ -101,9 +101,7 @@ class InPool:
         self, draws: Draws, sampling: Sampling, rng: np.random.Generator
     ) -> tuple[dict[str, xr.Dataset], list[Remark]]:
         curves, remarks = self.model.examine(self._own(draws), sampling, rng)
-        weight = float(np.median(draws[WEIGHT][..., self.group]))
-        odd = [Flag("outlying")] if weight < _OUTLYING else []
-        return curves, [*remarks, Diagnostic("weight", weight), *odd]
+        return curves, [*remarks, *weight_remarks(draws, self.group)]
 
     def draw_priors(self, size: int, rng: np.random.Generator) -> Draws:
         above, own = self.overall.draw_priors(size), self.model.draw_priors(size, rng)
@@ -130,3 +128,8 @@ class InPool:
 
     def _own(self, draws: Draws) -> Draws:
         return {name: draws[scope(self.group) + name] for name in self.model.starts_given()}
+
+
+def weight_remarks(draws: Draws, group: int) -> list[Remark]:
+    weight = float(np.median(draws[WEIGHT][..., group]))
+    return [Diagnostic("weight", weight), *[Flag("outlying")] * (weight < _OUTLYING)]

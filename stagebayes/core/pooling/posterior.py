@@ -12,20 +12,21 @@ from rich.console import Console
 
 from stagebayes._checks import InputError, Unfittable
 from stagebayes._numeric import Draws
+from stagebayes.bayes.backends.running import COMPILING
 from stagebayes.bayes.model import GenerativeModel
 from stagebayes.bayes.pooling.hierarchy import Hierarchy
 from stagebayes.bayes.pooling.left_out import marginal_log_likelihood
 from stagebayes.bayes.pooling.sampler import PoolSampler
-from stagebayes.bayes.pooling.views import InPool, Overall
+from stagebayes.bayes.pooling.views import InPool, Overall, weight_remarks
 from stagebayes.bayes.posterior import answer_of, prior_answer
-from stagebayes.bayes.sampler import draw, gated, merge_chains
+from stagebayes.bayes.sampler import draw, fit, gated, merge_chains
 from stagebayes.bayes.scopes import scope_of
 from stagebayes.bayes.target import Declined, Sampling
 from stagebayes.bootstrap.bca import median_and_tails
 from stagebayes.core import strategies
 from stagebayes.core.groups import each_group
 from stagebayes.core.pooling.pool import Pool, Regressed
-from stagebayes.core.progress import progress_bar
+from stagebayes.core.progress import progress_bar, watched
 from stagebayes.results.pooled import BY_GROUP, FittedPool
 from stagebayes.summary.answer import Answer, Further
 from stagebayes.summary.quantities import DRAW
@@ -54,6 +55,8 @@ class PoolPosterior:
         """Each group's answer is made when it is called for, so that threads share that work."""
         rng, hierarchy = self.pool.call.rng("", engine), self.hierarchy
         overall = Overall(hierarchy, int(rng.integers(2**63)))
+        if self.pool.call.model is not None or self.sampling.backend in ("laplace", "pymc"):
+            return self._of_one_model(overall, engine, rng)
         views = {g: InPool(overall, i, m) for i, (g, m) in enumerate(hierarchy.models.items())}
         one_core = replace(self.sampling, cores=1)
         apart = {
@@ -100,14 +103,65 @@ class PoolPosterior:
         answers = {group: partial(answer, i, group) for i, group in enumerate(views)}
         return {**apart, **answers}, Regressed(whole, self._fitted(first.variables), list(views))
 
+    def one_run(self, rng: np.random.Generator) -> tuple[dict[str, xr.Dataset], bool]:
+        """The overall draws, under "", and each group's; and whether the run diverged."""
+        overall = Overall(self.hierarchy, 0)
+        with self._sampler() as sampler:
+            chains = sampler.run(0, rng)
+        models = enumerate(self.hierarchy.models.items())
+        parts: dict[str, Any] = {"": overall} | {g: InPool(overall, i, m) for i, (g, m) in models}
+        return {g: each.report(chains.variables) for g, each in parts.items()}, chains.diverged
+
     def build(self) -> Any:
         """The `pymc.Model`, of the groups that are kept out too."""
         from stagebayes.bayes.pooling.in_pymc import pooled_model  # slow to import
 
+        models = self._models
+        with COMPILING:
+            return pooled_model(self.hierarchy, models)
+
+    def _of_one_model(
+        self, overall: Overall, engine: str, rng: np.random.Generator
+    ) -> tuple[dict[str, Callable[[], Answer]], Regressed]:
+        """The user's model, or ours as it stands in PyMC. Either holds every group."""
+        from stagebayes.bayes.edited import GIVEN  # these import PyMC
+        from stagebayes.bayes.pooling.edited import EditedPool
+
+        given, members = self.pool.call.model, list(self.hierarchy.models)
+        model = self.build() if given is None else strategies.checked_model(given, self._models)
+        edited = EditedPool(model, self.hierarchy, self._models)
+        parts, sampling = edited.parts, self.sampling
+        if engine == "prior":
+            drawn = parts[members[0]].draw_priors(sampling.chains * sampling.draws, rng)
+            above = edited.above({name: x[None] for name, x in drawn.items()})
+            whole = Answer(overall.report(above), priors=tuple(overall.prior_ranges()))
+            found = {group: prior_answer(part, sampling, rng) for group, part in parts.items()}
+        else:
+            reports = [lambda draws: overall.report(edited.above(draws))]
+            with watched(sampling, self.console) as shown:
+                first, *fits = fit(
+                    edited.target(), [*reports, *(p.report for p in parts.values())], shown, rng
+                )
+            above = edited.above(first.variables)
+            whole = answer_of(overall, replace(first, variables=above), sampling, rng)  # type: ignore[arg-type]
+            found = {}
+            for (group, part), own in zip(parts.items(), fits, strict=True):
+                answer = answer_of(part, own, sampling, rng)
+                said = [*whole.notes, *[f"{GIVEN}."] * (given is None)]
+                remarks = [each for each in answer.remarks if each not in said]
+                if group in members:
+                    remarks += [
+                        *weight_remarks(above, members.index(group)),
+                        *self._screened[group].remarks,
+                    ]
+                found[group] = replace(answer, remarks=tuple(remarks))
+        answers = {group: partial(found.__getitem__, group) for group in found}
+        return {**answers}, Regressed(whole, self._fitted(above), members)
+
+    @cached_property
+    def _models(self) -> dict[str, GenerativeModel]:
         models = self._kept_out | dict(self.hierarchy.models)
-        return pooled_model(
-            self.hierarchy, {g: models[g] for g in self.pool.designs if g in models}
-        )
+        return {group: models[group] for group in self.pool.designs if group in models}
 
     @cached_property
     def hierarchy(self) -> Hierarchy:
@@ -145,7 +199,7 @@ class PoolPosterior:
         return Screened(remarks, medians)
 
     def _alone(self, model: GenerativeModel, draws: Draws) -> Iterator[Remark]:
-        found = model.reported(model.data | merge_chains(draws))
+        found = model.reported(merge_chains(draws))
         names = {rate.classical or rate.quantity for rate in self.pool.pooling.rates} & {*found}
         at = median_and_tails(self.sampling.level)
         limits = {name: np.quantile(found[name], at, axis=0) for name in names}
