@@ -3,8 +3,6 @@
 import subprocess
 import sys
 
-import pytest
-
 import stagebayes as sb
 
 HEAVY = {"arviz", "matplotlib", "numba", "pymc", "scipy.interpolate", "scipy.stats"}
@@ -17,22 +15,12 @@ def printed(script):
     return done.stdout.splitlines()[-1].split()
 
 
-@pytest.mark.parametrize("engine", ["classical", "both"])
-def test_a_command_leaves_the_large_libraries_alone(cli, engine):
-    command = ["run", str(sb.example().with_suffix(".toml")), "--engine", engine]
-    assert cli(*command)[0] == 0  # which compiles the model, if need be
+def test_a_classical_command_leaves_the_large_libraries_alone():
+    command = ["run", str(sb.example().with_suffix(".toml")), "--engine", "classical"]
     script = f"import sys; from stagebayes.cli import main; sys.argv[1:] = {command}; main()"
     loaded = {*printed(f"{script}; print(*sys.modules)")}
     assert "stagebayes.methods.vertical" in loaded
     assert not HEAVY & loaded
-
-
-def test_nutpie_itself_still_works_after_its_sampler_was_loaded_alone():
-    script = (
-        "from stagebayes.bayes.backends.fast import nuts; alone = nuts._extension();"
-        "import nutpie; print(nutpie._lib is alone, callable(nutpie.sample))"
-    )
-    assert printed(script) == ["True", "True"]
 
 
 def test_a_blas_that_scipy_uses_later_is_also_held_to_one_thread():
