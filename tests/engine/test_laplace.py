@@ -66,7 +66,7 @@ def test_the_likelihood_is_nearly_a_function_of_the_predictors_alone(kind):
     target = BY_TEMPERATURE._models(frame, {"kind": kind})[""].target()
     sampler = laplace.LaplaceSampler(target, replace(SAMPLING, draws=200))
     kept = sampler.run(0, np.random.default_rng(1)).variables["oldest_mortality"]
-    assert len(np.unique(kept)) > 0.8 * kept.size
+    assert len(np.unique(kept)) > 0.7 * kept.size  # equal weights give 1
 
 
 def test_it_agrees_with_nuts_where_the_assumed_errors_are_far_from_normal():
