@@ -1,8 +1,10 @@
 """What the stored comparison must show. `make calibration` renews it, and then runs these again."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image
 
@@ -19,36 +21,14 @@ EASY += ["lefkovitch/drifting", "cohort/whole-season", "cohort/one-spread", "coh
 EASY += ["cohort/skewed-entry", "cohort/two-waves"]
 HEALTHY = ["vertical/even", "cohort/whole-season", "ruesink/flat", "lefkovitch/drifting"]
 HEALTHY += ["catchcurve/flat"]
-MISSES = {
-    ("covers", "vertical/mortality-0.8"): "60%, as the three old stages are hardly ever caught.",
-    ("covers", "vertical/diapause"): "48%. Both of C5's pairs are biased.",
-    ("covers", "survey/earlier-adults"): "68%. The older generation's adults seem not to die.",
-    ("covers", "survey/diapause"): "77%. A steady share at rest looks like a lower mortality.",
-    ("covers", "ruesink/sparse"): "81.5%, since 14.5% miss the gate. The others cover 95%.",
-    ("default", "vertical/diapause"): "18% miss with no warning.",
-    ("default", "survey/earlier-adults"): "12% miss with no warning.",
-    ("default", "survey/diapause"): "6% miss with no warning, just over a fifth of the misses.",
-    ("narrow", "vertical/mortality-0.005"): "It covers 98%.",
-    ("narrow", "vertical/paper"): "It covers 99.5%.",
-    ("narrow", "cohort/census"): "It covers 97%: its likelihood is cautious about durations.",
-    ("narrow", "cohort/in-step"): "It covers 98%, for the same reason.",
-    ("narrow", "ruesink/survival-0.02"): "It covers 96.7%.",
-    ("narrow", "lefkovitch/undersampled"): "It covers 96.4%, when it is told the catchability.",
-    ("narrow", "lefkovitch/pulse-0.05"): "It covers over 99%.",
-    ("narrow", "lefkovitch/pulse-0.3"): "It covers 99%.",
-    ("narrow", "lefkovitch/low-survival"): "It covers 96.3%.",
-    ("alarms", "cohort/whole-season:BCa"): "on_bound marks 13%, and percentile_fallback 12%.",
-    ("alarms", "lefkovitch/drifting:BCa"): "truncated marks 99%, of intervals that seldom cover.",
-}
+# Where the stored comparison falls short of a check, and by how much
+LIMITS = pd.read_csv(Path(__file__).with_name("known_limits.csv"))
 
 
-def cases(test, names):
-    def case(name):
-        why = MISSES.get((test, name), "")
-        miss = pytest.mark.xfail(bool(why), strict=True, raises=AssertionError, reason=why)
-        return pytest.param(name, marks=miss)
-
-    return pytest.mark.parametrize("name", [case(name) for name in names])
+def assert_only_known_limits(check, holds):
+    """So a limit that a new comparison lifts must leave the table, and a new one must join it."""
+    missed = {world for world, passed in holds.items() if not passed}
+    assert missed == {*LIMITS.query("check == @check")["world"]}
 
 
 def overall(world, estimator=POSTERIOR):
@@ -62,20 +42,22 @@ def best_informed(world):
 KNOWABLE = [w for w in STORED if sb.WORLDS[w].told or sb.WORLDS[w].breaks != "invisibly"]
 
 
-@cases("covers", KNOWABLE)
-def test_with_what_a_user_could_know_the_posterior_covers(name):
-    assert best_informed(name) >= 0.85
+def test_with_what_a_user_could_know_the_posterior_covers():
+    assert_only_known_limits("covers", {w: best_informed(w) >= 0.85 for w in KNOWABLE})
 
 
-@cases("narrow", [world for world in KNOWABLE if world not in EASY])
-def test_and_is_no_wider_than_it_need_be(name):
-    assert best_informed(name) <= 0.96
+def test_and_is_no_wider_than_it_need_be():
+    narrow = {w: best_informed(w) <= 0.96 for w in KNOWABLE if w not in EASY}
+    assert_only_known_limits("narrow", narrow)
 
 
-@cases("default", TABLES.worlds(breaks=["nothing", "visibly"]))
-def test_by_default_the_posterior_covers_or_warns(name):
-    covers, silent = overall(name)[["overall_coverage", "silent_misses"]]
-    assert covers >= 0.8 or silent <= 0.2 * (1 - covers)
+def test_by_default_the_posterior_covers_or_warns():
+    def honest(world):
+        covers, silent = overall(world)[["overall_coverage", "silent_misses"]]
+        return covers >= 0.8 or silent <= 0.2 * (1 - covers)
+
+    worlds = TABLES.worlds(breaks=["nothing", "visibly"])
+    assert_only_known_limits("default", {world: honest(world) for world in worlds})
 
 
 def test_where_the_data_can_show_the_breakage_few_misses_are_silent():
@@ -83,19 +65,18 @@ def test_where_the_data_can_show_the_breakage_few_misses_are_silent():
     assert np.mean(silent) <= 0.15
 
 
-@cases("silent", TABLES.worlds(breaks=["visibly"]))
-def test_and_in_no_such_world_are_over_a_quarter_silent(name):
-    assert TABLES.silent(name) <= 0.25
+def test_and_in_no_such_world_are_over_a_quarter_silent():
+    assert max(map(TABLES.silent, TABLES.worlds(breaks=["visibly"]))) <= 0.25
 
 
-@cases(
-    "alarms", [f"{w}:{e}" for w in HEALTHY for e in (POSTERIOR, next(iter(sb.WORLDS[w].rivals)))]
-)
-def test_no_warning_marks_more_than_a_tenth_of_healthy_rows(name):
-    world, estimator = name.split(":")
-    assert world in STORED
-    own = TABLES.flags[(TABLES.flags["world"] == world) & (TABLES.flags["estimator"] == estimator)]
-    assert (own["share"][own["flag"].map(warnings_among).astype(bool)] <= 0.1).all()
+def test_no_warning_marks_more_than_a_tenth_of_healthy_rows():
+    def quiet(world, estimator):
+        own = TABLES.flags.query("world == @world and estimator == @estimator")
+        return (own["share"][own["flag"].map(warnings_among).astype(bool)] <= 0.1).all()
+
+    assert {*HEALTHY} <= {*STORED}
+    each = [(w, e) for w in HEALTHY for e in (POSTERIOR, next(iter(sb.WORLDS[w].rivals)))]
+    assert_only_known_limits("alarms", {f"{w}:{e}": quiet(w, e) for w, e in each})
 
 
 @pytest.mark.parametrize("name", ["vertical/3-hauls", "vertical/5-hauls", "vertical/even"])
