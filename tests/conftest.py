@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import matplotlib
@@ -7,6 +8,7 @@ import pytest
 from stagebayes.cli import main
 
 matplotlib.use("Agg")
+gc.set_threshold(50_000)  # as the command does; each PyMC graph would set off many collections
 
 FIELD_DATA = Path(__file__).parents[2] / "shared" / "data"
 

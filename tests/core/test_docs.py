@@ -39,7 +39,9 @@ def test_the_page_of_flags_is_what_the_code_defines():
 
 
 def test_the_python_reference_has_every_public_class_and_function():
-    listed = re.findall(r":: stagebayes\.(\w+)\n", (ROOT / "docs/api.md").read_text("utf-8"))
+    listed = re.findall(
+        r"(?:class|function):: stagebayes\.(\w+)\n", (ROOT / "docs/api.md").read_text("utf-8")
+    )
     assert {*listed} == {name for name in sb.__all__ if callable(getattr(sb, name))}
 
 
