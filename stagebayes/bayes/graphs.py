@@ -1,7 +1,7 @@
 """The graphs of a PyMC model in terms of its variables' values, and their values at many draws."""
 
 import warnings
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,12 @@ class Graphs:
 
     def value(self, output: Any, inputs: Arrays) -> Array:
         return evaluate([output], {each: inputs[name] for name, each in self.inputs.items()})[0]
+
+    def by_pytensor(self, output: Any) -> Callable[[Arrays], Array]:
+        """As `value`, with no help from our interpreter, which it can therefore check."""
+        with COMPILING:
+            function = interpreted([*self.inputs.values()], [output])
+        return lambda inputs: function(*(inputs[name] for name in self.inputs))[0]
 
     def at(self, outputs: Mapping[str, Any], draws: Draws) -> Draws:
         """The outputs at each chain and draw."""

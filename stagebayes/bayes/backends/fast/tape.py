@@ -132,8 +132,6 @@ class Traced(NDArrayOperatorsMixin):
         first, *rest = arguments
         if name in ("shape", "zeros_like", "ones_like"):
             return function(self.at * 0.0)
-        if name == "ndim":
-            return self.ndim
         if name in ("reshape", "transpose", "expand_dims", "squeeze", "broadcast_to"):
             return Traced(tape, function(self.at, *rest, **options))
         if name in ("concatenate", "stack"):

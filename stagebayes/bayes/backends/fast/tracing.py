@@ -1,8 +1,6 @@
 """From a target to a density on the tape, over one flat vector of coordinates."""
 
-from collections.abc import Collection
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -54,10 +52,11 @@ class TracedTarget:
     def _verify(self, model: "_FromPyMC") -> None:
         """Our own models are tested against PyTensor. Any other is, at a few points, before use."""
         evaluate, start = self.density.function(), self.starts[0]
+        reference = model.by_pytensor()
         for point in start + np.random.default_rng(0).normal(0, 0.3, (3, start.size)):
             with np.errstate(all="ignore"):
                 inputs, jacobian = self._inputs(point)
-                theirs = model.by_pytensor(inputs) + sum(map(np.sum, jacobian))
+                theirs = reference(inputs) + sum(map(np.sum, jacobian))
             theirs = theirs if np.isfinite(theirs) else -np.inf
             if not np.isclose(evaluate(point)[0], theirs, 1e-7, 1e-5):
                 raise Declined("its log density on the tape differs from PyMC's")
@@ -67,10 +66,7 @@ class _FromPyMC:
     """The log density that PyMC derives. Variables without `coordinates` keep its transforms."""
 
     def __init__(self, target: Target, coordinates: Collection[str]) -> None:
-        from stagebayes.bayes.graphs import (  # the classical engine needs no PyMC
-            Graphs,
-            interpreted,
-        )
+        from stagebayes.bayes.graphs import Graphs  # the classical engine needs no PyMC
 
         with COMPILING:
             model = target.build()
@@ -80,7 +76,6 @@ class _FromPyMC:
             self._graphs = graphs = Graphs(model, others)
             self._logp, self.starts = graphs.logp(), graphs.starts(others) if others else {}
             self._others = dict(zip(others, graphs.of([*others.values()]), strict=True))
-        self._compile = lambda: interpreted([*graphs.inputs.values()], [self._logp])
 
     def __call__(self, inputs: Arrays) -> Array:
         return self._graphs.value(self._logp, inputs)
@@ -88,10 +83,5 @@ class _FromPyMC:
     def untransformed(self, inputs: Draws) -> Draws:
         return self._graphs.at(self._others, inputs)
 
-    def by_pytensor(self, inputs: Arrays) -> float:
-        return self._function(*(inputs[name] for name in self._graphs.inputs))[0]
-
-    @cached_property
-    def _function(self) -> Any:
-        with COMPILING:
-            return self._compile()
+    def by_pytensor(self) -> Callable[[Arrays], float]:
+        return self._graphs.by_pytensor(self._logp)
