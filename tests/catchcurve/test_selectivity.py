@@ -30,6 +30,12 @@ def test_by_default_the_posterior_allows_for_the_gear_and_the_published_line_doe
     assert "the gear takes about" in " ".join(result.notes)
 
 
+def test_a_flat_gear_raises_no_flag():
+    rng = np.random.default_rng(0)
+    _, flat = (catch(rng, selectivity=each)[0] for each in ((4, 8), None))
+    assert not sb.CatchCurve().estimate(flat).flags
+
+
 def test_a_mortality_that_rises_with_age_is_a_poor_fit():
     ages = np.arange(12)
     fish = np.random.default_rng(0).poisson(2000 * np.exp(-0.1 * ages - 0.03 * ages**2))

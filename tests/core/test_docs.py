@@ -39,10 +39,8 @@ def test_the_page_of_flags_is_what_the_code_defines():
 
 
 def test_the_python_reference_has_every_public_class_and_function():
-    listed = re.findall(
-        r"(?:class|function):: stagebayes\.(\w+)\n", (ROOT / "docs/api.md").read_text("utf-8")
-    )
-    assert {*listed} == {name for name in sb.__all__ if callable(getattr(sb, name))}
+    listed = re.findall(r":: stagebayes\.(\w+)\n", (ROOT / "docs/api.md").read_text("utf-8"))
+    assert {*listed} == {"components", *(n for n in sb.__all__ if callable(getattr(sb, n)))}
 
 
 def test_the_gallery_has_every_notebook_and_none_shows_a_path():

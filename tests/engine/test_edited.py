@@ -151,12 +151,13 @@ def test_the_built_model_of_the_wilkinson_basin_is_the_one_fitted(field_data):
         method.compare(data, model=m, seed=1) for m in (None, method.build_model(data))
     )
     assert standard_errors_apart(first, second).max() < 4
-    # One pair's engines are on the edge of disagreeing, so that flag is a matter of the draws.
+    # In the last two pairs the engines are on the edge of disagreeing, so the draws decide that.
     flags = (
         each.summary()["flags"].str.replace(";?engines_disagree", "", regex=True)
         for each in (first, second)
     )
     assert list(next(flags)) == list(next(flags))
+    assert list(first.summary()["flags"][:6]) == list(second.summary()["flags"][:6])
     assert any('"CV" is too common' in note for note in second.notes)
 
 

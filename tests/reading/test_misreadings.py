@@ -222,13 +222,9 @@ def test_an_unused_effort_is_asked_about(run, column):
     counts = season().assign(**{column: lambda rows: 10 + rows.index % 3})
     asked = run("cohort --time day", counts)
     assert (asked.status, f"answer with --effort {column}" in asked.notes) == (2, True)
-
-
-def test_and_either_answer_is_followed(run):
-    counts = season().assign(volume=lambda rows: 10 + rows.index % 3)
     plain = run("cohort --time day", season()).estimates()
-    assert run("cohort --time day --ignore volume", counts).estimates() == plain
-    assert run("cohort --time day --effort volume", counts).estimates() != plain
+    assert run(f"cohort --time day --ignore {column}", counts).estimates() == plain
+    assert run(f"cohort --time day --effort {column}", counts).estimates() != plain
 
 
 def test_a_date_is_the_day_that_is_written():
